@@ -1,0 +1,87 @@
+//! CUMUL (Panchenko et al., NDSS 2016): a Gaussian-kernel SVM on the cumulative sum of packet sizes.
+
+use datasets::Visit;
+
+use crate::classifier::{Answer, Classifier, Task};
+use crate::matrix::Matrix;
+use crate::svm::{Grid, Trial};
+use crate::{Error, Settings, Solver, folds};
+
+/// The paper's ranges, in exponent steps of two.
+const COSTS: [f64; 4] = [2048.0, 8192.0, 32768.0, 131_072.0];
+const GAMMAS: [f64; 4] = [0.125, 0.5, 2.0, 8.0];
+const SEARCH_FOLDS: usize = 3;
+/// The search looks at no more training visits than this, which bounds its memory.
+const SEARCH_VISITS: usize = 20_000;
+
+struct Cumul {
+    features: Matrix,
+    grid: Grid,
+    solver: Solver,
+}
+
+pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classifier> {
+    let fill = |visit: &&Visit, row: &mut [f32]| row.copy_from_slice(&features::cumul::extract(visit));
+    let grid = Grid {
+        costs: settings.svm_c.map_or(COSTS.into(), |cost| vec![cost]),
+        gammas: settings.svm_gamma.map_or(GAMMAS.into(), |gamma| vec![gamma]),
+    };
+    Box::new(Cumul {
+        features: Matrix::build(visits, features::cumul::WIDTH, fill),
+        grid,
+        solver: settings.solver,
+    })
+}
+
+impl Classifier for Cumul {
+    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+        let (train, test) = self.scaled(task);
+        let (cost, gamma) = self.search(task, &train)?;
+        let grid = Grid { costs: vec![cost], gammas: vec![gamma] };
+        let trial = Trial { train: vec![true; train.len()], queries: test };
+        let guesses = grid.classify(self.solver, &train, &task.labels, task, &[trial])?.remove(0).remove(0);
+        Ok(Answer { guesses, parameters: vec![("c", cost), ("gamma", gamma)], ..Answer::default() })
+    }
+}
+
+impl Cumul {
+    /// Training and test rows, with each feature's range in training mapped to [-1, 1], or 0 if constant.
+    fn scaled(&self, task: &Task) -> (Matrix, Matrix) {
+        let mut ranges = vec![(f32::INFINITY, f32::NEG_INFINITY); self.features.width()];
+        for &visit in &task.train {
+            for ((low, high), &value) in ranges.iter_mut().zip(self.features.row(visit)) {
+                (*low, *high) = (low.min(value), high.max(value));
+            }
+        }
+        let scale = |&visit: &usize, row: &mut [f32]| {
+            for ((cell, value), (low, high)) in row.iter_mut().zip(self.features.row(visit)).zip(&ranges) {
+                *cell = if low < high { 2.0 * (value - low) / (high - low) - 1.0 } else { 0.0 };
+            }
+        };
+        (Matrix::build(&task.train, ranges.len(), scale), Matrix::build(&task.test, ranges.len(), scale))
+    }
+
+    /// The C and γ that do best in a cross-validation within the training visits; the smallest on a tie.
+    fn search(&self, task: &Task, train: &Matrix) -> Result<(f64, f64), Error> {
+        let points: Vec<(f64, f64)> = self.grid.points().collect();
+        if let [only] = points[..] {
+            return Ok(only);
+        }
+        let sample: Vec<usize> = (0..train.len().min(SEARCH_VISITS)).collect();
+        let (train, labels) = (train.select(&sample), &task.labels[..sample.len()]);
+        let assignment = folds::stratified(labels, task.classes, SEARCH_FOLDS, &mut task.random.clone());
+        let held_out = folds::members(&assignment, SEARCH_FOLDS);
+        let trial = |(fold, rows): (usize, &Vec<usize>)| Trial {
+            train: assignment.iter().map(|&other| other != fold).collect(),
+            queries: train.select(rows),
+        };
+        let trials: Vec<Trial> = held_out.iter().enumerate().map(trial).collect();
+        let guesses = self.grid.classify(self.solver, &train, labels, task, &trials)?;
+        let hits = |point: &usize| -> usize {
+            let answered =
+                held_out.iter().zip(&guesses).flat_map(|(rows, guesses)| rows.iter().zip(&guesses[*point]));
+            answered.filter(|&(&row, &guess)| labels[row] == guess).count()
+        };
+        Ok(points[(0..points.len()).rev().max_by_key(hits).unwrap_or(0)])
+    }
+}

@@ -1,0 +1,44 @@
+use rand::Rng;
+use rand::seq::SliceRandom;
+
+/// For each class, the indexes that have it.
+pub(crate) fn members(labels: &[usize], classes: usize) -> Vec<Vec<usize>> {
+    let mut members = vec![Vec::new(); classes];
+    labels.iter().enumerate().for_each(|(index, &label)| members[label].push(index));
+    members
+}
+
+/// A fold for each label. Folds differ by at most one in size, and by at most one in any class.
+pub(crate) fn stratified(
+    labels: &[usize],
+    classes: usize,
+    folds: usize,
+    random: &mut impl Rng,
+) -> Vec<usize> {
+    let mut members = members(labels, classes);
+    members.iter_mut().for_each(|class| class.shuffle(random));
+    let mut assignment = vec![0; labels.len()];
+    members.into_iter().flatten().enumerate().for_each(|(turn, index)| assignment[index] = turn % folds);
+    assignment
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn every_class_is_spread_evenly() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for folds in 2..12 {
+            let labels: Vec<usize> = (0..200).map(|_| random.random_range(0..7)).collect();
+            let assignment = stratified(&labels, 7, folds, &mut random);
+            for class in members(&labels, 7).into_iter().chain([(0..200).collect()]) {
+                let counts =
+                    (0..folds).map(|fold| class.iter().filter(|&&index| assignment[index] == fold).count());
+                assert!(counts.clone().max().unwrap() - counts.min().unwrap() <= 1);
+            }
+        }
+    }
+}

@@ -1,0 +1,120 @@
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+/// The normal quantile of a two-sided 95 % interval.
+const Z: f64 = 1.959_963_985;
+
+/// The five numbers of a box plot. Quartiles interpolate linearly.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[allow(missing_docs)]
+pub struct Spread {
+    pub min: f64,
+    pub lower_quartile: f64,
+    pub median: f64,
+    pub upper_quartile: f64,
+    pub max: f64,
+}
+
+impl Spread {
+    /// `None` for no values.
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        let mut sorted: Vec<f64> = values.into_iter().collect();
+        sorted.sort_by(f64::total_cmp);
+        let last = sorted.len().checked_sub(1)?;
+        let [min, lower_quartile, median, upper_quartile, max] = [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| {
+            let position = share * last as f64;
+            let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+            below + (above - below) * position.fract()
+        });
+        Some(Self { min, lower_quartile, median, upper_quartile, max })
+    }
+}
+
+/// How one attack did on one page.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PageScore {
+    /// The page's name.
+    pub page: String,
+    /// The share of its visits that were named rightly.
+    pub accuracy: f64,
+    /// The same for each fold; `None` where the fold tested none of its visits.
+    pub folds: Vec<Option<f64>>,
+    /// The spread of `folds`.
+    pub spread: Spread,
+}
+
+/// How one attack did.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The attack's name on the command line.
+    pub name: &'static str,
+    /// Its name in prose.
+    pub title: &'static str,
+    /// The share of monitored test visits that were named rightly.
+    pub accuracy: f64,
+    /// Wilson's 95 % interval, which takes test visits to be independent.
+    pub interval: [f64; 2],
+    /// The accuracy in each fold.
+    pub folds: Vec<Option<f64>>,
+    /// The parameters used in each fold.
+    pub parameters: Vec<BTreeMap<&'static str, f64>>,
+    /// Each page that was tested.
+    pub pages: Vec<PageScore>,
+}
+
+/// Successes among trials.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tally {
+    pub(crate) hits: usize,
+    pub(crate) trials: usize,
+}
+
+impl Tally {
+    pub(crate) fn add(&mut self, hit: bool) {
+        self.hits += usize::from(hit);
+        self.trials += 1;
+    }
+
+    pub(crate) fn share(self) -> Option<f64> {
+        (self.trials > 0).then(|| self.hits as f64 / self.trials as f64)
+    }
+
+    /// Wilson's 95 % interval.
+    pub(crate) fn interval(self) -> [f64; 2] {
+        let Some(share) = self.share() else { return [0.0, 1.0] };
+        let trials = self.trials as f64;
+        let centre = share + Z * Z / (2.0 * trials);
+        let radius = Z * (share * (1.0 - share) / trials + Z * Z / (4.0 * trials * trials)).sqrt();
+        let scale = 1.0 + Z * Z / trials;
+        [((centre - radius) / scale).clamp(0.0, share), ((centre + radius) / scale).clamp(share, 1.0)]
+    }
+}
+
+impl std::iter::Sum for Tally {
+    fn sum<I: Iterator<Item = Self>>(tallies: I) -> Self {
+        tallies.fold(Self::default(), |a, b| Self { hits: a.hits + b.hits, trials: a.trials + b.trials })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wilson_intervals_are_newcombes_worked_values() {
+        for (hits, trials, expected) in [(81, 263, [0.2553, 0.3662]), (0, 20, [0.0, 0.1611])] {
+            let interval = Tally { hits, trials }.interval();
+            assert!(interval.iter().zip(expected).all(|(ours, theirs)| (ours - theirs).abs() < 1e-4));
+        }
+    }
+
+    #[test]
+    fn quartiles_interpolate() {
+        let expected = Spread { min: 1.0, lower_quartile: 1.75, median: 3.0, upper_quartile: 5.0, max: 8.0 };
+        assert_eq!(Spread::of([8.0, 1.0, 4.0, 2.0]), Some(expected));
+        assert_eq!(Spread::of([]), None);
+    }
+}

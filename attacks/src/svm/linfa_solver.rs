@@ -1,0 +1,62 @@
+//! The same classifier on linfa-svm, whose machines are binary and hold a dense kernel matrix.
+
+use linfa::Dataset;
+use linfa::traits::{Fit, Predict};
+use linfa_svm::Svm;
+use ndarray::{Array1, Array2};
+use rayon::prelude::*;
+
+use super::{Problem, Trial};
+use crate::Error;
+use crate::matrix::Matrix;
+
+/// libsvm's, where linfa's own is 1e-7.
+const TOLERANCE: f64 = 1e-3;
+/// A pair of this many points takes 1.8 GB.
+const MAX_PAIR_POINTS: usize = 15_000;
+
+pub(super) fn classify(
+    problem: &Problem,
+    (cost, gamma): (f64, f64),
+    trial: &Trial,
+) -> Result<Vec<usize>, Error> {
+    let queries = array(&trial.queries, &(0..trial.queries.len()).collect::<Vec<_>>());
+    let first_wins = |&(a, b): &(usize, usize)| {
+        let [first, second] = [a, b].map(|class| {
+            problem.classes[class]
+                .members
+                .iter()
+                .copied()
+                .filter(|&point| trial.train[point])
+                .collect::<Vec<_>>()
+        });
+        let points = first.len() + second.len();
+        if points > MAX_PAIR_POINTS {
+            return Err(Error::Linfa(format!(
+                "{points} visits in two classes, above {MAX_PAIR_POINTS}; use --solver smo"
+            )));
+        } else if first.is_empty() || second.is_empty() {
+            return Ok(Array1::from_elem(queries.nrows(), second.is_empty()));
+        }
+        let targets = Array1::from_iter((0..points).map(|index| index < first.len()));
+        let machine = Svm::<f64, bool>::params()
+            .pos_neg_weights(cost, cost)
+            .gaussian_kernel(1.0 / gamma)
+            .eps(TOLERANCE)
+            .fit(&Dataset::new(array(problem.points, &[first, second].concat()), targets))
+            .map_err(|error| Error::Linfa(error.to_string()))?;
+        Ok(machine.predict(&queries))
+    };
+    let pairs = problem.pairs();
+    let outcomes: Vec<Array1<bool>> = pairs.par_iter().map(first_wins).collect::<Result<_, _>>()?;
+    let winner = |query: usize| {
+        let mut votes = vec![0; problem.classes.len()];
+        pairs.iter().zip(&outcomes).for_each(|(&(a, b), wins)| votes[if wins[query] { a } else { b }] += 1);
+        problem.winner(votes.into_iter())
+    };
+    Ok((0..queries.nrows()).map(winner).collect())
+}
+
+fn array(matrix: &Matrix, rows: &[usize]) -> Array2<f64> {
+    Array2::from_shape_fn((rows.len(), matrix.width()), |(row, column)| matrix.row(rows[row])[column].into())
+}

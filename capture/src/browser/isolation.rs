@@ -1,0 +1,68 @@
+//! The driver's private view of the machine.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use nix::mount::{MsFlags, mount};
+use nix::sched::{CloneFlags, unshare};
+
+use super::Setup;
+use crate::Error;
+use crate::error::During;
+use crate::lab::map_user;
+
+/// The browser's home, profile and temporary folder: a tmpfs that only this driver sees.
+pub(super) const HOME: &str = "/dev/shm";
+/// Chromium uses its sandbox only when it is not user 0.
+const BROWSER_USER: u32 = 1000;
+
+/// Must run before the driver starts any thread.
+pub(super) fn isolate(setup: &Setup) -> Result<(), Error> {
+    unshare(CloneFlags::CLONE_NEWNS).during("make a mount namespace")?;
+    attach(None, "/", None, MsFlags::MS_REC | MsFlags::MS_PRIVATE)?;
+    attach(Some("proc"), "/proc", Some("proc"), MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC)?;
+    attach(Some("tmpfs"), HOME, Some("tmpfs"), MsFlags::MS_NOSUID)?;
+    // Names are resolved through the tunnel alone, never by the host's files or its caching daemons.
+    replace("/etc/resolv.conf", &format!("nameserver {}\n", setup.resolver))?;
+    for (file, text) in
+        [("/etc/nsswitch.conf", "passwd: files\nhosts: dns\n"), ("/etc/hosts", "127.0.0.1 localhost\n")]
+    {
+        if Path::new(file).exists() {
+            replace(file, text)?;
+        }
+    }
+    for sockets in ["/run/nscd", "/run/dbus"].into_iter().filter(|folder| Path::new(folder).is_dir()) {
+        attach(Some("tmpfs"), sockets, Some("tmpfs"), MsFlags::empty())?;
+    }
+    if let Some(certificate) = &setup.authority {
+        trust(&setup.certutil, certificate)?;
+    }
+    if setup.real_root { Ok(()) } else { map_user(BROWSER_USER) }
+}
+
+fn attach(source: Option<&str>, target: &str, kind: Option<&str>, flags: MsFlags) -> Result<(), Error> {
+    mount(source, target, kind, flags, None::<&str>).during(format_args!("mount a private {target}"))
+}
+
+fn replace(file: &str, text: &str) -> Result<(), Error> {
+    let ours = format!("{HOME}/{}", file.replace('/', "-"));
+    fs::write(&ours, text).during(format_args!("write a private {file}"))?;
+    attach(Some(&ours), file, None, MsFlags::MS_BIND)
+}
+
+/// Adds a root to the profile's NSS database, so that certificates are verified rather than ignored.
+fn trust(certutil: &Path, certificate: &str) -> Result<(), Error> {
+    const ACTION: &str = "make the browser trust the lab's authority";
+    let (database, file) = (format!("{HOME}/.pki/nssdb"), format!("{HOME}/authority.pem"));
+    fs::create_dir_all(&database).and_then(|()| fs::write(&file, certificate)).during(ACTION)?;
+    for arguments in [&["-N", "--empty-password"][..], &["-A", "-n", "lab", "-t", "C,,", "-i", &file]] {
+        let mut command = Command::new(certutil);
+        command.args(["-d", &format!("sql:{database}")]).args(arguments).stdin(Stdio::null());
+        let output = command.output().during(ACTION)?;
+        if !output.status.success() {
+            return Err(String::from_utf8_lossy(&output.stderr)).during(ACTION);
+        }
+    }
+    Ok(())
+}

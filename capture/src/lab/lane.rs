@@ -1,0 +1,139 @@
+//! One isolated path: client ─ gateway A ═ gateway B ─ web.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use tunnel::Parameters;
+use tunnel::live::{Config, Gateway, KeyPair, Log, Monitor, Status, Tunnel};
+
+use super::wire::{self, Wire, origin_address};
+use super::{Cores, Lab, Namespace};
+use crate::Error;
+use crate::error::During;
+
+/// The cable between the gateways, where the eavesdropper sits.
+pub(crate) const LINK_DEVICE: &str = "link0";
+pub(crate) const CLIENT_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 1);
+const SERVER_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 2);
+const TUNNEL_PORT: u16 = 4740;
+/// The lab's DNS server, 10 ms away.
+pub(crate) const RESOLVER: Ipv4Addr = origin_address(255, 10);
+const CONNECT_LIMIT: Duration = Duration::from_secs(20);
+
+pub(crate) struct LaneSettings {
+    /// `None` for the padded tunnel without shaping.
+    pub(crate) shaping: Option<Parameters>,
+    /// See [`Config::spin`].
+    pub(crate) spin: Duration,
+}
+
+/// Four new namespaces and a connected tunnel. Nothing is carried over from one lane to the next.
+pub(crate) struct Lane {
+    pub(crate) client: Namespace,
+    pub(crate) gateway_a: Namespace,
+    pub(crate) web: Namespace,
+    /// Up, then down.
+    ends: [End; 2],
+    _wire: Wire,
+}
+
+impl Lane {
+    pub(crate) fn build(lab: &Lab, settings: &LaneSettings) -> Result<Self, Error> {
+        let new = || Namespace::new(lab);
+        let (client, gateway_a, gateway_b, web) = (new()?, new()?, new()?, new()?);
+        // The client's MTU is the tunnel's, so TCP needs no discovery.
+        client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
+        gateway_a.connect(&gateway_b, LINK_DEVICE, 1500)?;
+        let wire = Wire::lay(&gateway_b, &web, lab.cores)?;
+        let wan = wire::DEVICE;
+
+        let [config_a, config_b] = configs(settings);
+        let tunnel_b = gateway_b.run(|| Ok(Tunnel::open(&config_b)?))?;
+        let tunnel_a = gateway_a.run(|| Ok(Tunnel::open(&config_a)?))?;
+        let inside = &config_a.device;
+        client
+            .configure("address add 10.1.0.2/24 dev lan\nlink set lan up\nroute add default via 10.1.0.1")?;
+        gateway_a.configure(&format!(
+            "address add 10.1.0.1/24 dev lan\nlink set lan up\n\
+             address add {CLIENT_LINK_ADDRESS}/24 dev {LINK_DEVICE}\nlink set {LINK_DEVICE} up\n\
+             route add default dev {inside}"
+        ))?;
+        gateway_b.configure(&format!(
+            "address add {SERVER_LINK_ADDRESS}/24 dev {LINK_DEVICE}\nlink set {LINK_DEVICE} up\n\
+             route add 10.1.0.0/24 dev {inside}\nroute add default dev {wan}"
+        ))?;
+        web.configure(&format!(
+            "address add {RESOLVER}/32 dev {wan}\nroute add local 10.128.0.0/16 dev lo\nroute add default dev {wan}"
+        ))?;
+
+        let ends = [tunnel_a, tunnel_b].map(|tunnel| End::start(tunnel, lab.cores));
+        let lane = Self { client, gateway_a, web, ends, _wire: wire };
+        let limit = Instant::now() + CONNECT_LIMIT;
+        while !lane.status().iter().all(|status| status.connected) {
+            if Instant::now() > limit {
+                return Err("no handshake between the gateways").during("connect the lab's tunnel");
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        Ok(lane)
+    }
+
+    /// The status of the end that sends up, then of the one that sends down.
+    pub(crate) fn status(&self) -> [Status; 2] {
+        self.ends.each_ref().map(|end| end.monitor.status())
+    }
+
+    /// Stops the tunnel, and returns the logs of the end that sent up and of the one that sent down.
+    pub(crate) fn stop(&mut self) -> Result<[Log; 2], Error> {
+        self.ends.iter().for_each(|end| end.monitor.stop());
+        let [up, down] = self.ends.each_mut().map(End::join);
+        Ok([up?, down?])
+    }
+}
+
+fn configs(settings: &LaneSettings) -> [Config; 2] {
+    let (a, b) = (KeyPair::generate(), KeyPair::generate());
+    let mut configs = [
+        Config::new(Gateway::Client, a.private, b.public),
+        Config::new(Gateway::Server, b.private, a.public),
+    ];
+    for config in &mut configs {
+        config.listen.set_port(TUNNEL_PORT);
+        config.shaping = settings.shaping.clone();
+        config.spin = settings.spin;
+    }
+    configs[0].peer = Some(SocketAddr::from((SERVER_LINK_ADDRESS, TUNNEL_PORT)));
+    configs
+}
+
+/// One end of the tunnel on its thread.
+struct End {
+    monitor: Arc<Monitor>,
+    thread: Option<JoinHandle<Result<Log, tunnel::live::Error>>>,
+}
+
+impl End {
+    fn start(mut tunnel: Tunnel, cores: Cores) -> Self {
+        tunnel.keep_log();
+        let monitor = tunnel.monitor();
+        let thread = std::thread::spawn(move || {
+            cores.keep_time();
+            tunnel.run()
+        });
+        Self { monitor, thread: Some(thread) }
+    }
+
+    fn join(&mut self) -> Result<Log, Error> {
+        let log = self.thread.take().and_then(|thread| thread.join().ok());
+        Ok(log.ok_or("its thread has gone").during("stop the tunnel")??)
+    }
+}
+
+impl Drop for End {
+    fn drop(&mut self) {
+        self.monitor.stop();
+        let _ = self.join();
+    }
+}

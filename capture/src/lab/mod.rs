@@ -1,0 +1,79 @@
+//! Private networks that exist only as this process's file descriptors, so nothing can outlive it.
+
+mod cores;
+mod lane;
+mod namespace;
+mod wire;
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use nix::sched::{CloneFlags, unshare};
+use nix::unistd::{getegid, geteuid};
+
+pub(crate) use cores::Cores;
+pub(crate) use lane::{CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
+pub(crate) use namespace::Namespace;
+pub(crate) use wire::origin_address;
+
+use crate::Error;
+use crate::error::During;
+
+const NAMESPACE_FIX: &str = "Run as root, or allow user namespaces: on Ubuntu \
+    `sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`, on Debian \
+    `sudo sysctl kernel.unprivileged_userns_clone=1 user.max_user_namespaces=10000`; \
+    a container must be privileged";
+
+/// The right to make network namespaces, and proof that they work on this machine.
+#[derive(Debug)]
+pub struct Lab {
+    pub(crate) ip: PathBuf,
+    /// False if the privileges come from a user namespace.
+    pub(crate) real_root: bool,
+    pub(crate) cores: Cores,
+    /// Held while a browser starts, which staggers the lanes.
+    pub(crate) launching: Mutex<()>,
+}
+
+impl Lab {
+    /// Checks the machine. An ordinary user's process moves into a user namespace of its own, which
+    /// Linux allows only before any thread has started.
+    pub fn enter() -> Result<Self, Error> {
+        let ip = find_program(&["ip"]).ok_or_else(|| {
+            Error::missing("the `ip` command is missing", "Run `sudo apt install iproute2`")
+        })?;
+        File::options().read(true).write(true).open("/dev/net/tun").map_err(|cause| {
+            Error::missing(
+                format!("cannot open /dev/net/tun: {cause}"),
+                "Run `sudo modprobe tun; sudo chmod 666 /dev/net/tun`, or give the container that device",
+            )
+        })?;
+        let real_root = geteuid().is_root();
+        if !real_root {
+            map_user(0).map_err(|cause| Error::missing(cause, NAMESPACE_FIX))?;
+        }
+        let lab = Self { ip, real_root, cores: Cores::divide()?, launching: Mutex::new(()) };
+        Namespace::new(&lab)
+            .and_then(|namespace| namespace.configure("link add near type veth peer name far"))
+            .map_err(|cause| Error::missing(cause, NAMESPACE_FIX))?;
+        Ok(lab)
+    }
+}
+
+/// Moves the process into a new user namespace in which it is user and group `id`.
+pub(crate) fn map_user(id: u32) -> Result<(), Error> {
+    let (user, group) = (geteuid(), getegid());
+    unshare(CloneFlags::CLONE_NEWUSER).during("make a user namespace")?;
+    fs::write("/proc/self/setgroups", "deny")
+        .and_then(|()| fs::write("/proc/self/uid_map", format!("{id} {user} 1")))
+        .and_then(|()| fs::write("/proc/self/gid_map", format!("{id} {group} 1")))
+        .during("set up a user namespace")
+}
+
+/// The first of `names` on the PATH or in the system's own folders, which users' PATHs often lack.
+pub(crate) fn find_program(names: &[&str]) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let folders: Vec<_> = std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]).collect();
+    names.iter().find_map(|name| folders.iter().map(|folder| folder.join(name)).find(|file| file.is_file()))
+}

@@ -1,0 +1,70 @@
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use nix::sched::{CloneFlags, setns, unshare};
+
+use crate::error::During;
+use crate::{Error, Lab};
+
+/// A network namespace with no name. It lasts as long as this handle or anything made in it.
+#[derive(Debug)]
+pub(crate) struct Namespace {
+    handle: File,
+    ip: PathBuf,
+}
+
+impl Namespace {
+    /// An empty network that forwards IPv4, with only its loopback device up.
+    pub(crate) fn new(lab: &Lab) -> Result<Self, Error> {
+        let handle = on_own_thread(|| {
+            unshare(CloneFlags::CLONE_NEWNET).during("make a network namespace")?;
+            fs::write("/proc/sys/net/ipv4/ip_forward", "1").during("turn on forwarding in the lab")?;
+            // The paper's TCP, whatever the host prefers. A host may forbid it; servers then ask again.
+            let _ = fs::write("/proc/sys/net/ipv4/tcp_congestion_control", "cubic");
+            // Absent on a kernel without IPv6, which is as quiet.
+            let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
+            File::open("/proc/thread-self/ns/net").during("open a network namespace")
+        })?;
+        let namespace = Self { handle, ip: lab.ip.clone() };
+        namespace.configure("link set lo up")?;
+        Ok(namespace)
+    }
+
+    /// Runs `work` inside. Sockets, devices, threads and processes that it makes stay there.
+    pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> Result<T, Error> + Send) -> Result<T, Error> {
+        on_own_thread(|| {
+            setns(&self.handle, CloneFlags::CLONE_NEWNET).during("enter a network namespace")?;
+            work()
+        })
+    }
+
+    /// Runs `ip` commands, one a line, inside.
+    pub(crate) fn configure(&self, commands: &str) -> Result<(), Error> {
+        self.run(|| {
+            let mut ip = Command::new(&self.ip);
+            ip.args(["-batch", "-"]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped());
+            let mut child = ip.spawn().during("run `ip`")?;
+            writeln!(child.stdin.take().expect("piped"), "{commands}").during("talk to `ip`")?;
+            let output = child.wait_with_output().during("run `ip`")?;
+            let complaint = String::from_utf8_lossy(&output.stderr).trim().replace('\n', "; ");
+            if output.status.success() { Ok(()) } else { Err(complaint).during("set up the lab's network") }
+        })
+    }
+
+    /// Joins this network to `other` with a virtual cable whose ends are both called `device`.
+    pub(crate) fn connect(&self, other: &Self, device: &str, mtu: u16) -> Result<(), Error> {
+        let far = format!("/proc/{}/fd/{}", std::process::id(), other.handle.as_raw_fd());
+        self.configure(&format!(
+            "link add {device} mtu {mtu} type veth peer name {device} mtu {mtu} netns {far}"
+        ))
+    }
+}
+
+/// Namespaces belong to threads, so a short-lived thread leaves the caller where it was.
+fn on_own_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| scope.spawn(work).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}

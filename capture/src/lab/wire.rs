@@ -1,0 +1,86 @@
+//! The distance between gateway B and the web, in user space since not every kernel has netem.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::os::fd::AsFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use etherparse::Ipv4HeaderSlice;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use tun_rs::SyncDevice;
+
+use super::{Cores, Namespace};
+use crate::Error;
+use crate::error::During;
+
+pub(super) const DEVICE: &str = "wan";
+const STOP_POLL: Duration = Duration::from_millis(50);
+
+/// An address in the web's range whose last byte tells the wire its round-trip time.
+pub(crate) const fn origin_address(index: u8, round_trip_ms: u8) -> Ipv4Addr {
+    Ipv4Addr::new(10, 128, index, round_trip_ms)
+}
+
+/// Carries packets between two TUN devices, each after half of its origin's round-trip time.
+pub(super) struct Wire {
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Wire {
+    pub(super) fn lay(gateway: &Namespace, web: &Namespace, cores: Cores) -> Result<Self, Error> {
+        let ends = [gateway.run(open_end)?, web.run(open_end)?];
+        let stop = Arc::<AtomicBool>::default();
+        let stopped = Arc::clone(&stop);
+        let thread = std::thread::spawn(move || {
+            cores.work();
+            tunnel::live::prefer_punctuality();
+            carry(&ends, &stopped);
+        });
+        Ok(Self { stop, thread: Some(thread) })
+    }
+}
+
+impl Drop for Wire {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::Relaxed);
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn open_end() -> Result<SyncDevice, Error> {
+    let device =
+        tun_rs::DeviceBuilder::new().name(DEVICE).mtu(1500).build_sync().during("make a TUN device")?;
+    // Refused in a user namespace, where the default of 500 has to do.
+    let _ = device.set_tx_queue_len(4096);
+    device.set_nonblocking(true).during("set up a TUN device")?;
+    Ok(device)
+}
+
+/// `ends` are the gateway's and the web's.
+fn carry(ends: &[SyncDevice; 2], stop: &AtomicBool) {
+    let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
+    let (mut buffer, mut serial) = ([0; 2048], 0);
+    while !stop.load(Ordering::Relaxed) {
+        let due =
+            under_way.first_key_value().map(|((due, _), _)| due.saturating_duration_since(Instant::now()));
+        let mut sources = ends.each_ref().map(|end| PollFd::new(end.as_fd(), PollFlags::POLLIN));
+        let _ = ppoll(&mut sources, Some(due.unwrap_or(STOP_POLL).into()), None);
+        for (from, end) in ends.iter().enumerate() {
+            while let Ok(size) = end.recv(&mut buffer) {
+                let Ok(header) = Ipv4HeaderSlice::from_slice(&buffer[..size]) else { continue };
+                let origin = if from == 0 { header.destination() } else { header.source() };
+                let due = Instant::now() + Duration::from_millis(origin[3].into()) / 2;
+                serial += 1;
+                under_way.insert((due, serial), (1 - from, buffer[..size].to_vec()));
+            }
+        }
+        while let Some(entry) = under_way.first_entry().filter(|entry| entry.key().0 <= Instant::now()) {
+            let (to, packet) = entry.remove();
+            let _ = ends[to].send(&packet);
+        }
+    }
+}

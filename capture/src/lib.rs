@@ -1,0 +1,13 @@
+//! The lab, the browser, the sniffer and the crawl. Linux only.
+
+mod browser;
+mod crawl;
+mod error;
+mod lab;
+mod sniffer;
+mod web;
+
+pub use browser::{Browser, DRIVER_COMMAND, run_driver};
+pub use crawl::{Crawl, CrawlSettings, Progress, Summary};
+pub use error::Error;
+pub use lab::Lab;

@@ -1,0 +1,52 @@
+use std::sync::Arc;
+
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa, KeyPair,
+    KeyUsagePurpose,
+};
+use rustls::ServerConfig;
+use rustls::pki_types::PrivatePkcs8KeyDer;
+
+use super::Origin;
+use crate::Error;
+use crate::error::During;
+
+/// A certificate authority whose key lives only in memory. Only the lab's browsers are told of it.
+pub(crate) struct Authority {
+    issuer: CertifiedIssuer<'static, KeyPair>,
+}
+
+impl Authority {
+    pub(crate) fn new() -> Result<Self, Error> {
+        let mut parameters = CertificateParams::default();
+        parameters.distinguished_name.push(DnType::CommonName, "wfeval lab authority");
+        parameters.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+        parameters.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+        let issuer = KeyPair::generate().and_then(|key| CertifiedIssuer::self_signed(parameters, key));
+        Ok(Self { issuer: issuer.during("make the lab's certificate authority")? })
+    }
+
+    pub(crate) fn pem(&self) -> String {
+        self.issuer.pem()
+    }
+
+    /// TLS settings with a new certificate for `origin` alone.
+    pub(super) fn certify(&self, origin: &Origin) -> Result<Arc<ServerConfig>, Error> {
+        let action = format!("make a certificate for {}", origin.host);
+        let key = KeyPair::generate().during(&action)?;
+        let mut parameters = CertificateParams::new([origin.host.clone()]).during(&action)?;
+        parameters.distinguished_name.push(DnType::CommonName, &origin.host);
+        parameters.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+        let certificate = parameters.signed_by(&key, &self.issuer).during(&action)?;
+        let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
+        #[allow(deprecated, reason = "it lacks post-quantum key exchange, which generated pages do not need")]
+        let provider = rustls::crypto::ring::default_provider();
+        let mut config = ServerConfig::builder_with_provider(provider.into())
+            .with_safe_default_protocol_versions()
+            .and_then(|builder| builder.with_no_client_auth().with_single_cert(vec![certificate.into()], key))
+            .during(&action)?;
+        let protocols = origin.http2.then_some("h2").into_iter().chain(["http/1.1"]);
+        config.alpn_protocols = protocols.map(Vec::from).collect();
+        Ok(config.into())
+    }
+}

@@ -1,0 +1,127 @@
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, text, write_atomically};
+
+pub(crate) const FILE_NAME: &str = "dataset.toml";
+const FORMAT_VERSION: u32 = 1;
+
+/// Where a dataset's packets come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Origin {
+    /// Captured while a browser fetched pages through the defence.
+    Live,
+    /// Made by running recorded visits through a model of the defence.
+    Replayed,
+    /// Converted from files that do not say how they were made.
+    Imported,
+}
+
+/// `dataset.toml`: how a dataset was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Manifest {
+    format: u32,
+    /// The version of wfeval that started the dataset.
+    pub tool: String,
+    /// Live, replayed or imported.
+    pub origin: Origin,
+    /// Whether the pages were generated.
+    #[serde(default)]
+    pub synthetic: bool,
+    /// The defence's name, such as `seculink` or `plain`.
+    pub defence: Option<String>,
+    /// The browser's own account of its version.
+    pub browser: Option<String>,
+    /// The seed of all that was random.
+    #[serde(default, with = "seed")]
+    pub seed: u64,
+    /// The defence's parameters.
+    #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
+    pub parameters: toml::Table,
+    /// The settings of the crawl that bear on what a visit looks like.
+    #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
+    pub crawl: toml::Table,
+}
+
+/// TOML's integers are signed, so the upper half of the seeds is stored as negative numbers.
+mod seed {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(seed: &u64, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_i64(seed.cast_signed())
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+        i64::deserialize(deserializer).map(i64::cast_unsigned)
+    }
+}
+
+impl Manifest {
+    /// A manifest of the current format that says no more than the origin.
+    pub fn new(origin: Origin) -> Self {
+        Self {
+            format: FORMAT_VERSION,
+            tool: concat!("wfeval ", env!("CARGO_PKG_VERSION")).into(),
+            origin,
+            synthetic: false,
+            defence: None,
+            browser: None,
+            seed: 0,
+            parameters: toml::Table::new(),
+            crawl: toml::Table::new(),
+        }
+    }
+
+    pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
+        let path = folder.join(FILE_NAME);
+        if path.exists() { Self::parse(&path, &text::read(&path)?).map(Some) } else { Ok(None) }
+    }
+
+    pub(crate) fn parse(path: &Path, text: &str) -> Result<Self, Error> {
+        #[derive(Deserialize)]
+        struct Version {
+            format: u32,
+        }
+        let at_line = |error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
+            Error::line(path, before.matches('\n').count() + 1, error.message())
+        };
+        let Version { format } = toml::from_str(text).map_err(at_line)?;
+        if format != FORMAT_VERSION {
+            let cause = format!("format {format}, but this wfeval reads format {FORMAT_VERSION}; upgrade it");
+            return Err(Error::file(path, cause));
+        }
+        toml::from_str(text).map_err(at_line)
+    }
+
+    pub(crate) fn write(&self, folder: &Path) -> Result<(), Error> {
+        let path = folder.join(FILE_NAME);
+        let text = toml::to_string(self).map_err(|error| Error::file(&path, error))?;
+        write_atomically(&path, text.as_bytes())
+    }
+
+    /// The settings in which two datasets differ, each as `name: ours, theirs`. Versions of wfeval aside.
+    pub fn differences(&self, other: &Self) -> Vec<String> {
+        let (ours, theirs) = (self.settings(), other.settings());
+        let show = |value: Option<&toml::Value>| value.map_or("unset".into(), toml::Value::to_string);
+        let names: std::collections::BTreeSet<_> = ours.keys().chain(theirs.keys()).collect();
+        names
+            .into_iter()
+            .filter(|&name| ours.get(name) != theirs.get(name))
+            .map(|name| format!("{name}: {} against {}", show(ours.get(name)), show(theirs.get(name))))
+            .collect()
+    }
+
+    fn settings(&self) -> toml::Table {
+        let mut flat = toml::Table::try_from(self).expect("a manifest is a table");
+        for name in ["tool", "parameters", "crawl"] {
+            flat.remove(name);
+        }
+        flat.extend(self.parameters.clone().into_iter().chain(self.crawl.clone()));
+        flat
+    }
+}

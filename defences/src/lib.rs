@@ -1,0 +1,5 @@
+//! What a defence costs.
+
+mod overhead;
+
+pub use overhead::{Cost, Overhead};

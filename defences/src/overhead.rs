@@ -1,0 +1,174 @@
+use std::collections::{BTreeMap, HashMap};
+
+use datasets::{Attempt, Dataset, Direction, Status};
+use serde::Serialize;
+
+/// The cost of a defence on some visits. Every figure is a ratio of sums, not a mean of ratios.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Extra bytes on the link, as a share of the baseline's.
+    pub bandwidth: Option<f64>,
+    /// The same, up only.
+    pub bandwidth_up: Option<f64>,
+    /// The same, down only.
+    pub bandwidth_down: Option<f64>,
+    /// Dummies as a share of all packets on the link.
+    pub dummy_fraction: Option<f64>,
+    /// The same, up only.
+    pub dummy_fraction_up: Option<f64>,
+    /// The same, down only.
+    pub dummy_fraction_down: Option<f64>,
+    /// Extra time to load, as a share of the baseline's.
+    pub latency: Option<f64>,
+    /// The mean seconds to load.
+    pub load_seconds: Option<f64>,
+    /// The mean bytes on the link in a visit.
+    pub bytes: Option<f64>,
+}
+
+/// The cost of a defence on a dataset. What cannot be known from the data is `None`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Overhead {
+    /// Over all monitored pages.
+    #[serde(flatten)]
+    pub total: Cost,
+    /// By page name.
+    pub pages: BTreeMap<String, Cost>,
+}
+
+/// Sums over visits; NaN where some visit lacks the figure. Arrays are up, then down.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    visits: f64,
+    bytes: [f64; 2],
+    packets: [f64; 2],
+    dummies: [f64; 2],
+    load_ms: f64,
+}
+
+impl Sums {
+    fn add(&mut self, other: &Self, weight: f64) {
+        self.visits += weight * other.visits;
+        self.load_ms += weight * other.load_ms;
+        for way in 0..2 {
+            self.bytes[way] += weight * other.bytes[way];
+            self.packets[way] += weight * other.packets[way];
+            self.dummies[way] += weight * other.dummies[way];
+        }
+    }
+}
+
+/// A defended dataset's sums; those of its pages that the baseline has too; and the baseline's for these.
+#[derive(Clone, Copy, Default)]
+struct Comparison {
+    all: Sums,
+    shared: Sums,
+    baseline: Sums,
+}
+
+impl Comparison {
+    fn cost(&self) -> Cost {
+        let ratio = |part: f64, whole: f64| Some(part / whole).filter(|ratio| ratio.is_finite());
+        let extra = |defended: f64, baseline: f64| ratio(defended - baseline, baseline);
+        let both = |ways: [f64; 2]| ways[0] + ways[1];
+        let Self { all, shared, baseline } = self;
+        Cost {
+            bandwidth: extra(both(shared.bytes), both(baseline.bytes)),
+            bandwidth_up: extra(shared.bytes[0], baseline.bytes[0]),
+            bandwidth_down: extra(shared.bytes[1], baseline.bytes[1]),
+            dummy_fraction: ratio(both(all.dummies), both(all.packets)),
+            dummy_fraction_up: ratio(all.dummies[0], all.packets[0]),
+            dummy_fraction_down: ratio(all.dummies[1], all.packets[1]),
+            latency: extra(shared.load_ms, baseline.load_ms),
+            load_seconds: ratio(all.load_ms / 1e3, all.visits),
+            bytes: ratio(both(all.bytes), all.visits),
+        }
+    }
+}
+
+impl Overhead {
+    /// Compares `defended` with `baseline` page by page, weighting each page as `defended` does.
+    pub fn measure(defended: &Dataset, baseline: Option<&Dataset>) -> Self {
+        let baselines = baseline.map(sums_by_page).unwrap_or_default();
+        let (mut total, mut pages) = (Comparison::default(), BTreeMap::new());
+        for (name, sums) in sums_by_page(defended) {
+            let mut page = Comparison::default();
+            for comparison in [&mut page, &mut total] {
+                comparison.all.add(&sums, 1.0);
+                if let Some(baseline) = baselines.get(name) {
+                    comparison.shared.add(&sums, 1.0);
+                    comparison.baseline.add(baseline, sums.visits / baseline.visits);
+                }
+            }
+            pages.insert(name.into(), page.cost());
+        }
+        Self { total: total.cost(), pages }
+    }
+}
+
+fn sums_by_page(dataset: &Dataset) -> BTreeMap<&str, Sums> {
+    let good =
+        dataset.attempts.iter().filter(|attempt| attempt.status == Status::Ok && attempt.page.is_some());
+    let attempts: HashMap<(&str, u64), &Attempt> = good.map(|row| ((&*row.name, row.visit), row)).collect();
+    let mut pages = BTreeMap::<&str, Sums>::new();
+    for (page, entry) in dataset.monitored() {
+        let name = &*dataset.pages[page];
+        let recorded = |figure: fn(&Attempt) -> Option<u64>| {
+            attempts
+                .get(&(name, entry.number))
+                .and_then(|row| figure(row))
+                .map_or(f64::NAN, |value| value as f64)
+        };
+        let visit = Sums {
+            visits: 1.0,
+            bytes: Direction::BOTH.map(|direction| entry.visit.bytes(direction) as f64),
+            packets: Direction::BOTH.map(|direction| entry.visit.packets_going(direction).count() as f64),
+            dummies: [recorded(|row| row.dummies_up), recorded(|row| row.dummies_down)],
+            load_ms: recorded(|row| row.load_ms),
+        };
+        pages.entry(name).or_default().add(&visit, 1.0);
+    }
+    pages
+}
+
+#[cfg(test)]
+mod tests {
+    use datasets::{Packet, Visit};
+
+    use super::*;
+
+    /// Each visit is (page, packets up, packets down, dummies down, load time), in packets of 100 bytes.
+    fn dataset(visits: &[(&str, usize, usize, u64, u64)]) -> Dataset {
+        let mut attempts = Vec::new();
+        let mut dataset =
+            Dataset::from_visits(visits.iter().zip(0..).map(|(&(page, up, down, dummies, ms), number)| {
+                let mut row = Attempt::default();
+                (row.page, row.name, row.visit) = (Some(0), page.into(), number);
+                (row.dummies_up, row.dummies_down, row.load_ms) = (Some(0), Some(dummies), Some(ms));
+                attempts.push(row);
+                let sizes = [vec![100; up], vec![-100; down]].concat();
+                (
+                    Some(page.into()),
+                    number,
+                    Visit::new(sizes.into_iter().map(|size| Packet { nanos: 0, size }).collect()),
+                )
+            }));
+        dataset.attempts = attempts;
+        dataset
+    }
+
+    #[test]
+    fn overheads_are_ratios_of_sums_whatever_the_baselines_visit_counts() {
+        let baseline =
+            dataset(&[("a", 1, 4, 0, 100), ("b", 2, 8, 0, 300), ("b", 2, 8, 0, 300), ("c", 9, 9, 0, 9)]);
+        let defended = dataset(&[("a", 5, 10, 6, 500), ("b", 5, 10, 2, 700)]);
+        let overhead = Overhead::measure(&defended, Some(&baseline));
+        assert_eq!(overhead.total.bandwidth, Some(1.0));
+        assert_eq!(overhead.total.latency, Some(2.0));
+        assert_eq!(overhead.total.dummy_fraction_down, Some(0.4));
+        assert_eq!(overhead.pages["a"].bandwidth_up, Some(4.0));
+        assert_eq!(Overhead::measure(&defended, None).total.bandwidth, None);
+    }
+}

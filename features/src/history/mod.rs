@@ -1,0 +1,214 @@
+//! Trace starts from packet times alone, as an eavesdropper would find them.
+//!
+//! The packets of each millisecond are counted. Where they run ahead of the traces found so far for long
+//! enough, a trace is added; then every start is moved to where it fits best in the least-squares sense.
+
+mod refine;
+
+use std::collections::VecDeque;
+use std::f64::consts::TAU;
+
+use datasets::{Direction, Visit};
+
+use self::refine::{SelfMatch, refine};
+
+/// A longer visit is not looked into: six hours.
+const MAX_SLOTS: usize = 6 * 3_600_000;
+/// A sender that stalls for less than this, and then catches up, has not started a trace.
+const STALL_SLOTS: usize = 60;
+/// The unexplained packets that show a new trace.
+const EVIDENCE_PACKETS: usize = 8;
+const MAX_PASSES: usize = 8;
+/// Room around the visit for starts whose first packets were lost, and for the smoothing.
+const MARGIN: usize = 256;
+/// How far ahead one search for a start looks.
+const LOOKAHEAD_SLOTS: usize = 4096;
+
+/// When the packets of one trace leave, in slots of one millisecond from its start.
+#[derive(Clone, Debug)]
+pub struct TraceShape {
+    offsets: Vec<usize>,
+    /// The longest wait for a packet, within a trace.
+    longest_gap: usize,
+    self_match: SelfMatch,
+}
+
+/// The traces found in one visit.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Recovered {
+    /// Ascending milliseconds from the visit's first packet: up, then down.
+    pub starts_ms: [Vec<u64>; 2],
+    /// How well those traces account for the packets, from 0 to 1. Lost and stray packets lower it.
+    pub fit: f64,
+}
+
+impl TraceShape {
+    /// `None` unless the offsets ascend from 0.
+    pub fn new(offsets: &[u32]) -> Option<Self> {
+        let offsets: Vec<usize> = offsets.iter().map(|&offset| offset as usize).collect();
+        (offsets.first() == Some(&0) && offsets.is_sorted()).then(|| Self {
+            longest_gap: offsets.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(0).max(1),
+            self_match: SelfMatch::new(&offsets),
+            offsets,
+        })
+    }
+
+    fn span(&self) -> usize {
+        self.offsets.last().map_or(0, |last| last + 1)
+    }
+
+    /// Finds the traces of both directions.
+    pub fn recover(&self, visit: &Visit) -> Recovered {
+        if visit.duration() * 1e3 > MAX_SLOTS as f64 {
+            return Recovered { starts_ms: Default::default(), fit: 0.0 };
+        }
+        let (mut misfit, mut expected) = (0.0, 0);
+        let starts_ms = Direction::BOTH.map(|direction| {
+            let times: Vec<f64> =
+                visit.packets_going(direction).map(|packet| packet.seconds() * 1e3).collect();
+            let phase = slot_phase(&times);
+            let mut fit = Fit::new(self, times.iter().map(|time| (time - phase).round().max(0.0) as usize));
+            fit.solve();
+            misfit += fit.misfit();
+            expected += fit.starts.len() * self.offsets.len();
+            let millis = |&start: &usize| (start as f64 - MARGIN as f64 + phase).round().max(0.0) as u64;
+            fit.starts.iter().map(millis).collect()
+        });
+        Recovered { starts_ms, fit: (1.0 - misfit / visit.len().max(expected).max(1) as f64).max(0.0) }
+    }
+}
+
+/// Where in the millisecond the sender's slots begin, from -0.5 to 0.5: the circular mean of the times.
+fn slot_phase(times_ms: &[f64]) -> f64 {
+    let (sin, cos) = times_ms
+        .iter()
+        .map(|time| (time.fract() * TAU).sin_cos())
+        .fold((0.0, 0.0), |sum, unit| (sum.0 + unit.0, sum.1 + unit.1));
+    f64::atan2(sin, cos) / TAU
+}
+
+/// One direction's packets and the traces that explain them.
+struct Fit<'a> {
+    shape: &'a TraceShape,
+    /// For each slot, the packets seen less the packets of the traces in `starts`.
+    residual: Vec<i32>,
+    /// The slot after the last packet.
+    end: usize,
+    starts: Vec<usize>,
+}
+
+impl<'a> Fit<'a> {
+    fn new(shape: &'a TraceShape, slots: impl DoubleEndedIterator<Item = usize> + Clone) -> Self {
+        let end = slots.clone().next_back().map_or(0, |last| MARGIN + last + 1);
+        let mut residual = vec![0; end + shape.span() + 2 * MARGIN];
+        slots.for_each(|slot| residual[MARGIN + slot] += 1);
+        Self { shape, residual, end, starts: Vec::new() }
+    }
+
+    fn book(&mut self, start: usize, sign: i32) {
+        self.shape.offsets.iter().for_each(|offset| self.residual[start + offset] -= sign);
+    }
+
+    fn solve(&mut self) {
+        let mut from = 0;
+        // Each trace explains its packets, so more than this many means that the shape is wrong.
+        let most = 2 * self.residual.iter().sum::<i32>() as usize / self.shape.offsets.len() + 1;
+        while from < self.end && self.starts.len() < most {
+            match self.next_start(from) {
+                Some(start) => {
+                    self.book(start, 1);
+                    self.starts.push(start);
+                    from = from.max(start.saturating_sub(STALL_SLOTS));
+                }
+                None => from += LOOKAHEAD_SLOTS / 2,
+            }
+        }
+        self.starts.sort_unstable();
+        for _ in 0..MAX_PASSES {
+            if self.residual.iter().all(|&count| count == 0) || !self.refine() {
+                break;
+            }
+        }
+    }
+
+    /// Page's cumulative-sum test on the unexplained packets: the start is where the sum last left zero.
+    fn next_start(&self, from: usize) -> Option<usize> {
+        let gap = self.shape.longest_gap;
+        let evidence = EVIDENCE_PACKETS.min(self.shape.offsets.len().div_ceil(4));
+        // A stall that began before `from` must be seen whole.
+        let context = from.saturating_sub(2 * STALL_SLOTS);
+        let until = self.residual.len().min(from + LOOKAHEAD_SLOTS + 8 * evidence * gap);
+        let mut total = 0;
+        let mut surplus = vec![0];
+        surplus.extend(self.residual[context..until].iter().map(|count| {
+            total += count;
+            total
+        }));
+        let surplus = &fill_dips(&surplus)[from - context..];
+        // A trace goes on adding packets. An earlier start that is a little off adds some only once.
+        let lasts = |index: usize| {
+            [evidence, 2 * evidence].into_iter().all(|packets| {
+                surplus
+                    .get(index + packets * gap)
+                    .is_some_and(|later| 2 * (later - surplus[index]) >= packets as i32)
+            })
+        };
+        let (mut sum, mut start) = (0.0, from);
+        for (index, step) in surplus.windows(2).enumerate() {
+            sum += f64::from(step[1] - step[0]) - 0.25 / gap as f64;
+            if sum >= evidence as f64 && lasts(index + 1) {
+                return Some(start.min(self.end));
+            } else if sum <= 0.0 || sum >= evidence as f64 {
+                (sum, start) = (0.0, from + index + 1);
+            }
+        }
+        None
+    }
+
+    /// Moves the starts to better slots nearby. True if any moved.
+    fn refine(&mut self) -> bool {
+        let TraceShape { offsets, self_match, .. } = self.shape;
+        let better = refine(offsets, self_match, &self.residual, &self.starts, self.end);
+        let earlier = std::mem::replace(&mut self.starts, better.clone());
+        for (&from, &to) in earlier.iter().zip(&better) {
+            self.book(from, -1);
+            self.book(to, 1);
+        }
+        self.starts.sort_unstable();
+        earlier != better
+    }
+
+    /// The packets too many or too few, counted in windows long enough that jitter cancels out.
+    fn misfit(&self) -> f64 {
+        let window = 50 * self.shape.longest_gap;
+        self.residual.chunks(window).map(|chunk| f64::from(chunk.iter().sum::<i32>().abs())).sum()
+    }
+}
+
+/// Morphological closing: dips narrower than a stall are filled, and every rise stays where it is.
+fn fill_dips(values: &[i32]) -> Vec<i32> {
+    let mut raised = values.to_vec();
+    raised.extend([values[values.len() - 1]; STALL_SLOTS]);
+    let negated_backwards =
+        |values: Vec<i32>| values.into_iter().rev().map(|value| -value).collect::<Vec<_>>();
+    let mut closed = negated_backwards(running_maximum(&negated_backwards(running_maximum(&raised))));
+    closed.truncate(values.len());
+    closed
+}
+
+/// For each value, the largest of it and the [`STALL_SLOTS`] before it.
+fn running_maximum(values: &[i32]) -> Vec<i32> {
+    let mut leaders = VecDeque::<usize>::new();
+    let maximum = |index: usize| {
+        while leaders.back().is_some_and(|&leader| values[leader] <= values[index]) {
+            leaders.pop_back();
+        }
+        leaders.push_back(index);
+        if leaders[0] + STALL_SLOTS < index {
+            leaders.pop_front();
+        }
+        values[leaders[0]]
+    };
+    (0..values.len()).map(maximum).collect()
+}

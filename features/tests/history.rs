@@ -1,0 +1,80 @@
+//! History recovery against visits built from known starts.
+
+use datasets::{Packet, Visit};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use wfeval_features::TraceShape;
+
+const SLOTS: u64 = 9615;
+const PACKETS: u64 = 1682;
+
+fn offsets() -> impl Iterator<Item = u64> {
+    (0..PACKETS).map(|packet| packet * SLOTS / PACKETS)
+}
+
+fn shape() -> TraceShape {
+    TraceShape::new(&offsets().map(|offset| offset as u32).collect::<Vec<_>>()).unwrap()
+}
+
+/// Starts that overlap, coincide, follow each other closely and run back to back.
+fn random_starts(random: &mut ChaCha8Rng, count: usize) -> Vec<u64> {
+    let mut starts = vec![0];
+    while starts.len() < count {
+        let earlier = starts[random.random_range(0..starts.len())];
+        let gaps = [0, 1, 100, SLOTS, SLOTS, random.random_range(0..SLOTS), random.random_range(0..SLOTS)];
+        starts.push(earlier + gaps[random.random_range(0..gaps.len())]);
+    }
+    starts.sort_unstable();
+    starts
+}
+
+/// A visit with one packet up at time 0 and the given traces down. `send` delays or loses a packet.
+fn visit(starts: &[u64], mut send: impl FnMut(f64) -> Option<f64>) -> Visit {
+    let due = starts.iter().flat_map(|start| offsets().map(move |offset| (start + offset + 100) as f64));
+    let downs = due.filter_map(&mut send).map(|ms| Packet { nanos: (ms * 1e6) as i64, size: -1480 });
+    Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect())
+}
+
+fn worst_error(found: &[u64], starts: &[u64]) -> Option<u64> {
+    let errors = found.iter().zip(starts).map(|(found, start)| found.abs_diff(start + 100));
+    errors.max().filter(|_| found.len() == starts.len())
+}
+
+#[test]
+fn punctual_traces_are_found_exactly() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    for count in 1..40 {
+        let starts = random_starts(&mut random, count);
+        let found = shape().recover(&visit(&starts, |ms| Some(ms + random.random_range(0.0..0.2))));
+        assert_eq!(worst_error(&found.starts_ms[1], &starts), Some(0), "{starts:?}");
+        assert!(found.starts_ms[0].is_empty() && found.fit > 0.999);
+    }
+}
+
+#[test]
+fn stalls_of_the_sender_neither_add_nor_move_traces() {
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    for case in 0..60 {
+        let starts = random_starts(&mut random, 1 + case % 12);
+        // Half of the stalls cover the very start of a trace.
+        let stalls: Vec<(f64, f64)> = starts
+            .iter()
+            .map(|&start| {
+                let from = (start + 95 + random.random_range(0..2) * random.random_range(0..SLOTS)) as f64;
+                (from, from + random.random_range(0.0..25.0))
+            })
+            .collect();
+        let send = |ms| {
+            Some(stalls.iter().find(|(from, to)| (*from..*to).contains(&ms)).map_or(ms, |stall| stall.1))
+        };
+        let found = shape().recover(&visit(&starts, send));
+        assert!(worst_error(&found.starts_ms[1], &starts).is_some_and(|ms| ms <= 1), "{starts:?} {found:?}");
+    }
+}
+
+#[test]
+fn unshaped_traffic_fits_badly() {
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let packet = |_| Packet { nanos: random.random_range(0..2_000_000_000), size: -1480 };
+    assert!(shape().recover(&Visit::new((0..3000).map(packet).collect())).fit < 0.5);
+}

@@ -1,0 +1,100 @@
+//! Axes: their ranges, ticks and labels.
+
+/// Names are written under an axis up to this many; beyond it the axis counts them.
+const MAX_NAMED_TICKS: usize = 30;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Axis {
+    /// With the unit.
+    pub(crate) label: String,
+    pub(crate) scale: Scale,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Scale {
+    /// From 0 to a round number.
+    Linear,
+    /// The same, with ticks on whole numbers only.
+    Whole,
+    /// Shares, shown from 0 to at least 100 %.
+    Percent,
+    Names(Vec<String>),
+}
+
+/// An axis fitted to its data.
+pub(crate) struct Ruler {
+    low: f64,
+    high: f64,
+    pub(crate) ticks: Vec<(f64, String)>,
+}
+
+impl Ruler {
+    /// Where a value lies, from 0 at the axis's start to 1 at its end.
+    pub(crate) fn share(&self, value: f64) -> f64 {
+        (value - self.low) / (self.high - self.low)
+    }
+}
+
+impl Axis {
+    pub(crate) fn new(label: &str, scale: Scale) -> Self {
+        Self { label: label.into(), scale }
+    }
+
+    pub(crate) fn written_names(&self) -> Option<&[String]> {
+        match &self.scale {
+            Scale::Names(names) if names.len() <= MAX_NAMED_TICKS => Some(names),
+            _ => None,
+        }
+    }
+
+    /// A value as a tooltip gives it.
+    pub(crate) fn describe(&self, value: f64) -> String {
+        match &self.scale {
+            Scale::Names(names) => names.get(value as usize).cloned().unwrap_or_default(),
+            Scale::Percent => crate::percent(value),
+            _ => plain((value * 1e4).round() / 1e4),
+        }
+    }
+
+    pub(crate) fn fit(&self, values: impl Iterator<Item = f64>) -> Ruler {
+        let largest = values.filter(|value| value.is_finite()).fold(0.0, f64::max);
+        let from_zero = |largest: f64, least_step: f64, label: fn(f64) -> String| {
+            let ticks = round_ticks(largest, least_step);
+            Ruler {
+                low: 0.0,
+                high: ticks[ticks.len() - 1],
+                ticks: ticks.into_iter().map(|at| (at, label(at))).collect(),
+            }
+        };
+        match &self.scale {
+            Scale::Linear => from_zero(largest, 0.0, plain),
+            Scale::Whole => from_zero(largest, 1.0, plain),
+            Scale::Percent => from_zero(largest.max(1.0), 0.0, |share| plain(share * 100.0)),
+            Scale::Names(names) => {
+                let count = names.len().max(1) as f64;
+                let ticks = match self.written_names() {
+                    Some(names) => (0..).map(f64::from).zip(names.iter().cloned()).collect(),
+                    None => {
+                        let ranks = round_ticks(count, 1.0).into_iter().map(|rank| rank.max(1.0));
+                        ranks.filter(|&rank| rank <= count).map(|rank| (rank - 1.0, plain(rank))).collect()
+                    }
+                };
+                Ruler { low: -0.5, high: count - 0.5, ticks }
+            }
+        }
+    }
+}
+
+/// Up to seven ticks from 0 to at least `largest`, 1, 2 or 5 times a power of ten apart.
+fn round_ticks(largest: f64, least_step: f64) -> Vec<f64> {
+    let largest = if largest > 0.0 { largest } else { 1.0 };
+    let power = 10_f64.powf((largest / 6.0).log10().floor());
+    let step = [1.0, 2.0, 5.0].map(|factor| factor * power).into_iter().find(|step| largest / step <= 6.0);
+    let step = step.unwrap_or(10.0 * power).max(least_step);
+    (0..=(largest / step - 1e-9).ceil().max(1.0) as u32).map(|index| f64::from(index) * step).collect()
+}
+
+/// Without the noise in the last digits of a product such as 3 * 0.2.
+fn plain(value: f64) -> String {
+    format!("{value:.9}").trim_end_matches('0').trim_end_matches('.').into()
+}

@@ -1,0 +1,61 @@
+use crate::chart::Chart;
+
+/// A whole report: the verdict, then the evidence, then the method.
+#[derive(Clone, Debug, Default)]
+pub struct Document {
+    pub(crate) title: String,
+    /// The answer in one sentence.
+    pub(crate) headline: String,
+    pub(crate) verdict: Vec<Block>,
+    pub(crate) sections: Vec<Section>,
+}
+
+impl Document {
+    /// The answer in one sentence.
+    pub fn headline(&self) -> &str {
+        &self.headline
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Section {
+    pub(crate) heading: String,
+    pub(crate) blocks: Vec<Block>,
+}
+
+/// All text in these is plain text; each output format escapes it.
+#[derive(Clone, Debug)]
+pub(crate) enum Block {
+    Subheading(String),
+    Text(String),
+    /// What limits the result.
+    Caveats(Vec<String>),
+    Command(String),
+    Table(Table),
+    Figures(Vec<Figure>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    pub(crate) caption: String,
+    pub(crate) header: Vec<String>,
+    pub(crate) rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub(crate) fn block<const N: usize>(
+        caption: impl Into<String>,
+        header: [&str; N],
+        rows: impl IntoIterator<Item = [String; N]>,
+    ) -> Block {
+        let (header, rows) = (header.map(String::from).into(), rows.into_iter().map(Vec::from).collect());
+        Block::Table(Self { caption: caption.into(), header, rows })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Figure {
+    pub(crate) title: String,
+    pub(crate) caption: String,
+    pub(crate) chart: Chart,
+}

@@ -1,0 +1,77 @@
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::document::{Block, Document, Table};
+use crate::format::printable;
+use crate::svg;
+
+/// The page can run no script and fetch nothing, whatever ends up in it.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+
+impl Document {
+    /// One HTML file that needs no other and no network.
+    pub fn to_html(&self) -> String {
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    link rel="icon" href="data:,";
+                    title { (printable(&self.title)) }
+                    style { (PreEscaped(include_str!("report.css"))) }
+                }
+                body {
+                    header { p.kicker { (printable(&self.title)) } h1 { (printable(&self.headline)) } }
+                    section #verdict { @for block in &self.verdict { (render(block)) } }
+                    @for section in &self.sections {
+                        section { h2 { (section.heading) } @for block in &section.blocks { (render(block)) } }
+                    }
+                }
+            }
+        };
+        page.into_string()
+    }
+}
+
+fn render(block: &Block) -> Markup {
+    html! {
+        @match block {
+            Block::Subheading(text) => h3 { (printable(text)) },
+            Block::Text(text) => p { (printable(text)) },
+            Block::Caveats(caveats) => @if !caveats.is_empty() {
+                ul.caveats { @for caveat in caveats { li { (printable(caveat)) } } }
+            },
+            Block::Command(command) => pre { (printable(command)) },
+            Block::Table(table) => (render_table(table)),
+            Block::Figures(figures) => div.figures {
+                @for figure in figures {
+                    figure {
+                        figcaption { strong { (printable(&figure.title)) ". " } (printable(&figure.caption)) }
+                        (svg::render(&figure.chart, &figure.title))
+                    }
+                }
+            },
+        }
+    }
+}
+
+fn render_table(table: &Table) -> Markup {
+    let numeric = |column: usize| {
+        column > 0 && table.rows.iter().all(|row| !row[column].chars().take(3).any(char::is_alphabetic))
+    };
+    let numeric: Vec<bool> = (0..table.header.len()).map(numeric).collect();
+    html! {
+        div.table {
+            table {
+                caption { (printable(&table.caption)) }
+                thead { tr { @for (name, &number) in table.header.iter().zip(&numeric) { th.number[number] { (printable(name)) } } } }
+                tbody {
+                    @for row in &table.rows {
+                        tr { @for (cell, &number) in row.iter().zip(&numeric) { td.number[number] { (printable(cell)) } } }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! Results as HTML and SVG. Nothing here computes a result; it only words and draws them.
+
+mod axis;
+mod chart;
+mod document;
+mod format;
+mod html;
+mod sections;
+mod study;
+mod svg;
+
+pub use document::Document;
+pub use format::{percent, printable};
+pub use study::{Method, Provenance, Subject, study};

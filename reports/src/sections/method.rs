@@ -1,0 +1,59 @@
+use crate::document::{Block, Section, Table};
+use crate::format::count;
+use crate::{Method, Subject};
+
+pub(crate) fn section(subjects: &[Subject], method: &Method) -> Section {
+    let version = env!("CARGO_PKG_VERSION");
+    let mut blocks = vec![
+        Block::Text(format!("Made by wfeval {version} with seed {}. This command repeats it:", method.seed)),
+        Block::Command(method.command.clone()),
+    ];
+    blocks.extend(subjects.iter().map(|subject| {
+        let rows = facts(subject).into_iter().map(|(name, value)| [name.into(), value]);
+        Table::block(&subject.name, ["Item", "Value"], rows)
+    }));
+    Section { heading: "Method".into(), blocks }
+}
+
+fn facts(subject: &Subject) -> Vec<(&str, String)> {
+    let mut facts = vec![("Data", format!("{} ({})", subject.data.path, subject.data.describe()))];
+    if let Some(manifest) = &subject.data.manifest {
+        facts.push(("Made by", format!("{}, seed {}", manifest.tool, manifest.seed)));
+        facts.extend(manifest.browser.clone().map(|browser| ("Browser", browser)));
+        for (name, table) in [("Defence parameters", &manifest.parameters), ("Crawl", &manifest.crawl)] {
+            let settings: Vec<String> =
+                table.iter().map(|(name, value)| format!("{name}\u{a0}=\u{a0}{value}")).collect();
+            facts.extend((!settings.is_empty()).then(|| (name, settings.join(", "))));
+        }
+    }
+    if let Some(evaluation) = &subject.evaluation {
+        let (pages, visits) = (count(evaluation.pages, "page"), count(evaluation.visits, "visit"));
+        let folds = evaluation.settings.folds;
+        facts.push((
+            "Evaluation",
+            format!("{pages}, {visits}, stratified {folds}-fold cross-validation, closed world"),
+        ));
+        for score in &evaluation.attacks {
+            let mut choices = std::collections::BTreeMap::<String, usize>::new();
+            for fold in score.parameters.iter().filter(|fold| !fold.is_empty()) {
+                let values: Vec<String> =
+                    fold.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+                *choices.entry(values.join(", ")).or_default() += 1;
+            }
+            let choices: Vec<_> =
+                choices.iter().map(|(values, &n)| format!("{values} in {}", count(n, "fold"))).collect();
+            facts.extend((!choices.is_empty()).then(|| (score.title, choices.join("; "))));
+        }
+    }
+    for analysis in &subject.deniability {
+        let (settings, view) = (&analysis.settings, analysis.view.name());
+        let formula = format!("{:?}", settings.formula).to_lowercase();
+        let (visits, left_out) = (count(analysis.visits, "visit"), analysis.left_out);
+        let text = format!(
+            "view “{view}”, {formula} formula, {} ticks a trace, {visits}, {left_out} left out for having no trace",
+            settings.ticks
+        );
+        facts.push(("Deniability", text));
+    }
+    facts
+}

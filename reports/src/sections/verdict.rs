@@ -1,0 +1,139 @@
+//! The first screen: what was found, in plain words, and what limits it.
+
+use attacks::{Evaluation, Score};
+use packing::Analysis;
+
+use crate::document::{Block, Table};
+use crate::format::{count, list, or_dash, percent};
+use crate::{Subject, sections::deniability};
+
+fn strongest(subject: &Subject) -> Option<(&Evaluation, &Score)> {
+    subject.evaluation.as_ref().and_then(|evaluation| Some((evaluation, evaluation.strongest()?)))
+}
+
+pub(crate) fn headline(subjects: &[Subject]) -> String {
+    let Some(subject) = subjects.last() else { return "Nothing was analysed.".into() };
+    let name = &subject.name;
+    let Some((evaluation, score)) = strongest(subject) else {
+        return subject
+            .deniability
+            .last()
+            .map_or(format!("{name} was not attacked."), |view| deniability::headline(name, view));
+    };
+    let (accuracy, chance) = (percent(score.accuracy), percent(evaluation.chance));
+    let finding = match (subject.data.defence(), score.accuracy >= 0.5) {
+        _ if evaluation.settings.shuffle_labels => format!("Control run on {name}, with the labels shuffled"),
+        _ if score.interval[0] <= evaluation.chance => {
+            format!("{name}: no attack tried did clearly better than guessing")
+        }
+        (Some(_), true) => format!("{name} does not hide which page was fetched"),
+        (Some(_), false) => format!("{name} hides pages only in part"),
+        (None, true) => format!("The traffic in {name} gives away which page was fetched"),
+        (None, false) => format!("The traffic in {name} gives pages away in part"),
+    };
+    format!(
+        "{finding}: the best attack named the page in {accuracy} of visits, against {chance} by guessing."
+    )
+}
+
+pub(crate) fn blocks(subjects: &[Subject]) -> Vec<Block> {
+    let Some(subject) = subjects.last() else { return Vec::new() };
+    let mut blocks = Vec::new();
+    if let Some((evaluation, _)) = strongest(subject) {
+        blocks.push(Block::Text(format!(
+            "An eavesdropper who sees only the times and sizes of encrypted packets studied recorded visits to {}, \
+             and then had to say which of them a new visit was to. Lower accuracy means better protection.",
+            count(evaluation.pages, "page")
+        )));
+        blocks.push(summary(subjects));
+    }
+    blocks.extend(subject.deniability.last().map(|view| Block::Text(deniability::summary(view))));
+    blocks.push(Block::Caveats(caveats(subjects)));
+    blocks
+}
+
+fn summary(subjects: &[Subject]) -> Block {
+    let row = |subject: &Subject| {
+        let (evaluation, score) = strongest(subject)?;
+        let cost = subject.overhead.as_ref().map(|overhead| overhead.total).unwrap_or_default();
+        Some(vec![
+            subject.name.clone(),
+            subject.data.describe(),
+            score.title.into(),
+            percent(score.accuracy),
+            format!("{:.1}–{}", score.interval[0] * 100.0, percent(score.interval[1])),
+            percent(evaluation.chance),
+            or_dash(cost.bandwidth, percent),
+            or_dash(cost.latency, percent),
+        ])
+    };
+    let header = [
+        "Traffic",
+        "Data",
+        "Best attack",
+        "Accuracy",
+        "95\u{a0}% interval",
+        "Guessing",
+        "Extra data",
+        "Extra time",
+    ];
+    let mut table = Table {
+        caption: "The strongest attack tried".into(),
+        header: header.map(String::from).into(),
+        rows: subjects.iter().filter_map(row).collect(),
+    };
+    if subjects
+        .iter()
+        .all(|subject| subject.overhead.as_ref().is_none_or(|cost| cost.total.bandwidth.is_none()))
+    {
+        table.rows.iter_mut().chain([&mut table.header]).for_each(|row| row.truncate(header.len() - 2));
+    }
+    Block::Table(table)
+}
+
+fn caveats(subjects: &[Subject]) -> Vec<String> {
+    let mut caveats = Vec::new();
+    if subjects
+        .iter()
+        .any(|subject| subject.data.manifest.as_ref().is_some_and(|manifest| manifest.synthetic))
+    {
+        caveats.push(
+            "The pages are synthetic: generated sites, served in a lab. Real sites will differ.".into(),
+        );
+    }
+    if let Some((evaluation, _)) = subjects.last().and_then(strongest) {
+        let tried: Vec<&str> = evaluation.attacks.iter().map(|score| score.title).collect();
+        caveats.push(format!(
+            "Only {} tried. A stronger attack may do better, so this may overstate the protection.",
+            list(&tried) + if tried.len() == 1 { " was" } else { " were" }
+        ));
+        caveats.push(format!(
+            "The eavesdropper knew that each visit was to one of these {}. Accuracy falls with more pages to choose from.",
+            count(evaluation.pages, "page")
+        ));
+    }
+    for subject in subjects {
+        let warnings =
+            subject.evaluation.iter().flat_map(|evaluation| &evaluation.warnings).chain(&subject.notes);
+        let own = warnings.cloned().chain(subject.deniability.iter().filter_map(unfinished));
+        caveats.extend(
+            own.map(|note| if subjects.len() > 1 { format!("{}: {note}", subject.name) } else { note }),
+        );
+    }
+    if subjects.iter().any(|subject| !subject.deniability.is_empty()) {
+        caveats.push(
+            "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share traces.".into(),
+        );
+    }
+    caveats
+}
+
+fn unfinished(analysis: &Analysis) -> Option<String> {
+    let unfinished = analysis.histories.iter().filter(|history| !history.exact).count();
+    (unfinished > 0).then(|| {
+        let (histories, view) = (count(unfinished, "history"), analysis.view.name());
+        format!(
+            "In the view “{view}”, {histories} passed the search budget and count in no mean or worst case."
+        )
+    })
+}

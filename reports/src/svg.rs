@@ -1,0 +1,221 @@
+//! Charts as SVG that stands alone: no script, style sheet or font from elsewhere.
+
+use maud::{Markup, html};
+
+use crate::axis::{Ruler, Scale};
+use crate::chart::{Chart, Mark, Point, Series};
+use crate::format::{printable, shorten};
+
+/// Okabe and Ito's colours, which stay apart under every common colour blindness.
+const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+/// Lines and dots also differ in form, for print in black and white.
+const DASHES: [&str; 4] = ["none", "6 3", "2 2", "8 2 2 2"];
+const INK: &str = "#333";
+/// Narrow enough that the text stays legible on a phone.
+const WIDTH: f64 = 460.0;
+const LEFT: f64 = 56.0;
+const RIGHT: f64 = WIDTH - 16.0;
+const PLOT_HEIGHT: f64 = 190.0;
+const LINE_HEIGHT: f64 = 17.0;
+/// A generous mean for the 12-pixel font.
+const CHARACTER_WIDTH: f64 = 6.8;
+const NAME_CHARACTERS: usize = 18;
+
+struct Frame<'a> {
+    chart: &'a Chart,
+    x: Ruler,
+    y: Ruler,
+    top: f64,
+}
+
+fn px(value: f64) -> String {
+    format!("{value:.1}")
+}
+
+fn text_width(text: &str) -> f64 {
+    text.chars().count() as f64 * CHARACTER_WIDTH
+}
+
+pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
+    let points = || chart.series.iter().flat_map(|series| &series.points);
+    let x = chart.x.fit(points().map(|point| point.x));
+    let y = chart.y.fit(points().map(|point| point.spread.map_or(point.y, |spread| spread.max)));
+    let (legend, legend_height) = legend(&chart.series);
+    let frame = Frame { chart, x, y, top: legend_height + 12.0 };
+    let (x_ticks, ticks_height) = frame.x_ticks();
+    let height = frame.bottom() + ticks_height + 26.0;
+    html! {
+        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (px(height)) } role="img"
+            aria-label=(printable(title)) font-family="system-ui, sans-serif" font-size="12" fill=(INK) {
+            rect width="100%" height="100%" fill="#fff" {}
+            (legend)
+            @for (value, label) in &frame.y.ticks {
+                @let at = frame.y(*value);
+                path d={ "M" (LEFT) " " (px(at)) "H" (RIGHT) } stroke="#e2e2e2" {}
+                text x=(LEFT - 6.0) y=(px(at + 4.0)) text-anchor="end" { (label) }
+            }
+            path d={ "M" (LEFT) " " (px(frame.top)) "V" (px(frame.bottom())) "H" (RIGHT) } stroke=(INK) fill="none" {}
+            (x_ticks)
+            text x=((LEFT + RIGHT) / 2.0) y=(px(height - 7.0)) text-anchor="middle" { (chart.x.label) }
+            text transform={ "translate(13 " (px(frame.top + PLOT_HEIGHT / 2.0)) ") rotate(-90)" } text-anchor="middle" {
+                (chart.y.label)
+            }
+            @for (index, series) in chart.series.iter().enumerate() { (frame.series(index, series)) }
+        }
+    }
+}
+
+fn colour(index: usize, series: &Series) -> &'static str {
+    if series.mark == Mark::Level { INK } else { COLOURS[index % COLOURS.len()] }
+}
+
+fn dashes(index: usize, series: &Series) -> &'static str {
+    if series.mark == Mark::Level { "4 4" } else { DASHES[index % DASHES.len()] }
+}
+
+/// A circle, square, triangle or diamond.
+fn dot(index: usize, x: f64, y: f64, r: f64) -> String {
+    let d = 2.0 * r;
+    match index % 4 {
+        0 => format!("M{:.1} {y:.1}a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0 -{d} 0", x - r),
+        1 => format!("M{:.1} {:.1}h{d}v{d}h-{d}z", x - r, y - r),
+        2 => format!("M{x:.1} {:.1}l{r} {d}h-{d}z", y - r),
+        _ => format!("M{x:.1} {:.1}l{r} {r}l-{r} {r}l-{r} -{r}z", y - r),
+    }
+}
+
+/// Flows over as many lines as it needs. Returns its height too.
+fn legend(all: &[Series]) -> (Markup, f64) {
+    let (mut x, mut y) = (LEFT, LINE_HEIGHT - 4.0);
+    let entry = |(index, series): (usize, &Series)| {
+        let name = shorten(&printable(&series.name), 50);
+        let width = text_width(&name) + 36.0;
+        if x > LEFT && x + width > WIDTH {
+            (x, y) = (LEFT, y + LINE_HEIGHT);
+        }
+        let left = x;
+        x += width;
+        let colour = colour(index, series);
+        html! {
+            @match series.mark {
+                Mark::Dots => path d=(dot(index, left + 10.0, y - 4.0, 4.0)) fill=(colour) {},
+                Mark::Bars | Mark::Boxes => rect x=(px(left + 4.0)) y=(px(y - 10.0)) width="12" height="12" fill=(colour) {},
+                _ => path d={ "M" (px(left)) " " (px(y - 4.0)) "h20" } stroke=(colour) stroke-width="2"
+                    stroke-dasharray=(dashes(index, series)) {},
+            }
+            text x=(px(left + 24.0)) y=(px(y)) { (name) }
+        }
+    };
+    let entries: Vec<Markup> =
+        all.iter().enumerate().filter(|(_, series)| !series.name.is_empty()).map(entry).collect();
+    (html! { @for entry in &entries { (entry) } }, if entries.is_empty() { 0.0 } else { y + 2.0 })
+}
+
+impl Frame<'_> {
+    fn bottom(&self) -> f64 {
+        self.top + PLOT_HEIGHT
+    }
+
+    fn x(&self, value: f64) -> f64 {
+        LEFT + self.x.share(value) * (RIGHT - LEFT)
+    }
+
+    fn y(&self, value: f64) -> f64 {
+        self.bottom() - self.y.share(value) * PLOT_HEIGHT
+    }
+
+    /// Names that would collide are turned upright. Returns the height too.
+    fn x_ticks(&self) -> (Markup, f64) {
+        let labels: Vec<(f64, String)> = self
+            .x
+            .ticks
+            .iter()
+            .map(|(at, label)| (self.x(*at), shorten(&printable(label), NAME_CHARACTERS)))
+            .collect();
+        let widest = labels.iter().map(|(_, label)| text_width(label)).fold(0.0, f64::max);
+        let upright = self.chart.x.written_names().is_some() && widest * labels.len() as f64 > RIGHT - LEFT;
+        let markup = html! {
+            @for (x, label) in &labels {
+                path d={ "M" (px(*x)) " " (px(self.bottom())) "v4" } stroke=(INK) {}
+                @if upright {
+                    text transform={ "translate(" (px(x + 4.0)) " " (px(self.bottom() + 8.0)) ") rotate(-90)" }
+                        text-anchor="end" { (label) }
+                } @else {
+                    text x=(px(*x)) y=(px(self.bottom() + LINE_HEIGHT)) text-anchor="middle" { (label) }
+                }
+            }
+        };
+        (markup, if upright { widest + 8.0 } else { LINE_HEIGHT })
+    }
+
+    /// The width of a bar or box, and how far this series sits from the middle of its group.
+    fn place(&self, index: usize) -> (f64, f64) {
+        let wide = |series: &&Series| matches!(series.mark, Mark::Bars | Mark::Boxes);
+        let group = self.chart.series.iter().filter(wide).count().max(1) as f64;
+        let before = self.chart.series[..index].iter().filter(wide).count() as f64;
+        let room = match &self.chart.x.scale {
+            Scale::Names(names) => (RIGHT - LEFT) / names.len().max(1) as f64,
+            _ => self.x(1.0) - self.x(0.0),
+        };
+        let width = (room * if room < 3.0 { 1.0 } else { 0.75 } / group).min(36.0);
+        (width, (before - (group - 1.0) / 2.0) * width)
+    }
+
+    fn series(&self, index: usize, series: &Series) -> Markup {
+        let (colour, dashes) = (colour(index, series), dashes(index, series));
+        let (width, offset) = self.place(index);
+        let radius = match series.points.len() {
+            0..=30 => 3.5,
+            31..=200 => 2.0,
+            _ => 1.0,
+        };
+        let outline = |point: &Point| {
+            let (x, y) = (self.x(point.x), self.y(point.y));
+            let (left, centre) = (x + offset - width / 2.0, x + offset);
+            match (series.mark, point.spread) {
+                (Mark::Boxes, Some(spread)) => {
+                    let [min, lower, upper, max] =
+                        [spread.min, spread.lower_quartile, spread.upper_quartile, spread.max]
+                            .map(|value| self.y(value));
+                    format!(
+                        "M{centre:.1} {min:.1}V{lower:.1}M{centre:.1} {upper:.1}V{max:.1}M{left:.2} {lower:.1}V{upper:.1}h{width:.2}V{lower:.1}z"
+                    )
+                }
+                (Mark::Bars, _) => {
+                    format!("M{left:.2} {:.1}V{y:.1}h{width:.2}V{:.1}z", self.bottom(), self.bottom())
+                }
+                _ => dot(index, x, y, radius),
+            }
+        };
+        html! {
+            @match series.mark {
+                Mark::Level => @for point in &series.points {
+                    path d={ "M" (LEFT) " " (px(self.y(point.y))) "H" (RIGHT) } stroke=(colour) stroke-dasharray=(dashes) {}
+                },
+                Mark::Steps => path d=(self.line(series)) fill="none" stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {},
+                Mark::Boxes => g stroke=(colour) stroke-width=(px((width / 3.0).clamp(0.2, 1.0))) fill=(colour) fill-opacity="0.3" {
+                    @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
+                    @let median = |point: &Point| format!("M{:.2} {:.1}h{width:.2}", self.x(point.x) + offset - width / 2.0, self.y(point.y));
+                    path d=(series.points.iter().map(median).collect::<String>()) stroke-width="3" {}
+                },
+                Mark::Bars | Mark::Dots => g fill=(colour) {
+                    @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
+                },
+            }
+        }
+    }
+
+    fn line(&self, series: &Series) -> String {
+        let step = |(index, point): (usize, &Point)| {
+            let (x, y) = (self.x(point.x), self.y(point.y));
+            if index == 0 { format!("M{x:.1} {y:.1}") } else { format!("H{x:.1}V{y:.1}") }
+        };
+        series.points.iter().enumerate().map(step).collect()
+    }
+
+    fn tooltip(&self, series: &Series, point: &Point) -> Markup {
+        let text =
+            format!("{}: {} {}", self.chart.x.describe(point.x), series.name, self.chart.y.describe(point.y));
+        html! { title { (printable(&text)) } }
+    }
+}

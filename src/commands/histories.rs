@@ -1,0 +1,35 @@
+use anyhow::Result;
+use serde_json::json;
+
+use crate::console::Console;
+use crate::options::{Input, TraceOptions};
+use crate::recovery;
+
+/// Recover when Seculink's traces started, from packet times alone, as CSV
+#[derive(clap::Args)]
+#[command(after_help = "A crawl records its traces' shape, and that is then the default.\n\n\
+                        Example:\n  wfeval histories crawl/ > histories.csv")]
+pub(crate) struct Histories {
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    trace: TraceOptions,
+}
+
+impl Histories {
+    pub(crate) fn run(&self, console: &Console) -> Result<()> {
+        console.start_threads()?;
+        let (dataset, _) = self.input.open(console)?;
+        let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
+        let (histories, warnings) = recovery::recover(&dataset, &parameters)?;
+        console.warn(&warnings);
+        if !console.json {
+            return Ok(histories.write_csv(std::io::stdout().lock())?);
+        }
+        let visits = histories.visits().iter().map(|history| {
+            let [up, down] = &history.starts_ms;
+            json!({"page": history.page, "visit": history.visit, "up": up, "down": down})
+        });
+        console.print(&json!({"visits": Vec::from_iter(visits)}), &[])
+    }
+}

@@ -1,0 +1,38 @@
+//! A file for each command.
+
+mod attack;
+#[cfg(feature = "live")]
+mod crawl;
+#[cfg(feature = "live")]
+mod demo;
+mod deniability;
+mod histories;
+
+use anyhow::Result;
+
+use crate::console::Console;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    #[cfg(feature = "live")]
+    Demo(demo::Demo),
+    #[cfg(feature = "live")]
+    Crawl(crawl::Crawl),
+    Attack(attack::Attack),
+    Histories(histories::Histories),
+    Deniability(deniability::Deniability),
+}
+
+impl Command {
+    pub(crate) fn run(&self, console: &Console) -> Result<()> {
+        match self {
+            #[cfg(feature = "live")]
+            Self::Demo(command) => command.run(console),
+            #[cfg(feature = "live")]
+            Self::Crawl(command) => command.run(console),
+            Self::Attack(command) => command.run(console),
+            Self::Histories(command) => command.run(console),
+            Self::Deniability(command) => command.run(console),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The `wfeval` command line: each command parses, calls the crates, and prints.
+
+mod commands;
+mod console;
+mod options;
+mod recovery;
+mod results;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::console::Console;
+
+/// Measures how well a traffic-analysis defence hides which web page was fetched.
+#[derive(Parser)]
+#[command(name = "wfeval", version, max_term_width = 110, after_help = "Start with:\n  wfeval demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    console: Console,
+}
+
+/// A call that can never work, as opposed to one that failed: exit status 2.
+#[derive(Debug)]
+struct WrongCall(String);
+
+impl std::fmt::Display for WrongCall {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for WrongCall {}
+
+fn wrong_call(cause: impl ToString) -> anyhow::Error {
+    WrongCall(cause.to_string()).into()
+}
+
+fn main() -> ExitCode {
+    #[cfg(feature = "live")]
+    if std::env::args_os().nth(1).is_some_and(|first| first == capture::DRIVER_COMMAND) {
+        capture::run_driver();
+    }
+    let Cli { command, console } = Cli::parse();
+    let Err(error) = command.run(&console) else { return ExitCode::SUCCESS };
+    // A reader such as `head` that has seen enough is no failure.
+    if error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|cause| cause.kind() == std::io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    console::print_error(&error);
+    ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
+}

@@ -1,0 +1,22 @@
+//! Groups of options that several commands share.
+
+mod input;
+#[cfg(feature = "live")]
+mod lab;
+mod shaping;
+
+pub(crate) use input::Input;
+#[cfg(feature = "live")]
+pub(crate) use lab::LabOptions;
+pub(crate) use shaping::{Shaping, TraceOptions};
+
+/// A parser for one of a fixed list of words, which `--help` then lists.
+pub(crate) fn one_of<T: Clone + Send + Sync + 'static>(
+    choices: impl IntoIterator<Item = (&'static str, T)>,
+) -> impl clap::builder::TypedValueParser<Value = T> {
+    use clap::builder::{PossibleValuesParser, TypedValueParser};
+    let choices: Vec<_> = choices.into_iter().collect();
+    PossibleValuesParser::new(choices.iter().map(|(word, _)| *word)).map(move |given| {
+        choices.iter().find(|(word, _)| *word == given).expect("the parser has checked it").1.clone()
+    })
+}

@@ -1,0 +1,21 @@
+//! The Seculink scheduler and the VPN around it.
+//!
+//! [`Scheduler`] and [`Shaper`] have no clock and no I/O: the live tunnel, the simulator and replays all
+//! drive this one copy. The design is Feghhi and Leith's, <https://arxiv.org/abs/1610.07141>.
+
+mod histogram;
+#[cfg(feature = "live")]
+pub mod live;
+mod parameters;
+mod policy;
+mod queue;
+mod scheduler;
+mod shaper;
+mod simulate;
+mod traces;
+
+pub use histogram::Histogram;
+pub use parameters::{InvalidSetting, Kind, Parameters, Rule, Settings};
+pub use scheduler::{Demand, Scheduler, Slot};
+pub use shaper::{Shaper, Totals};
+pub use simulate::{Second, Simulation, simulate};

@@ -1,0 +1,65 @@
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use super::{PrivateKey, PublicKey};
+use crate::Parameters;
+
+/// Which end of the tunnel a gateway is. It decides which address of a packet names the user.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Gateway {
+    /// The paper's gateway A: the users are behind it.
+    Client,
+    /// The paper's gateway B: the web is behind it.
+    Server,
+}
+
+/// Everything that one end of a tunnel needs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// Which end this is.
+    pub gateway: Gateway,
+    /// This end's key.
+    pub private_key: PrivateKey,
+    /// The other end's key.
+    pub peer_key: PublicKey,
+    /// Where datagrams are received.
+    pub listen: SocketAddr,
+    /// Where datagrams are sent, until a genuine one comes from elsewhere.
+    pub peer: Option<SocketAddr>,
+    /// The TUN device's name.
+    pub device: String,
+    /// The TUN device's addresses.
+    pub addresses: Vec<IpNet>,
+    /// The largest packet inside the tunnel. Both ends must agree.
+    pub(super) mtu: u16,
+    /// How long before each send the thread spins instead of sleeping.
+    pub spin: Duration,
+    /// The scheduler's parameters; `None` pads and encrypts but does not shape.
+    pub shaping: Option<Parameters>,
+}
+
+impl Config {
+    /// Fills a 1500-byte link when the datagrams travel over IPv6.
+    pub const DEFAULT_MTU: u16 = 1420;
+
+    /// A shaped tunnel with the default parameters, on any port, with no peer or address yet.
+    pub fn new(gateway: Gateway, private_key: PrivateKey, peer_key: PublicKey) -> Self {
+        Self {
+            gateway,
+            private_key,
+            peer_key,
+            listen: (Ipv4Addr::UNSPECIFIED, 0).into(),
+            peer: None,
+            device: "seculink0".into(),
+            addresses: Vec::new(),
+            mtu: Self::DEFAULT_MTU,
+            spin: Duration::from_micros(100),
+            shaping: Some(Parameters::default()),
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! The live VPN: a TUN device on one side, encrypted datagrams of one size on the other. Linux only.
+
+mod channel;
+mod config;
+mod endpoint;
+mod inner;
+mod keys;
+mod realtime;
+mod replay;
+mod runner;
+mod session;
+
+use std::io;
+use std::path::PathBuf;
+
+pub use config::{Config, Gateway};
+pub use endpoint::Status;
+pub use keys::{KeyPair, PrivateKey, PublicKey};
+pub use realtime::prefer_punctuality;
+pub use runner::{Log, Monitor, Tunnel};
+
+/// Why a tunnel could not be set up or kept running.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Error {
+    #[error("{}: {cause}", path.display())]
+    File { path: PathBuf, cause: String },
+    #[error("cannot {action}: {cause}")]
+    System { action: String, cause: io::Error },
+}
+
+impl Error {
+    fn file(path: impl Into<PathBuf>, cause: impl ToString) -> Self {
+        Self::File { path: path.into(), cause: cause.to_string() }
+    }
+
+    fn system(action: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
+        |cause| Self::System { action: action.into(), cause }
+    }
+}

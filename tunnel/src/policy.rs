@@ -1,0 +1,99 @@
+//! How many traces should run: the paper's equations, with the readings of `docs/scheduler.md`.
+
+use std::collections::VecDeque;
+
+use crate::{Demand, Kind, Rule, Settings};
+
+/// The state of the control law. It starts afresh whenever the link has come to rest.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Policy {
+    /// z, or y for the synchronised schedulers.
+    target: u32,
+    /// ā: the running average of arrivals a slot.
+    average: f64,
+    /// Q̂: the estimated backlog.
+    backlog: f64,
+    /// Q̂ in each of the last m slots, oldest first.
+    past_backlogs: VecDeque<f64>,
+    /// Slots until the target may change again.
+    hold: u32,
+}
+
+impl Policy {
+    pub(crate) fn target(&self) -> u32 {
+        self.target
+    }
+
+    /// Whether nothing would ever start without a new arrival.
+    pub(crate) fn is_spent(&self, settings: &Settings) -> bool {
+        self.target == 0 && (settings.scheduler != Kind::Unsynchronised || self.average <= settings.wake_rate)
+    }
+
+    /// Sets the target for a slot in which `active` traces are still running.
+    pub(crate) fn decide(&mut self, settings: &Settings, demand: Demand, active: u32, cycle_starts: bool) {
+        self.average += settings.zeta * (f64::from(demand.arrivals) - self.average);
+        let overdue = demand.longest_wait.is_some_and(|wait| wait >= u64::from(settings.wake_after));
+        match settings.scheduler {
+            Kind::Unsynchronised => {
+                let wake = overdue || self.average > settings.wake_rate || demand.dns && settings.dns_trigger;
+                if active == 0 && self.target == 0 && wake {
+                    self.set_target(settings, 1);
+                } else {
+                    self.follow_backlog(settings);
+                }
+            }
+            _ if !cycle_starts => {}
+            Kind::OnOff => {
+                let on = self.backlog > settings.threshold() || overdue && self.target == 0;
+                self.target = if on { settings.max_traces() } else { 0 };
+            }
+            Kind::Synchronised if self.backlog > settings.threshold() => {
+                self.target = settings.max_traces().min(self.target + 1);
+            }
+            Kind::Synchronised => self.target = self.target.saturating_sub(1).max(overdue.into()),
+        }
+    }
+
+    fn follow_backlog(&mut self, settings: &Settings) {
+        self.hold = self.hold.saturating_sub(1);
+        if self.hold > 0 {
+            return;
+        }
+        let full_window = self.past_backlogs.len() == settings.window as usize;
+        let earlier = if full_window { self.past_backlogs[0] } else { 0.0 };
+        let printed = settings.rule == Rule::Printed;
+        let needed = self.average / settings.trace_rate();
+        if self.backlog > settings.threshold() {
+            if self.backlog > earlier && self.target < settings.max_traces() {
+                let covering = if printed { 0 } else { (needed as u32).saturating_add(1) };
+                self.set_target(settings, covering.clamp(self.target + 1, settings.max_traces()));
+            }
+        } else if self.target > 0 && (self.backlog < earlier || self.backlog == 0.0) {
+            let spare = f64::from(self.target - 1) >= needed || self.average <= settings.wake_rate;
+            if printed || spare {
+                self.set_target(settings, self.target - 1);
+            }
+        }
+    }
+
+    fn set_target(&mut self, settings: &Settings, target: u32) {
+        self.target = target;
+        self.hold = if settings.rule == Rule::Printed { 0 } else { settings.window };
+    }
+
+    /// Updates the backlog once the slot's quota is known.
+    pub(crate) fn account(&mut self, settings: &Settings, demand: Demand, quota: u32) {
+        if self.past_backlogs.len() == settings.window as usize {
+            self.past_backlogs.pop_front();
+        }
+        self.past_backlogs.push_back(self.backlog);
+        let (arrivals, quota) = (f64::from(demand.arrivals), f64::from(quota));
+        let change = match settings.scheduler {
+            Kind::Unsynchronised => settings.alpha * (arrivals.max(self.average) - quota),
+            Kind::OnOff | Kind::Synchronised => arrivals - quota,
+        };
+        // Packets that the bounded queue dropped need no traces.
+        self.backlog =
+            (self.backlog + change).clamp(0.0, settings.alpha.max(1.0) * f64::from(settings.queue_limit));
+    }
+}
