@@ -102,7 +102,7 @@ fn crawl_both(
     folders: &[PathBuf; 2],
 ) -> Result<()> {
     let mut plain = shaped.clone();
-    (plain.shaping, plain.lanes) = (None, 2);
+    (plain.shaping, plain.lanes) = (None, 3);
     let bars = MultiProgress::new();
     let summaries = std::thread::scope(|scope| {
         let start = |name: &'static str, settings, folder| {

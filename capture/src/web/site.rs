@@ -57,6 +57,13 @@ impl Site {
         format!("site{number}.test")
     }
 
+    /// Steps of the golden ratio spread even the first few sites over the whole range.
+    pub(crate) fn weight(seed: u64, number: u64) -> f64 {
+        let first: f64 = ChaCha8Rng::seed_from_u64(seed).random();
+        let share = (first + number as f64 * 0.618_033_988_749_895).fract();
+        PAGE_BYTES.start * (PAGE_BYTES.end / PAGE_BYTES.start).powf(share)
+    }
+
     pub(crate) fn generate(seed: u64, number: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let third_parties: Vec<Origin> = (10..)
@@ -71,7 +78,7 @@ impl Site {
         let count = random.random_range(1..=5);
         origins.extend(third_parties.choose_multiple(&mut random, count).cloned());
 
-        let weight = log_uniform(&mut random, PAGE_BYTES);
+        let weight = Self::weight(seed, number);
         let count = (weight.sqrt() / 30.0 * random.random_range(0.6..1.4)) as usize;
         let mut site = Self { origins, objects: Vec::new() };
         let backbone = [Kind::Document, Kind::Style, Kind::Script, Kind::Data];

@@ -25,10 +25,12 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     super::introduced("What the link shows", introduction, blocks)
 }
 
-/// Visits spread evenly from the one with fewest traces to the one with most.
+/// Visits with different numbers of traces, spread evenly from the fewest to the most.
 fn examples(histories: &Histories) -> Vec<&History> {
     let mut visits: Vec<&History> = histories.visits().iter().collect();
-    visits.sort_by_key(|history| history.starts_ms.iter().map(Vec::len).sum::<usize>());
+    let traces = |history: &History| history.starts_ms.each_ref().map(Vec::len);
+    visits.sort_by_key(|history| (traces(history).iter().sum::<usize>(), traces(history)));
+    visits.dedup_by_key(|history| traces(history));
     let wanted = EXAMPLES.min(visits.len());
     (0..wanted).map(|index| visits[index * (visits.len() - 1) / (wanted - 1).max(1)]).collect()
 }

@@ -1,0 +1,100 @@
+//! The analysis commands as a user's script sees them.
+
+mod common;
+
+use std::fs;
+use std::path::Path;
+
+use common::{failure, json, number, project, stdout};
+use rand::{Rng, SeedableRng};
+use serde_json::json;
+
+/// Three pages of different sizes, six noisy visits each, in `folder/visits`.
+fn write_visits(folder: &Path) {
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    fs::create_dir(folder.join("visits")).unwrap();
+    for (page, visit) in (0..3).flat_map(|page| (0..6).map(move |visit| (page, visit))) {
+        let packets = 100 * (page + 1) + random.random_range(0..10);
+        let line = |index: usize| {
+            format!("{}\t{}\n", index as f64 / 100.0, if index % (page + 3) == 0 { 1 } else { -1 })
+        };
+        fs::write(folder.join(format!("visits/{page}-{visit}")), (0..packets).map(line).collect::<String>())
+            .unwrap();
+    }
+}
+
+#[test]
+fn attack_reads_a_plain_folder_and_writes_a_report() {
+    let folder = tempfile::tempdir().unwrap();
+    write_visits(folder.path());
+    let result = json(folder.path(), "attack visits --attack knn,cumul --out results");
+    for (attack, name) in result["attacks"].as_array().unwrap().iter().zip(["knn", "cumul"]) {
+        assert_eq!((&attack["name"], number(&attack["accuracy"])), (&json!(name), 1.0));
+    }
+    let stored = fs::read_to_string(folder.path().join("results/results.json")).unwrap();
+    assert_eq!(serde_json::from_str::<serde_json::Value>(&stored).unwrap(), result);
+    let report = fs::read_to_string(folder.path().join("results/report.html")).unwrap();
+    assert!(report.contains("gives away which page was fetched") && report.contains("<svg"));
+}
+
+#[test]
+fn the_same_seed_gives_the_same_result_on_any_number_of_threads() {
+    let folder = tempfile::tempdir().unwrap();
+    write_visits(folder.path());
+    let result = |options: &str| {
+        json(folder.path(), &format!("attack visits --shuffle-labels {options}"))["attacks"].take()
+    };
+    assert_eq!(result("--seed 5 --threads 1"), result("--seed 5 --threads 2"));
+    assert_ne!(result("--seed 5"), result("--seed 6"));
+}
+
+#[test]
+fn deniability_prints_the_promised_fields() {
+    let result = json(project(), "deniability packing/tests/histories.csv");
+    let history = &result["down"]["histories"][2];
+    assert_eq!(
+        (&history["starts"], &history["combinations"], &history["exact"]),
+        (&json!([0, 2, 4]), &json!(3), &json!(true))
+    );
+    assert!((number(&history["probability"]["a"]) - 0.513889).abs() < 1e-6);
+    assert_eq!(result["down"]["pages"][3]["page"], "d");
+    assert!((number(&result["down"]["pages"][3]["worst"]) - 1.0 / 3.0).abs() < 1e-9);
+    assert_eq!(result["both"]["histories"][1]["starts"], json!({"up": [], "down": [0, 4]}));
+    assert_eq!(result["up"]["left_out"], 10);
+}
+
+#[test]
+fn unshaped_traffic_gets_an_explanation_instead_of_histories() {
+    let folder = tempfile::tempdir().unwrap();
+    write_visits(folder.path());
+    for line in ["histories visits", "deniability visits"] {
+        let message = failure(folder.path(), line, 1);
+        assert!(message.contains("not Seculink traffic") && message.contains("wfeval attack"), "{message}");
+    }
+}
+
+#[test]
+fn wrong_calls_exit_with_2_and_bad_files_with_1() {
+    let folder = tempfile::tempdir().unwrap();
+    write_visits(folder.path());
+    for line in
+        ["attack", "attack visits --attack magic", "attack visits --folds 1", "attack visits --svm-c 0"]
+    {
+        failure(folder.path(), line, 2);
+    }
+    failure(project(), "deniability packing/tests/histories.csv --ticks 0", 2);
+    assert!(failure(folder.path(), "attack nowhere", 1).contains("nowhere"));
+    fs::write(folder.path().join("visits/1-2"), "0.0\t1\n0.1\tx\n").unwrap();
+    let message = failure(folder.path(), "attack visits", 1);
+    assert!(message.contains("1-2, line 2") && message.contains("\"x\""), "{message}");
+}
+
+#[test]
+fn page_names_stay_text_in_reports() {
+    let folder = tempfile::tempdir().unwrap();
+    let rows = "page,visit,direction,starts_ms\n<script>alert(1)</script>,0,down,5\n\u{1b}[31m,0,down,7\n";
+    fs::write(folder.path().join("histories.csv"), rows).unwrap();
+    assert!(!stdout(folder.path(), "deniability histories.csv --out results").contains('\u{1b}'));
+    let report = fs::read_to_string(folder.path().join("results/report.html")).unwrap();
+    assert!(!report.contains("<script") && !report.contains('\u{1b}') && report.contains("&lt;script&gt;"));
+}

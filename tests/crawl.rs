@@ -1,0 +1,122 @@
+//! A real browser through the real tunnel, in namespaces that the binary makes.
+#![cfg(feature = "live")]
+
+mod common;
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use common::{failure, json, number, stdout};
+use datasets::{Dataset, Direction, Histories, Status};
+
+/// Short traces, and no demand on the machine's punctuality.
+const QUICK: &str = "--trace-slots 1000 --trace-packets 300 --gamma 32 --zeta 0.005 --max-lateness 1000";
+
+fn host_network() -> Vec<String> {
+    let devices =
+        fs::read_dir("/sys/class/net").unwrap().map(|entry| format!("{:?}", entry.unwrap().file_name()));
+    devices.chain(fs::read_to_string("/proc/net/route")).collect()
+}
+
+/// A browser that first runs `script`. It sits beside the build, since the temporary folder may forbid programs.
+fn wrapped_browser(script: &str) -> tempfile::TempPath {
+    let path = tempfile::NamedTempFile::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap().into_temp_path();
+    let real = std::env::var("WFEVAL_BROWSER");
+    let real = real.as_deref().unwrap_or("$(command -v chromium-headless-shell || command -v google-chrome)");
+    fs::write(&path, format!("#!/bin/sh\n{script}\nexec {real} \"$@\"\n")).unwrap();
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
+    path
+}
+
+/// Checks the recovered starts against the tunnel's log, and says whether any traces overlapped.
+fn assert_histories_match_the_log(folder: &Path, dataset: &str) -> bool {
+    fs::write(folder.join("recovered.csv"), stdout(folder, &format!("histories {dataset}"))).unwrap();
+    let recovered = Histories::open(&folder.join("recovered.csv")).unwrap();
+    let logs = fs::read_dir(folder.join(dataset).join("tunnel-logs")).unwrap();
+    let logged = Histories::new(
+        logs.flat_map(|log| Histories::open(&log.unwrap().path()).unwrap().visits().to_vec()).collect(),
+    );
+    assert_eq!(recovered.visits().len(), logged.visits().len());
+    for (found, truth) in recovered.visits().iter().zip(logged.visits()) {
+        for (found, truth) in found.starts_ms.iter().zip(&truth.starts_ms) {
+            assert_eq!(found.len(), truth.len(), "{found:?} {truth:?}");
+            assert!(found.iter().zip(truth).all(|(a, b)| a.abs_diff(*b) <= 5), "{found:?} {truth:?}");
+        }
+    }
+    logged.visits().iter().any(|history| history.starts_ms[1].windows(2).any(|pair| pair[1] - pair[0] < 900))
+}
+
+#[test]
+fn the_quick_demo_goes_from_browser_to_report() {
+    let (folder, before) = (tempfile::tempdir().unwrap(), host_network());
+    let result = json(folder.path(), "demo --quick --out demo");
+    assert_eq!(host_network(), before);
+
+    let [plain, shaped] =
+        ["demo/plain", "demo/seculink"].map(|name| Dataset::open(&folder.path().join(name)).unwrap());
+    for dataset in [&plain, &shaped] {
+        assert_eq!((dataset.pages.len(), dataset.entries.len()), (3, 12));
+        assert!(dataset.entries.iter().flat_map(|entry| entry.visit.sizes()).all(|size| size.abs() == 1480));
+        let mut good = dataset.attempts.iter().filter(|attempt| attempt.status == Status::Ok);
+        assert!(good.all(|attempt| attempt.title == attempt.name && attempt.http_code == Some(200)));
+    }
+    for (entry, direction) in shaped.entries.iter().flat_map(|entry| Direction::BOTH.map(|way| (entry, way)))
+    {
+        assert_eq!(entry.visit.packets_going(direction).count() % 300, 0, "a visit ends with its last trace");
+    }
+    assert!(assert_histories_match_the_log(folder.path(), "demo/seculink"), "no traces overlapped");
+
+    assert_eq!(number(&result["datasets"][0]["overhead"]["dummy_fraction"]), 0.0);
+    assert!(number(&result["datasets"][1]["overhead"]["bandwidth"]) > 0.0);
+    let report = fs::read_to_string(folder.path().join("demo/report.html")).unwrap();
+    for part in [
+        "synthetic",
+        "k-NN on Seculink",
+        "Pages for each distinct history",
+        "Probability by page",
+        "Overhead",
+    ] {
+        assert!(report.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn a_crawl_resumes_but_not_with_other_settings() {
+    let folder = tempfile::tempdir().unwrap();
+    let crawl =
+        |visits: u32| json(folder.path(), &format!("crawl --out crawl --pages 1 --visits {visits} {QUICK}"));
+    assert_eq!(crawl(1)["good"], 1);
+    let first = fs::read(folder.path().join("crawl/0-0")).unwrap();
+    let resumed = crawl(2);
+    assert_eq!((&resumed["good"], &resumed["visits"]), (&1.into(), &2.into()));
+    assert_eq!(fs::read(folder.path().join("crawl/0-0")).unwrap(), first);
+    assert!(
+        failure(folder.path(), "crawl --out crawl --pages 1 --visits 3", 1)
+            .contains("gamma: 32.0 against 1024.0")
+    );
+}
+
+#[test]
+fn the_browser_verifies_certificates() {
+    let (folder, browser) = (tempfile::tempdir().unwrap(), wrapped_browser("rm -rf /dev/shm/.pki"));
+    let line =
+        format!("crawl --out crawl --tunnel plain --pages 1 --visits 1 --browser {}", browser.display());
+    failure(folder.path(), &line, 1);
+    let attempts = fs::read_to_string(folder.path().join("crawl/visits.csv")).unwrap();
+    assert_eq!(attempts.matches("ERR_CERT_AUTHORITY_INVALID").count(), 3, "{attempts}");
+    assert!(!folder.path().join("crawl/0-0").exists());
+}
+
+#[test]
+fn a_missing_or_broken_browser_is_reported_before_any_work() {
+    let (folder, broken) =
+        (tempfile::tempdir().unwrap(), wrapped_browser("echo libfoo is missing >&2; exit 1"));
+    for (browser, cause) in [(Path::new("/no/such/browser"), "no browser at"), (&broken, "libfoo is missing")]
+    {
+        let message = failure(folder.path(), &format!("demo --out demo --browser {}", browser.display()), 1);
+        assert!(message.contains(cause) && message.contains("apt install"), "{message}");
+        assert_eq!(message.lines().count(), 1);
+    }
+    assert!(!folder.path().join("demo").exists());
+}
