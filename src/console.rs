@@ -54,6 +54,12 @@ impl Console {
         bar.with_style(style.expect("a valid template")).with_finish(ProgressFinish::AndClear)
     }
 
+    /// One line that is written over and over, on a terminal only.
+    #[cfg(feature = "live")]
+    pub(crate) fn status_line(&self) -> ProgressBar {
+        self.progress_bar().with_style(ProgressStyle::with_template("{wide_msg}").expect("a valid template"))
+    }
+
     /// Prints `result` as JSON if that was asked for, and otherwise `lines`.
     pub(crate) fn print(&self, result: &impl Serialize, lines: &[String]) -> Result<()> {
         let mut out = io::stdout().lock();

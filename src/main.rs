@@ -3,6 +3,7 @@
 mod commands;
 mod console;
 mod options;
+mod performance;
 mod recovery;
 mod results;
 

@@ -19,3 +19,16 @@ fn knn_and_cumul_reach_90_percent_on_the_wang_set() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs WFEVAL_DATA"]
+fn with_shuffled_labels_attacks_fall_to_chance_on_the_wang_set() {
+    let result = json(
+        &real_data(),
+        &format!("{WANG} --attack knn,cumul --svm-c 8 --svm-gamma 0.5 --folds 2 --shuffle-labels"),
+    );
+    for attack in result["attacks"].as_array().unwrap() {
+        // Chance is 1 %; this is four standard deviations in 9,000 visits.
+        assert!((number(&attack["accuracy"]) - 0.01).abs() < 0.0042, "{}", attack["accuracy"]);
+    }
+}

@@ -5,9 +5,12 @@ mod crawl;
 mod error;
 mod lab;
 mod sniffer;
+mod timing_leak;
+mod trial;
 mod web;
 
 pub use browser::{Browser, DRIVER_COMMAND, run_driver};
 pub use crawl::{Crawl, CrawlSettings, Progress, Summary};
 pub use error::Error;
 pub use lab::Lab;
+pub use trial::{Traffic, Trial};

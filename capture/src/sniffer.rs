@@ -15,10 +15,10 @@ const SNAP_LENGTH: i32 = 96;
 /// Holds seconds of a full link, so the capture can be drained at leisure.
 const BUFFER_BYTES: i32 = 8 << 20;
 
-/// A running capture that also writes a pcap file.
+/// A running capture that can also write a pcap file.
 pub(crate) struct Sniffer {
     capture: pcap::Capture<pcap::Active>,
-    file: pcap::Savefile,
+    file: Option<pcap::Savefile>,
     client: IpAddr,
     packets: Vec<Packet>,
 }
@@ -33,7 +33,12 @@ pub(crate) struct Sniffed {
 
 impl Sniffer {
     /// Starts on a device of the calling thread's namespace. Packets from `client` are up.
-    pub(crate) fn start(device: &str, filter: &str, client: IpAddr, file: &Path) -> Result<Self, Error> {
+    pub(crate) fn start(
+        device: &str,
+        filter: &str,
+        client: IpAddr,
+        file: Option<&Path>,
+    ) -> Result<Self, Error> {
         let mut capture = pcap::Capture::from_device(device)
             .and_then(|capture| {
                 let capture = capture.snaplen(SNAP_LENGTH).buffer_size(BUFFER_BYTES).immediate_mode(true);
@@ -41,7 +46,9 @@ impl Sniffer {
             })
             .during(format_args!("capture on {device}"))?;
         capture.filter(filter, true).during(format_args!("use the capture filter {filter:?}"))?;
-        let file = capture.savefile(file).during(format_args!("write {}", file.display()))?;
+        let file = file
+            .map(|file| capture.savefile(file).during(format_args!("write {}", file.display())))
+            .transpose()?;
         Ok(Self { capture, file, client, packets: Vec::new() })
     }
 
@@ -52,7 +59,7 @@ impl Sniffer {
                 Err(pcap::Error::TimeoutExpired) => return Ok(()),
                 other => other.during("read the capture")?,
             };
-            self.file.write(&frame);
+            self.file.iter_mut().for_each(|file| file.write(&frame));
             let (source, size): (IpAddr, i32) =
                 match LaxSlicedPacket::from_ethernet(frame.data).ok().and_then(|sliced| sliced.net) {
                     Some(LaxNetSlice::Ipv4(ip)) => {
@@ -72,7 +79,7 @@ impl Sniffer {
 
     pub(crate) fn finish(mut self) -> Result<Sniffed, Error> {
         self.drain()?;
-        self.file.flush().during("write the capture")?;
+        self.file.iter_mut().try_for_each(pcap::Savefile::flush).during("write the capture")?;
         let drops = self.capture.stats().during("count the capture's drops")?.dropped.into();
         let first = self.packets.iter().map(|packet| packet.nanos).min().unwrap_or(0);
         let began = SystemTime::UNIX_EPOCH + Duration::from_nanos(first as u64);

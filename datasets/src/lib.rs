@@ -20,5 +20,6 @@ pub use dataset::{Dataset, Entry};
 pub use error::Error;
 pub use histories::{Histories, History};
 pub use manifest::{Manifest, Origin};
+pub use text::read as read_text;
 pub use visit::{Direction, Packet, Visit};
 pub use writer::Recorder;

@@ -25,7 +25,7 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
 }
 
 /// Reads a text file in UTF-8, UTF-16 or UTF-32, with any kind of line end.
-pub(crate) fn read(path: &Path) -> Result<String, Error> {
+pub fn read(path: &Path) -> Result<String, Error> {
     let bytes = read_bytes(path)?;
     let text = decode(&bytes);
     match text.find(char::REPLACEMENT_CHARACTER) {

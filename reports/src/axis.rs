@@ -18,6 +18,8 @@ pub(crate) enum Scale {
     Whole,
     /// Shares, shown from 0 to at least 100 %.
     Percent,
+    /// Logarithmic, over the range of the positive values.
+    Log,
     Names(Vec<String>),
 }
 
@@ -25,13 +27,18 @@ pub(crate) enum Scale {
 pub(crate) struct Ruler {
     low: f64,
     high: f64,
+    logarithmic: bool,
     pub(crate) ticks: Vec<(f64, String)>,
 }
 
 impl Ruler {
     /// Where a value lies, from 0 at the axis's start to 1 at its end.
     pub(crate) fn share(&self, value: f64) -> f64 {
-        (value - self.low) / (self.high - self.low)
+        if self.logarithmic {
+            (value.max(self.low) / self.low).ln() / (self.high / self.low).ln()
+        } else {
+            (value - self.low) / (self.high - self.low)
+        }
     }
 }
 
@@ -56,12 +63,13 @@ impl Axis {
         }
     }
 
-    pub(crate) fn fit(&self, values: impl Iterator<Item = f64>) -> Ruler {
-        let largest = values.filter(|value| value.is_finite()).fold(0.0, f64::max);
+    pub(crate) fn fit(&self, values: impl Iterator<Item = f64> + Clone) -> Ruler {
+        let largest = values.clone().filter(|value| value.is_finite()).fold(0.0, f64::max);
         let from_zero = |largest: f64, least_step: f64, label: fn(f64) -> String| {
             let ticks = round_ticks(largest, least_step);
             Ruler {
                 low: 0.0,
+                logarithmic: false,
                 high: ticks[ticks.len() - 1],
                 ticks: ticks.into_iter().map(|at| (at, label(at))).collect(),
             }
@@ -70,6 +78,9 @@ impl Axis {
             Scale::Linear => from_zero(largest, 0.0, plain),
             Scale::Whole => from_zero(largest, 1.0, plain),
             Scale::Percent => from_zero(largest.max(1.0), 0.0, |share| plain(share * 100.0)),
+            Scale::Log => {
+                logarithmic(values.filter(|&value| value > 0.0).reduce(f64::min).unwrap_or(1.0), largest)
+            }
             Scale::Names(names) => {
                 let count = names.len().max(1) as f64;
                 let ticks = match self.written_names() {
@@ -79,10 +90,20 @@ impl Axis {
                         ranks.filter(|&rank| rank <= count).map(|rank| (rank - 1.0, plain(rank))).collect()
                     }
                 };
-                Ruler { low: -0.5, high: count - 0.5, ticks }
+                Ruler { logarithmic: false, low: -0.5, high: count - 0.5, ticks }
             }
         }
     }
+}
+
+/// Ticks on powers of ten, and over a short range on twice and five times those too.
+fn logarithmic(least: f64, largest: f64) -> Ruler {
+    let (low, high) = (least / 1.3, largest.max(least) * 1.3);
+    let factors: &[f64] = if high / low < 300.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+    let powers = (low.log10().floor() as i32..=high.log10() as i32).map(|exponent| 10_f64.powi(exponent));
+    let ticks = powers.flat_map(|power| factors.iter().map(move |factor| factor * power));
+    let ticks = ticks.filter(|at| (low..=high).contains(at)).map(|at| (at, plain(at))).collect();
+    Ruler { low, high, logarithmic: true, ticks }
 }
 
 /// Up to seven ticks from 0 to at least `largest`, 1, 2 or 5 times a power of ten apart.

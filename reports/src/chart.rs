@@ -14,6 +14,8 @@ pub(crate) struct Chart {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mark {
     Dots,
+    /// Dots, joined.
+    Line,
     /// Each value holds until the next.
     Steps,
     Bars,

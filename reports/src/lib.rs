@@ -5,10 +5,12 @@ mod chart;
 mod document;
 mod format;
 mod html;
+mod performance;
 mod sections;
 mod study;
 mod svg;
 
 pub use document::Document;
 pub use format::{percent, printable};
+pub use performance::{Experiment, Run, performance};
 pub use study::{Method, Provenance, Subject, study};

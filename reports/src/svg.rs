@@ -192,7 +192,10 @@ impl Frame<'_> {
                 Mark::Level => @for point in &series.points {
                     path d={ "M" (LEFT) " " (px(self.y(point.y))) "H" (RIGHT) } stroke=(colour) stroke-dasharray=(dashes) {}
                 },
-                Mark::Steps => path d=(self.line(series)) fill="none" stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {},
+                Mark::Steps | Mark::Line => g fill=(colour) {
+                    path d=(self.line(series)) fill="none" stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {}
+                    @for point in series.points.iter().filter(|_| series.mark == Mark::Line) { path d=(outline(point)) { (self.tooltip(series, point)) } }
+                },
                 Mark::Boxes => g stroke=(colour) stroke-width=(px((width / 3.0).clamp(0.2, 1.0))) fill=(colour) fill-opacity="0.3" {
                     @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
                     @let median = |point: &Point| format!("M{:.2} {:.1}h{width:.2}", self.x(point.x) + offset - width / 2.0, self.y(point.y));
@@ -208,7 +211,11 @@ impl Frame<'_> {
     fn line(&self, series: &Series) -> String {
         let step = |(index, point): (usize, &Point)| {
             let (x, y) = (self.x(point.x), self.y(point.y));
-            if index == 0 { format!("M{x:.1} {y:.1}") } else { format!("H{x:.1}V{y:.1}") }
+            match series.mark {
+                _ if index == 0 => format!("M{x:.1} {y:.1}"),
+                Mark::Line => format!("L{x:.1} {y:.1}"),
+                _ => format!("H{x:.1}V{y:.1}"),
+            }
         };
         series.points.iter().enumerate().map(step).collect()
     }

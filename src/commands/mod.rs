@@ -7,6 +7,7 @@ mod crawl;
 mod demo;
 mod deniability;
 mod histories;
+mod tunnel;
 
 use anyhow::Result;
 
@@ -21,6 +22,8 @@ pub(crate) enum Command {
     Attack(attack::Attack),
     Histories(histories::Histories),
     Deniability(deniability::Deniability),
+    #[command(subcommand)]
+    Tunnel(tunnel::Tunnel),
 }
 
 impl Command {
@@ -33,6 +36,7 @@ impl Command {
             Self::Attack(command) => command.run(console),
             Self::Histories(command) => command.run(console),
             Self::Deniability(command) => command.run(console),
+            Self::Tunnel(command) => command.run(console),
         }
     }
 }

@@ -20,3 +20,14 @@ pub(crate) fn one_of<T: Clone + Send + Sync + 'static>(
         choices.iter().find(|(word, _)| *word == given).expect("the parser has checked it").1.clone()
     })
 }
+
+/// A parser for a number from `low` to `high`.
+pub(crate) fn number_within(low: f64, high: f64) -> impl clap::builder::TypedValueParser<Value = f64> {
+    move |given: &str| {
+        given
+            .parse()
+            .ok()
+            .filter(|number| (low..=high).contains(number))
+            .ok_or(format!("must be a number from {low} to {high}"))
+    }
+}

@@ -81,6 +81,9 @@ pub(crate) struct Shaping {
     /// The most packets that may wait [default: 32768]
     #[arg(long, value_name = "N")]
     queue_limit: Option<u32>,
+    /// The queueing delay above which a full link drops a packet now and then, to slow TCP; 0 never does [default: 50]
+    #[arg(long, value_name = "MS")]
+    overload_delay: Option<u32>,
     #[command(flatten)]
     trace: TraceOptions,
 }
@@ -102,6 +105,7 @@ impl Shaping {
         set(&mut settings.grid, &self.grid);
         set(&mut settings.dummy_traces_per_minute, &self.dummy_traces_per_minute);
         set(&mut settings.queue_limit, &self.queue_limit);
+        set(&mut settings.overload_delay, &self.overload_delay);
         self.trace.over(settings)
     }
 }

@@ -1,6 +1,9 @@
 //! Runs the real binary.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+#[cfg(feature = "live")]
+pub(crate) mod network;
+
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 

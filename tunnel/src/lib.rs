@@ -6,6 +6,8 @@
 mod histogram;
 #[cfg(feature = "live")]
 pub mod live;
+mod measurement;
+mod overload;
 mod parameters;
 mod policy;
 mod queue;
@@ -15,7 +17,8 @@ mod simulate;
 mod traces;
 
 pub use histogram::Histogram;
+pub use measurement::{Measurement, Sample, TimingLeak};
 pub use parameters::{InvalidSetting, Kind, Parameters, Rule, Settings};
 pub use scheduler::{Demand, Scheduler, Slot};
 pub use shaper::{Shaper, Totals};
-pub use simulate::{Second, Simulation, simulate};
+pub use simulate::{constant_rate, simulate};

@@ -63,6 +63,8 @@ pub struct Settings {
     pub dummy_traces_per_minute: f64,
     /// The most packets that may wait, all users together.
     pub queue_limit: u32,
+    /// The backlog, in slots at full rate, above which an overloaded link drops a packet now and then; 0 never does.
+    pub overload_delay: u32,
 }
 
 impl Default for Settings {
@@ -85,6 +87,7 @@ impl Default for Settings {
             grid: 0,
             dummy_traces_per_minute: 0.0,
             queue_limit: 32_768,
+            overload_delay: 50,
         }
     }
 }
@@ -135,6 +138,7 @@ impl Settings {
         within("grid", self.grid.into(), 0.0, slots)?;
         within("dummy_traces_per_minute", self.dummy_traces_per_minute, 0.0, 600.0)?;
         within("queue_limit", self.queue_limit.into(), 1.0, 1e6)?;
+        within("overload_delay", self.overload_delay.into(), 0.0, 60_000.0)?;
         let reachable = format!("above the threshold for adding a trace, {:.0} packets", self.threshold());
         let limit = self.queue_limit;
         require(f64::from(limit) * self.alpha > self.threshold(), "queue_limit", limit, reachable)?;
@@ -156,6 +160,11 @@ impl Settings {
     /// One trace's mean packets a slot.
     pub(crate) fn trace_rate(&self) -> f64 {
         f64::from(self.trace_packets) / f64::from(self.trace_slots)
+    }
+
+    /// The packets a slot when every trace that fits is running.
+    pub(crate) fn full_rate(&self) -> f64 {
+        f64::from(self.max_traces()) * self.trace_rate()
     }
 
     /// The backlog, in packets, above which traces are added.

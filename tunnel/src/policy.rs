@@ -4,6 +4,11 @@ use std::collections::VecDeque;
 
 use crate::{Demand, Kind, Rule, Settings};
 
+/// Each step up adds at least one trace for this many that are wanted already.
+const GROWTH: u32 = 8;
+/// The share of the capacity at which arrivals overload the link.
+const OVERLOAD: f64 = 0.95;
+
 /// The state of the control law. It starts afresh whenever the link has come to rest.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Policy {
@@ -17,6 +22,8 @@ pub(crate) struct Policy {
     past_backlogs: VecDeque<f64>,
     /// Slots until the target may change again.
     hold: u32,
+    /// Set once arrivals fill the link, and kept through their lulls for as long as every trace is wanted.
+    overloaded: bool,
 }
 
 impl Policy {
@@ -29,6 +36,9 @@ impl Policy {
         self.target == 0 && (settings.scheduler != Kind::Unsynchronised || self.average <= settings.wake_rate)
     }
 
+    pub(crate) fn is_overloaded(&self) -> bool {
+        self.overloaded
+    }
     /// Sets the target for a slot in which `active` traces are still running.
     pub(crate) fn decide(&mut self, settings: &Settings, demand: Demand, active: u32, cycle_starts: bool) {
         self.average += settings.zeta * (f64::from(demand.arrivals) - self.average);
@@ -61,18 +71,30 @@ impl Policy {
         }
         let full_window = self.past_backlogs.len() == settings.window as usize;
         let earlier = if full_window { self.past_backlogs[0] } else { 0.0 };
-        let printed = settings.rule == Rule::Printed;
-        let needed = self.average / settings.trace_rate();
-        if self.backlog > settings.threshold() {
-            if self.backlog > earlier && self.target < settings.max_traces() {
-                let covering = if printed { 0 } else { (needed as u32).saturating_add(1) };
-                self.set_target(settings, covering.clamp(self.target + 1, settings.max_traces()));
+        // The traces that would carry the arrivals and clear the backlog within one trace's length.
+        let clearing = self.backlog / settings.alpha / f64::from(settings.trace_slots);
+        let needed = (self.average + clearing) / settings.trace_rate();
+        let outrun = settings.rule == Rule::Corrected && needed > f64::from(self.target);
+        let target = if self.backlog > settings.threshold() && (self.backlog > earlier || outrun) {
+            match settings.rule {
+                Rule::Printed => self.target + 1,
+                // TCP sends only as fast as it is served, so its arrivals never show how much it wants.
+                Rule::Corrected => (needed as u32)
+                    .max(self.target + (self.target / GROWTH).saturating_sub(1))
+                    .saturating_add(1),
             }
-        } else if self.target > 0 && (self.backlog < earlier || self.backlog == 0.0) {
-            let spare = f64::from(self.target - 1) >= needed || self.average <= settings.wake_rate;
-            if printed || spare {
-                self.set_target(settings, self.target - 1);
+        } else if self.backlog <= settings.threshold() && (self.backlog < earlier || self.backlog == 0.0) {
+            match settings.rule {
+                Rule::Printed => self.target.saturating_sub(1),
+                Rule::Corrected if self.average <= settings.wake_rate => 0,
+                Rule::Corrected => self.target.min(needed.ceil() as u32),
             }
+        } else {
+            self.target
+        };
+        let target = target.min(settings.max_traces());
+        if target != self.target {
+            self.set_target(settings, target);
         }
     }
 
@@ -92,8 +114,10 @@ impl Policy {
             Kind::Unsynchronised => settings.alpha * (arrivals.max(self.average) - quota),
             Kind::OnOff | Kind::Synchronised => arrivals - quota,
         };
-        // Packets that the bounded queue dropped need no traces.
-        self.backlog =
-            (self.backlog + change).clamp(0.0, settings.alpha.max(1.0) * f64::from(settings.queue_limit));
+        // Dropped packets need no traces. Nor may the estimate run ahead while no trace can be added.
+        let full = self.target == settings.max_traces();
+        let most = if full { demand.queued } else { settings.queue_limit };
+        self.backlog = (self.backlog + change).clamp(0.0, settings.alpha.max(1.0) * f64::from(most));
+        self.overloaded = full && (self.overloaded || self.average >= OVERLOAD * settings.full_rate());
     }
 }

@@ -48,6 +48,13 @@ impl<T> FairQueue<T> {
         dropped
     }
 
+    /// Drops the oldest item of the user with most waiting, unless it is their only one.
+    pub(crate) fn shed(&mut self) -> Option<T> {
+        let queue = self.queues.get_mut(&self.heaviest).filter(|queue| queue.len() > 1)?;
+        self.len -= 1;
+        queue.pop_front()
+    }
+
     /// The item that [`pop`](Self::pop) would return.
     pub(crate) fn peek(&self) -> Option<&T> {
         self.queues.get(self.turns.front()?)?.front()

@@ -13,6 +13,8 @@ pub struct Demand {
     pub arrivals: u32,
     /// Whether one of them was a DNS packet.
     pub dns: bool,
+    /// User packets waiting, the arrivals included.
+    pub queued: u32,
     /// Slots that the packet next in turn has waited, if any is queued.
     pub longest_wait: Option<u64>,
     /// Whether a scheduled datagram came from the other end.
@@ -89,6 +91,11 @@ impl Scheduler {
     /// Whether no trace runs and none will start without new demand, injected ones aside.
     pub fn is_resting(&self) -> bool {
         self.resting
+    }
+
+    /// Whether every trace that fits is wanted, and arrivals all but fill them.
+    pub(crate) fn is_overloaded(&self) -> bool {
+        self.policy.is_overloaded()
     }
 
     /// The slot at which the next randomly injected trace is due.

@@ -1,10 +1,11 @@
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use crate::overload::Overload;
 use crate::queue::FairQueue;
 use crate::{Demand, Scheduler, Slot};
 
 /// What one direction has sent so far.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Totals {
     /// User packets offered.
@@ -47,6 +48,7 @@ pub struct Shaper<T> {
     scheduler: Scheduler,
     /// Each packet with the slot in which it arrived.
     queue: FairQueue<(u64, T)>,
+    overload: Overload,
     demand: Demand,
     quota_left: u32,
     totals: Totals,
@@ -56,7 +58,14 @@ impl<T> Shaper<T> {
     /// Empty queues in front of `scheduler`.
     pub fn new(scheduler: Scheduler) -> Self {
         let queue = FairQueue::new(scheduler.parameters().settings().queue_limit as usize);
-        Self { scheduler, queue, demand: Demand::default(), quota_left: 0, totals: Totals::default() }
+        Self {
+            scheduler,
+            queue,
+            overload: Overload::default(),
+            demand: Demand::default(),
+            quota_left: 0,
+            totals: Totals::default(),
+        }
     }
 
     /// The scheduler, for its clock and parameters.
@@ -110,6 +119,13 @@ impl<T> Shaper<T> {
 
     /// Decides the coming slot.
     pub fn step(&mut self) -> Slot {
+        let settings = self.scheduler.parameters().settings();
+        let tolerated = f64::from(settings.overload_delay) * settings.full_rate();
+        let excess = tolerated > 0.0 && self.queued() as f64 > tolerated && self.scheduler.is_overloaded();
+        if self.overload.should_drop(self.scheduler.now(), excess) && self.queue.shed().is_some() {
+            self.totals.dropped += 1;
+        }
+        self.demand.queued = self.queued() as u32;
         self.demand.longest_wait = self.queue.peek().map(|(arrival, _)| self.scheduler.now() - arrival);
         let slot = self.scheduler.step(std::mem::take(&mut self.demand));
         self.quota_left = slot.quota;

@@ -36,8 +36,7 @@ pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error>
 
     let turn = crawl.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
     let content = edition(crawl.settings.seed, task);
-    // Lanes share a core, where one tunnel's spinning would make the others late.
-    let settings = LaneSettings { shaping: crawl.settings.shaping.clone(), spin: Duration::ZERO };
+    let settings = LaneSettings { shaping: crawl.settings.shaping.clone(), alone: false, bottleneck: None };
     let mut lane = Lane::build(crawl.lab, &settings)?;
     let _server = Server::start(&lane.web, &crawl.authority, Arc::clone(&content))?;
     let launched = crawl.browser.launch(crawl.lab, &lane.client, Some(crawl.authority.pem()))?;
@@ -51,8 +50,9 @@ pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error>
         }
     };
 
-    let mut sniffer =
-        lane.gateway_a.run(|| Sniffer::start(LINK_DEVICE, "udp", CLIENT_LINK_ADDRESS.into(), &partial))?;
+    let mut sniffer = lane
+        .gateway_a
+        .run(|| Sniffer::start(LINK_DEVICE, "udp", CLIENT_LINK_ADDRESS.into(), Some(&partial)))?;
     let watched = watch(crawl.settings.timeout, &lane, &mut window, &mut sniffer, &mut attempt)?;
     // The tunnel stops before the browser, whose closing connections would wake it again.
     let logs = lane.stop()?;

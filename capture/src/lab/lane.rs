@@ -13,6 +13,7 @@ use super::{Cores, Lab, Namespace};
 use crate::Error;
 use crate::error::During;
 
+pub(crate) const CLIENT_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 1, 0, 2);
 /// The cable between the gateways, where the eavesdropper sits.
 pub(crate) const LINK_DEVICE: &str = "link0";
 pub(crate) const CLIENT_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 1);
@@ -25,8 +26,10 @@ const CONNECT_LIMIT: Duration = Duration::from_secs(20);
 pub(crate) struct LaneSettings {
     /// `None` for the padded tunnel without shaping.
     pub(crate) shaping: Option<Parameters>,
-    /// See [`Config::spin`].
-    pub(crate) spin: Duration,
+    /// With no other lane running, each gateway gets a core and may spin on it, as on two real hosts.
+    pub(crate) alone: bool,
+    /// The most packets a millisecond between the web and gateway B.
+    pub(crate) bottleneck: Option<f64>,
 }
 
 /// Four new namespaces and a connected tunnel. Nothing is carried over from one lane to the next.
@@ -46,15 +49,16 @@ impl Lane {
         // The client's MTU is the tunnel's, so TCP needs no discovery.
         client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
         gateway_a.connect(&gateway_b, LINK_DEVICE, 1500)?;
-        let wire = Wire::lay(&gateway_b, &web, lab.cores)?;
+        let wire = Wire::lay(&gateway_b, &web, lab.cores, settings.bottleneck)?;
         let wan = wire::DEVICE;
 
         let [config_a, config_b] = configs(settings);
         let tunnel_b = gateway_b.run(|| Ok(Tunnel::open(&config_b)?))?;
         let tunnel_a = gateway_a.run(|| Ok(Tunnel::open(&config_a)?))?;
         let inside = &config_a.device;
-        client
-            .configure("address add 10.1.0.2/24 dev lan\nlink set lan up\nroute add default via 10.1.0.1")?;
+        client.configure(&format!(
+            "address add {CLIENT_ADDRESS}/24 dev lan\nlink set lan up\nroute add default via 10.1.0.1"
+        ))?;
         gateway_a.configure(&format!(
             "address add 10.1.0.1/24 dev lan\nlink set lan up\n\
              address add {CLIENT_LINK_ADDRESS}/24 dev {LINK_DEVICE}\nlink set {LINK_DEVICE} up\n\
@@ -68,7 +72,9 @@ impl Lane {
             "address add {RESOLVER}/32 dev {wan}\nroute add local 10.128.0.0/16 dev lo\nroute add default dev {wan}"
         ))?;
 
-        let ends = [tunnel_a, tunnel_b].map(|tunnel| End::start(tunnel, lab.cores));
+        let pin_a = if settings.alone { Cores::work } else { Cores::keep_time };
+        let ends =
+            [End::start(tunnel_a, lab.cores, pin_a), End::start(tunnel_b, lab.cores, Cores::keep_time)];
         let lane = Self { client, gateway_a, web, ends, _wire: wire };
         let limit = Instant::now() + CONNECT_LIMIT;
         while !lane.status().iter().all(|status| status.connected) {
@@ -102,7 +108,10 @@ fn configs(settings: &LaneSettings) -> [Config; 2] {
     for config in &mut configs {
         config.listen.set_port(TUNNEL_PORT);
         config.shaping = settings.shaping.clone();
-        config.spin = settings.spin;
+        if !settings.alone {
+            // On a shared core, one tunnel's spinning would make the others late.
+            config.spin = Duration::ZERO;
+        }
     }
     configs[0].peer = Some(SocketAddr::from((SERVER_LINK_ADDRESS, TUNNEL_PORT)));
     configs
@@ -115,11 +124,11 @@ struct End {
 }
 
 impl End {
-    fn start(mut tunnel: Tunnel, cores: Cores) -> Self {
+    fn start(mut tunnel: Tunnel, cores: Cores, pin: fn(&Cores)) -> Self {
         tunnel.keep_log();
         let monitor = tunnel.monitor();
         let thread = std::thread::spawn(move || {
-            cores.keep_time();
+            pin(&cores);
             tunnel.run()
         });
         Self { monitor, thread: Some(thread) }

@@ -13,7 +13,7 @@ use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{getegid, geteuid};
 
 pub(crate) use cores::Cores;
-pub(crate) use lane::{CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
+pub(crate) use lane::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
 pub(crate) use namespace::Namespace;
 pub(crate) use wire::origin_address;
 

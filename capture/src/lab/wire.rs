@@ -17,6 +17,8 @@ use crate::Error;
 use crate::error::During;
 
 pub(super) const DEVICE: &str = "wan";
+/// The backlog at which a bottleneck drops packets.
+const BUFFER: Duration = Duration::from_millis(50);
 const STOP_POLL: Duration = Duration::from_millis(50);
 
 /// An address in the web's range whose last byte tells the wire its round-trip time.
@@ -31,14 +33,19 @@ pub(super) struct Wire {
 }
 
 impl Wire {
-    pub(super) fn lay(gateway: &Namespace, web: &Namespace, cores: Cores) -> Result<Self, Error> {
+    pub(super) fn lay(
+        gateway: &Namespace,
+        web: &Namespace,
+        cores: Cores,
+        bottleneck: Option<f64>,
+    ) -> Result<Self, Error> {
         let ends = [gateway.run(open_end)?, web.run(open_end)?];
         let stop = Arc::<AtomicBool>::default();
         let stopped = Arc::clone(&stop);
         let thread = std::thread::spawn(move || {
             cores.work();
             tunnel::live::prefer_punctuality();
-            carry(&ends, &stopped);
+            carry(&ends, bottleneck, &stopped);
         });
         Ok(Self { stop, thread: Some(thread) })
     }
@@ -60,8 +67,10 @@ fn open_end() -> Result<SyncDevice, Error> {
     Ok(device)
 }
 
-/// `ends` are the gateway's and the web's.
-fn carry(ends: &[SyncDevice; 2], stop: &AtomicBool) {
+/// `ends` are the gateway's and the web's. `bottleneck` is in packets a millisecond, each way.
+fn carry(ends: &[SyncDevice; 2], bottleneck: Option<f64>, stop: &AtomicBool) {
+    let spacing = bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
+    let mut free_at = [Instant::now(); 2];
     let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
     let (mut buffer, mut serial) = ([0; 2048], 0);
     while !stop.load(Ordering::Relaxed) {
@@ -73,7 +82,12 @@ fn carry(ends: &[SyncDevice; 2], stop: &AtomicBool) {
             while let Ok(size) = end.recv(&mut buffer) {
                 let Ok(header) = Ipv4HeaderSlice::from_slice(&buffer[..size]) else { continue };
                 let origin = if from == 0 { header.destination() } else { header.source() };
-                let due = Instant::now() + Duration::from_millis(origin[3].into()) / 2;
+                let now = Instant::now();
+                if free_at[from] > now + BUFFER {
+                    continue;
+                }
+                free_at[from] = free_at[from].max(now) + spacing;
+                let due = free_at[from] + Duration::from_millis(origin[3].into()) / 2;
                 serial += 1;
                 under_way.insert((due, serial), (1 - from, buffer[..size].to_vec()));
             }

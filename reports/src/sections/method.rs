@@ -2,12 +2,20 @@ use crate::document::{Block, Section, Table};
 use crate::format::count;
 use crate::{Method, Subject};
 
-pub(crate) fn section(subjects: &[Subject], method: &Method) -> Section {
+pub(crate) fn repeat(method: &Method) -> Vec<Block> {
     let version = env!("CARGO_PKG_VERSION");
-    let mut blocks = vec![
+    vec![
         Block::Text(format!("Made by wfeval {version} with seed {}. This command repeats it:", method.seed)),
         Block::Command(method.command.clone()),
-    ];
+    ]
+}
+
+pub(crate) fn settings(table: &toml::Table) -> String {
+    table.iter().map(|(name, value)| format!("{name}\u{a0}=\u{a0}{value}")).collect::<Vec<_>>().join(", ")
+}
+
+pub(crate) fn section(subjects: &[Subject], method: &Method) -> Section {
+    let mut blocks = repeat(method);
     blocks.extend(subjects.iter().map(|subject| {
         let rows = facts(subject).into_iter().map(|(name, value)| [name.into(), value]);
         Table::block(&subject.name, ["Item", "Value"], rows)
@@ -21,9 +29,7 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
         facts.push(("Made by", format!("{}, seed {}", manifest.tool, manifest.seed)));
         facts.extend(manifest.browser.clone().map(|browser| ("Browser", browser)));
         for (name, table) in [("Defence parameters", &manifest.parameters), ("Crawl", &manifest.crawl)] {
-            let settings: Vec<String> =
-                table.iter().map(|(name, value)| format!("{name}\u{a0}=\u{a0}{value}")).collect();
-            facts.extend((!settings.is_empty()).then(|| (name, settings.join(", "))));
+            facts.extend((!table.is_empty()).then(|| (name, settings(table))));
         }
     }
     if let Some(evaluation) = &subject.evaluation {

@@ -5,6 +5,7 @@ pub(crate) mod deniability;
 pub(crate) mod histories;
 pub(crate) mod method;
 pub(crate) mod overhead;
+pub(crate) mod sweeps;
 pub(crate) mod verdict;
 
 use crate::document::{Block, Section};

@@ -35,6 +35,10 @@ pub struct Config {
     pub device: String,
     /// The TUN device's addresses.
     pub addresses: Vec<IpNet>,
+    /// The networks that are routed into the device.
+    pub routes: Vec<IpNet>,
+    /// The routing table that holds `routes`; `None` for the main one.
+    pub table: Option<u32>,
     /// The largest packet inside the tunnel. Both ends must agree.
     pub(super) mtu: u16,
     /// How long before each send the thread spins instead of sleeping.
@@ -57,6 +61,8 @@ impl Config {
             peer: None,
             device: "seculink0".into(),
             addresses: Vec::new(),
+            routes: Vec::new(),
+            table: None,
             mtu: Self::DEFAULT_MTU,
             spin: Duration::from_micros(100),
             shaping: Some(Parameters::default()),

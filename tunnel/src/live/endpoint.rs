@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use rand::SeedableRng;
+use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 
@@ -146,15 +146,20 @@ impl Endpoint {
         let Outbox::Shaped(shaper) = &mut self.outbox else { return Slot::default() };
         let slot = shaper.step();
         self.status.active = slot.active;
-        for _ in 0..slot.quota {
-            out.push(match self.channel.handshake(now, true) {
-                Some(bytes) => Datagram { bytes, real: false },
-                None => {
-                    let packet = self.channel.can_send(now).then(|| shaper.pop()).flatten();
-                    let bytes = self.channel.seal(now, packet.as_deref().unwrap_or_default());
-                    Datagram { bytes, real: packet.is_some() }
-                }
-            });
+        let (mut places, can_send) = (slot.quota, self.channel.can_send(now));
+        if places > 0
+            && let Some(bytes) = self.channel.handshake(now, true)
+        {
+            out.push(Datagram { bytes, real: false });
+            places -= 1;
+        }
+        let mut real = if can_send { places.min(shaper.queued() as u32) } else { 0 };
+        for left in (1..=places).rev() {
+            // Users' packets take random places, or the first of a slot would be real most often.
+            let packet = (rand::rng().random_range(0..left) < real).then(|| shaper.pop()).flatten();
+            real -= u32::from(packet.is_some());
+            let bytes = self.channel.seal(now, packet.as_deref().unwrap_or_default());
+            out.push(Datagram { bytes, real: packet.is_some() });
         }
         slot
     }

@@ -2,13 +2,17 @@
 
 mod channel;
 mod config;
+mod config_file;
 mod endpoint;
 mod inner;
 mod keys;
 mod realtime;
 mod replay;
+mod routes;
 mod runner;
 mod session;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::path::PathBuf;
@@ -26,6 +30,8 @@ pub use runner::{Log, Monitor, Tunnel};
 pub enum Error {
     #[error("{}: {cause}", path.display())]
     File { path: PathBuf, cause: String },
+    #[error("{}, line {line}: {cause}", path.display())]
+    Line { path: PathBuf, line: usize, cause: String },
     #[error("cannot {action}: {cause}")]
     System { action: String, cause: io::Error },
 }

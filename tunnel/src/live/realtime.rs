@@ -29,3 +29,8 @@ pub(super) fn wait_until(deadline: Instant, spin: Duration) {
         std::hint::spin_loop();
     }
 }
+
+/// The processor time that the calling thread has used.
+pub(super) fn processor_time() -> Duration {
+    nix::time::ClockId::CLOCK_THREAD_CPUTIME_ID.now().map_or(Duration::ZERO, Duration::from)
+}

@@ -13,7 +13,7 @@ use nix::sys::socket::{setsockopt, sockopt};
 
 use super::channel::{Now, Opened};
 use super::endpoint::{Datagram, Endpoint};
-use super::{Config, Error, Status, realtime};
+use super::{Config, Error, Status, realtime, routes};
 use crate::Histogram;
 
 /// The longest sleep, and so the longest that a request to stop goes unnoticed.
@@ -30,6 +30,7 @@ const SOCKET_BUFFER_BYTES: usize = 4 << 20;
 #[derive(Debug, Default)]
 pub struct Monitor {
     stop: AtomicBool,
+    refusing: AtomicBool,
     status: Mutex<Status>,
 }
 
@@ -37,6 +38,11 @@ impl Monitor {
     /// The latest status.
     pub fn status(&self) -> Status {
         *self.status.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Drops users' packets from now on, so that the tunnel comes to rest without cutting a trace short.
+    pub fn refuse_new_packets(&self) {
+        self.refusing.store(true, Ordering::Relaxed);
     }
 
     /// Makes [`Tunnel::run`] return.
@@ -55,6 +61,8 @@ pub struct Log {
     pub trace_starts: Vec<SystemTime>,
     /// For each datagram sent, in order, whether it held a user's packet.
     pub real: Vec<bool>,
+    /// The share of one core that the tunnel used.
+    pub processor_share: f64,
 }
 
 /// One end of a live tunnel.
@@ -81,9 +89,11 @@ impl Tunnel {
             open_socket(config.listen).map_err(Error::system(format!("listen on {}", config.listen)))?;
         let action =
             format!("make the TUN device {} (this needs CAP_NET_ADMIN and /dev/net/tun)", config.device);
+        let device = open_device(config).map_err(Error::system(action))?;
+        routes::add(config)?;
         let origin = Instant::now();
         Ok(Self {
-            device: open_device(config).map_err(Error::system(action))?,
+            device,
             endpoint: Endpoint::new(config, now_since(origin)),
             socket,
             peer: config.peer,
@@ -129,7 +139,8 @@ impl Tunnel {
             }
         }
         let status = Status { lateness_p99_us: self.lateness.quantile(0.99), ..self.status() };
-        Ok(Log { status, ..self.log.unwrap_or_default() })
+        let processor_share = realtime::processor_time().div_duration_f64(self.origin.elapsed());
+        Ok(Log { status, processor_share, ..self.log.unwrap_or_default() })
     }
 
     fn status(&self) -> Status {
@@ -175,6 +186,7 @@ impl Tunnel {
     fn read_device(&mut self, until: Instant) -> Result<(), Error> {
         for _ in reads(until) {
             match self.device.recv(&mut self.buffer) {
+                Ok(_) if self.monitor.refusing.load(Ordering::Relaxed) => {}
                 Ok(size) => self.endpoint.submit(&self.buffer[..size]),
                 Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
                 Err(cause) => return Err(Error::system("read from the TUN device")(cause)),

@@ -1,0 +1,233 @@
+//! Two endpoints on a virtual clock, with a link that can lose, repeat and forge.
+
+use std::time::Duration;
+
+use etherparse::PacketBuilder;
+use rand::{Rng, RngCore, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::channel::{Now, Opened};
+use super::endpoint::{Datagram, Endpoint};
+use super::{Config, Gateway, KeyPair};
+use crate::Settings;
+
+const SECRET: &[u8] = b"a user's secret";
+const SIZE: usize = 1452;
+
+struct Pair {
+    configs: [Config; 2],
+    ends: [Endpoint; 2],
+    /// The slot in which each end was started.
+    born: [u64; 2],
+    slot: u64,
+    loss: f64,
+    random: ChaCha8Rng,
+    /// Every datagram that each end has sent, and how many of them outside the schedule.
+    sent: [Vec<Vec<u8>>; 2],
+    unscheduled: usize,
+    delivered: [usize; 2],
+}
+
+fn packet() -> Vec<u8> {
+    let mut packet = Vec::new();
+    PacketBuilder::ipv4([10, 0, 0, 1], [10, 0, 1, 1], 64).udp(1, 2).write(&mut packet, SECRET).unwrap();
+    packet
+}
+
+fn at(slot: u64, born: u64) -> Now {
+    Now { elapsed: Duration::from_millis(slot - born), wall: Duration::from_millis(1_000_000 + slot) }
+}
+
+impl Pair {
+    fn new(grid: u32) -> Self {
+        let (a, b) = (KeyPair::generate(), KeyPair::generate());
+        let mut configs = [
+            Config::new(Gateway::Client, a.private, b.public),
+            Config::new(Gateway::Server, b.private, a.public),
+        ];
+        configs[0].peer = Some(([127, 0, 0, 1], 1).into());
+        let settings =
+            Settings { trace_slots: 1000, trace_packets: 50, gamma: 20.0, grid, ..Settings::default() };
+        configs.iter_mut().for_each(|config| config.shaping = settings.clone().check().ok());
+        let ends = configs.each_ref().map(|config| Endpoint::new(config, at(0, 0)));
+        let random = ChaCha8Rng::seed_from_u64(1);
+        Self {
+            configs,
+            ends,
+            born: [0; 2],
+            slot: 0,
+            loss: 0.0,
+            random,
+            sent: Default::default(),
+            unscheduled: 0,
+            delivered: [0; 2],
+        }
+    }
+
+    fn now(&self, end: usize) -> Now {
+        at(self.slot, self.born[end])
+    }
+
+    /// Runs for `seconds` while each of `talkers` offers 20 packets a second. Returns how many each end got.
+    fn run(&mut self, seconds: u64, talkers: &[usize]) -> [usize; 2] {
+        self.delivered = [0; 2];
+        for _ in 0..seconds * 1000 {
+            self.slot += 1;
+            talkers
+                .iter()
+                .filter(|_| self.slot.is_multiple_of(50))
+                .for_each(|&end| self.ends[end].submit(&packet()));
+            (0..2).for_each(|end| self.send(end));
+        }
+        self.delivered
+    }
+
+    fn send(&mut self, end: usize) {
+        let (now, mut out) = (self.now(end), Vec::new());
+        let slot = self.ends[end].fill_slot(now, &mut out);
+        assert_eq!(out.len(), slot.quota as usize);
+        self.ends[end].unscheduled(now, &mut out);
+        self.unscheduled += out.len() - slot.quota as usize;
+        for datagram in out {
+            assert_eq!(datagram.bytes.len(), SIZE);
+            let now = self.now(1 - end);
+            if !self.random.random_bool(self.loss)
+                && let Some(Opened::Packet(received)) = self.ends[1 - end].receive(now, &datagram.bytes)
+            {
+                assert_eq!(received, packet());
+                self.delivered[1 - end] += 1;
+            }
+            self.sent[end].push(datagram.bytes);
+        }
+    }
+
+    fn restart(&mut self, end: usize) {
+        self.born[end] = self.slot;
+        self.ends[end] = Endpoint::new(&self.configs[end], self.now(end));
+    }
+
+    fn assert_carries_everything(&mut self) {
+        self.run(10, &[]);
+        let (during, after) = (self.run(5, &[0, 1]), self.run(10, &[]));
+        assert_eq!([during[0] + after[0], during[1] + after[1]], [100, 100]);
+        assert!((0..2).all(|end| self.ends[end].status(self.now(end)).resting));
+    }
+}
+
+#[test]
+fn keys_change_within_the_schedule_and_lose_nothing() {
+    let mut pair = Pair::new(0);
+    pair.run(1, &[]);
+    assert_eq!(pair.unscheduled, 3, "the first handshake");
+    let (during, after) = (pair.run(400, &[0, 1]), pair.run(10, &[]));
+    assert_eq!([during[0] + after[0], during[1] + after[1]], [8000, 8000]);
+    assert_eq!((pair.ends[0].status(pair.now(0)).handshakes, pair.unscheduled), (4, 3));
+    assert!(
+        pair.sent.iter().flatten().all(|datagram| !datagram.windows(SECRET.len()).any(|part| part == SECRET))
+    );
+}
+
+#[test]
+fn an_idle_link_is_silent_and_wakes_after_its_keys_have_expired() {
+    let mut pair = Pair::new(0);
+    pair.run(400, &[]);
+    assert_eq!(pair.sent.each_ref().map(Vec::len), [2, 1]);
+    assert!(!pair.ends[0].status(pair.now(0)).connected);
+    pair.assert_carries_everything();
+}
+
+#[test]
+fn forged_replayed_cut_and_foreign_datagrams_get_no_answer_and_wake_nothing() {
+    // On a grid a genuine datagram does wake the other end.
+    let (mut pair, mut strangers) = (Pair::new(4), Pair::new(4));
+    for pair in [&mut pair, &mut strangers] {
+        pair.run(2, &[0]);
+        assert!(pair.sent[1].len() >= 50);
+        pair.run(15, &[]);
+    }
+    let mut unseen = Vec::<Datagram>::new();
+    let now = pair.now(0);
+    pair.ends[0].submit(&packet());
+    while !unseen.last().is_some_and(|datagram| datagram.real) {
+        pair.ends[0].fill_slot(now, &mut unseen);
+    }
+    let genuine = &unseen.last().unwrap().bytes;
+    let altered = |datagram: &Vec<u8>, index: usize| {
+        let mut datagram = datagram.clone();
+        datagram[index] ^= 1 << (index % 8);
+        datagram
+    };
+    let mut hostile = [pair.sent.concat(), strangers.sent.concat()].concat();
+    hostile.extend((0..SIZE).flat_map(|index| {
+        [altered(genuine, index), altered(&pair.sent[0][0], index), genuine[..index].to_vec()]
+    }));
+    hostile.push([&genuine[..], &[0]].concat());
+    for _ in 0..200 {
+        let mut noise = genuine.clone();
+        pair.random.fill_bytes(&mut noise[2..]);
+        noise[1] = pair.random.random_range(0..6);
+        hostile.push(noise);
+    }
+    let (now, mut answers) = (pair.now(1), Vec::new());
+    for datagram in &hostile {
+        assert_eq!(pair.ends[1].receive(now, datagram), None);
+        pair.ends[1].unscheduled(now, &mut answers);
+        assert!(answers.is_empty() && pair.ends[1].next_slot(0).is_none());
+    }
+    assert_eq!(pair.ends[1].receive(now, genuine), Some(Opened::Packet(packet())));
+
+    pair.restart(1);
+    let now = pair.now(1);
+    assert!(
+        pair.sent[0].iter().all(|datagram| pair.ends[1].receive(now, datagram).is_none()),
+        "replay after a restart"
+    );
+}
+
+#[test]
+fn a_peer_with_the_wrong_key_gets_nothing() {
+    let mut pair = Pair::new(0);
+    pair.configs[0].private_key = KeyPair::generate().private;
+    pair.restart(0);
+    assert_eq!(pair.run(30, &[0]), [0, 0]);
+    assert!(pair.sent[1].is_empty());
+    pair.run(30, &[]);
+    assert!(
+        pair.ends[0].status(pair.now(0)).resting,
+        "packets that can never leave must not keep the link awake"
+    );
+}
+
+#[test]
+fn either_end_can_restart() {
+    for (end, talkers) in [(0, &[0, 1][..]), (1, &[0, 1]), (1, &[0]), (0, &[1])] {
+        let mut pair = Pair::new(0);
+        pair.run(3, talkers);
+        pair.restart(end);
+        pair.run(17, talkers);
+        pair.assert_carries_everything();
+    }
+}
+
+#[test]
+fn five_percent_loss_costs_only_the_lost_packets() {
+    let mut pair = Pair::new(0);
+    pair.loss = 0.05;
+    for delivered in pair.run(600, &[0, 1]) {
+        assert!((0.94..0.96).contains(&(delivered as f64 / 12_000.0)), "{delivered}");
+    }
+}
+
+#[test]
+fn traffic_flows_again_after_a_partition() {
+    // The second one covers a rekey, and the third outlasts the keys.
+    for (before, seconds) in [(5, 30), (110, 30), (100, 200)] {
+        let mut pair = Pair::new(0);
+        pair.run(before, &[0, 1]);
+        pair.loss = 1.0;
+        assert_eq!(pair.run(seconds, &[0, 1]), [0, 0]);
+        pair.loss = 0.0;
+        assert!(pair.run(3, &[0, 1]).iter().all(|&delivered| delivered > 20));
+        pair.assert_carries_everything();
+    }
+}
