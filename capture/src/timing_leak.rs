@@ -51,7 +51,7 @@ pub(crate) fn classify(sightings: &[Sighting], seed: u64) -> TimingLeak {
     leak
 }
 
-/// A moment a little before some slot began: sends crowd at the start of a slot.
+/// A moment in the quiet between two slots: sends crowd within 0.4 ms of the commonest time.
 fn slot_origin(sightings: &[Sighting]) -> i64 {
     const PARTS: i64 = 20;
     let mut counts = [0; PARTS as usize];
@@ -59,7 +59,7 @@ fn slot_origin(sightings: &[Sighting]) -> i64 {
         .iter()
         .for_each(|seen| counts[(seen.nanos.rem_euclid(SLOT_NANOS) * PARTS / SLOT_NANOS) as usize] += 1);
     let busiest = (0..PARTS).max_by_key(|&part| counts[part as usize]).unwrap_or(0);
-    (busiest - 4) * SLOT_NANOS / PARTS
+    (busiest - 8) * SLOT_NANOS / PARTS
 }
 
 #[cfg(test)]

@@ -13,8 +13,8 @@ const DASHES: [&str; 4] = ["none", "6 3", "2 2", "8 2 2 2"];
 const INK: &str = "#333";
 /// Narrow enough that the text stays legible on a phone.
 const WIDTH: f64 = 460.0;
-const LEFT: f64 = 56.0;
-const RIGHT: f64 = WIDTH - 16.0;
+const LEFT: f64 = 64.0;
+const RIGHT: f64 = WIDTH - 22.0;
 const PLOT_HEIGHT: f64 = 190.0;
 const LINE_HEIGHT: f64 = 17.0;
 /// A generous mean for the 12-pixel font.

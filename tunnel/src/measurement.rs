@@ -38,7 +38,7 @@ pub struct Measurement {
     pub bytes: u64,
     /// The counts.
     pub totals: [Totals; 2],
-    /// The 99th percentile of how long after its slot began a datagram had been sent.
+    /// The 99th percentile of how long after it was due a datagram had been sent.
     pub lateness_p99_us: Option<[u64; 2]>,
     /// The share of one core that the sending gateway used.
     pub processor_share: Option<[f64; 2]>,

@@ -40,7 +40,7 @@ pub struct Status {
     pub handshakes: u64,
     /// Datagrams that the operating system refused to send.
     pub send_errors: u64,
-    /// The 99th percentile of how long after its slot began a datagram was sent.
+    /// The 99th percentile of how long after it was due a datagram had been sent.
     pub lateness_p99_us: u64,
 }
 

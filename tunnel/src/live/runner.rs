@@ -20,6 +20,9 @@ use crate::Histogram;
 const IDLE_POLL: Duration = Duration::from_millis(100);
 /// Reading stops this long before a send, so that no amount of input can delay one.
 const GUARD: Duration = Duration::from_micros(200);
+/// Each slot is sent a random time early, up to this. The machine's load moves a send by microseconds, and
+/// would otherwise show which datagrams are real.
+const DITHER: Duration = Duration::from_micros(300);
 /// Packets read even when behind schedule, so that an overloaded tunnel still moves.
 const LEAST_READS: u32 = 4;
 /// Room for the kernel to hold a stall's worth of packets.
@@ -149,12 +152,13 @@ impl Tunnel {
 
     /// The first slot that can still be prepared in time.
     fn earliest_slot(&self) -> u64 {
-        (self.origin.elapsed() + 2 * GUARD).as_millis() as u64 + 1
+        (self.origin.elapsed() + 2 * GUARD + DITHER).as_millis() as u64 + 1
     }
 
     /// All work that depends on the traffic comes first; the send then waits for the clock alone.
     fn run_slot(&mut self, slot: u64) -> Result<(), Error> {
-        let deadline = self.origin + Duration::from_millis(slot);
+        let start = self.origin + Duration::from_millis(slot);
+        let deadline = start - DITHER.mul_f64(rand::random());
         self.read_device(deadline - 2 * GUARD)?;
         let started = self.endpoint.fill_slot(now_since(self.origin), &mut self.outgoing).started;
         self.endpoint.unscheduled(now_since(self.origin), &mut self.outgoing);
@@ -162,7 +166,8 @@ impl Tunnel {
         realtime::wait_until(deadline, if self.outgoing.is_empty() { Duration::ZERO } else { self.spin });
         self.send(Some(deadline));
         if let Some(log) = &mut self.log {
-            log.trace_starts.extend((0..started).map(|_| SystemTime::now() - deadline.elapsed()));
+            log.trace_starts
+                .extend((0..started).map(|_| SystemTime::now() - deadline.elapsed() + (start - deadline)));
         }
         Ok(())
     }
