@@ -3,25 +3,9 @@
 mod common;
 
 use std::fs;
-use std::path::Path;
 
-use common::{failure, json, number, project, stdout};
-use rand::{Rng, SeedableRng};
+use common::{failure, json, number, project, stdout, write_visits};
 use serde_json::json;
-
-/// Three pages of different sizes, six noisy visits each, in `folder/visits`.
-fn write_visits(folder: &Path) {
-    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-    fs::create_dir(folder.join("visits")).unwrap();
-    for (page, visit) in (0..3).flat_map(|page| (0..6).map(move |visit| (page, visit))) {
-        let packets = 100 * (page + 1) + random.random_range(0..10);
-        let line = |index: usize| {
-            format!("{}\t{}\n", index as f64 / 100.0, if index % (page + 3) == 0 { 1 } else { -1 })
-        };
-        fs::write(folder.join(format!("visits/{page}-{visit}")), (0..packets).map(line).collect::<String>())
-            .unwrap();
-    }
-}
 
 #[test]
 fn attack_reads_a_plain_folder_and_writes_a_report() {

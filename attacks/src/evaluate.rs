@@ -1,6 +1,6 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datasets::{Dataset, Visit};
+use datasets::{Dataset, Spread, Visit};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::classifier::{Answer, Task};
 use crate::metrics::Tally;
-use crate::{Attack, Error, PageScore, Score, Settings, Spread, folds};
+use crate::{Attack, Error, PageScore, Score, Settings, folds};
 
 /// How some attacks did on one dataset.
 #[derive(Clone, Debug, Serialize)]

@@ -12,7 +12,7 @@ mod settings;
 mod svm;
 
 pub use evaluate::{Evaluation, evaluate};
-pub use metrics::{PageScore, Score, Spread};
+pub use metrics::{PageScore, Score};
 pub use settings::{Attack, Settings, Solver};
 
 /// Why an attack could not be evaluated.

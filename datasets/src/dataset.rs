@@ -1,8 +1,11 @@
 use std::cmp::Ordering;
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::Path;
 
-use crate::{Attempt, Error, Manifest, Visit, folder};
+use serde::Serialize;
+
+use crate::{Attempt, Error, Manifest, ReadOptions, Status, Visit, read};
 
 /// One visit with its label.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +16,22 @@ pub struct Entry {
     pub number: u64,
     /// The packets.
     pub visit: Visit,
+}
+
+/// A file that was not taken for a visit.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Skipped {
+    /// Its path within the dataset.
+    pub file: String,
+    /// Why not.
+    pub reason: String,
+}
+
+impl Skipped {
+    pub(crate) fn new(file: String, reason: &str) -> Self {
+        Self { file, reason: reason.into() }
+    }
 }
 
 /// Labelled visits, in an order that does not depend on how their files were listed.
@@ -27,22 +46,29 @@ pub struct Dataset {
     pub manifest: Option<Manifest>,
     /// Every attempt of a crawl, failed ones included.
     pub attempts: Vec<Attempt>,
-    /// What was skipped or repaired while reading.
+    /// The files that are not visits.
+    pub skipped: Vec<Skipped>,
+    /// What was left out of the visits, or repaired, while reading.
     pub warnings: Vec<String>,
 }
 
 impl Dataset {
-    /// Reads a folder of `page-visit` files, with or without wfeval's own `dataset.toml`.
+    /// Reads a folder, an archive or one file, in any format of `docs/datasets.md`.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        folder::read(path)
+        Self::open_with(path, &ReadOptions::default())
     }
 
+    /// As [`open`](Self::open), with what the files leave open settled by `options`.
+    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, Error> {
+        read::open(path, options)
+    }
     /// Builds a dataset from (page name, visit number, visit); unmonitored visits have no name.
     pub fn from_visits(visits: impl IntoIterator<Item = (Option<String>, u64, Visit)>) -> Self {
         let visits: Vec<_> = visits.into_iter().collect();
         let mut pages: Vec<String> = visits.iter().filter_map(|(page, ..)| page.clone()).collect();
-        pages.sort_by(|a, b| natural_order(a, b));
+        pages.sort_unstable();
         pages.dedup();
+        pages.sort_by(|a, b| natural_order(a, b));
         let index: HashMap<&str, usize> = pages.iter().map(String::as_str).zip(0..).collect();
         let mut entries: Vec<Entry> = visits
             .into_iter()
@@ -55,6 +81,24 @@ impl Dataset {
     /// The visits of monitored pages, each with its page's index.
     pub fn monitored(&self) -> impl Iterator<Item = (usize, &Entry)> + Clone {
         self.entries.iter().filter_map(|entry| Some((entry.page?, entry)))
+    }
+
+    /// `None` for an unmonitored visit.
+    pub fn page_name(&self, entry: &Entry) -> Option<&str> {
+        entry.page.map(|page| &*self.pages[page])
+    }
+
+    /// What a crawl or a replay recorded of each visit, by [`page_name`](Self::page_name) and number.
+    pub fn records(&self) -> HashMap<(Option<&str>, u64), &Attempt> {
+        let good = self.attempts.iter().filter(|attempt| attempt.status == Status::Ok);
+        good.map(|row| ((row.page.map(|_| &*row.name), row.visit), row)).collect()
+    }
+
+    /// For each monitored page, where its visits are among the entries.
+    pub(crate) fn page_ranges(&self) -> impl Iterator<Item = Range<usize>> {
+        let before =
+            |page: usize| self.entries.partition_point(|entry| entry.page.is_some_and(|other| other < page));
+        (0..self.pages.len()).map(move |page| before(page)..before(page + 1))
     }
 }
 

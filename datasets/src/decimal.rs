@@ -18,7 +18,8 @@ pub(crate) fn parse_scaled(text: &str, scale: i32) -> Option<(i64, bool)> {
     }
     let kept = whole.len() as i64 + i64::from(exponent) + i64::from(scale);
     let mut value = 0_i64;
-    for _ in 0..kept {
+    // More zeros than an `i64` has digits either overflow it or leave it 0.
+    for _ in 0..kept.min((whole.len() + fraction.len() + 20) as i64) {
         value = value.checked_mul(10)?.checked_add(digits.next().map_or(0, |d| i64::from(d - b'0')))?;
     }
     let exact = digits.clone().all(|digit| digit == b'0');
@@ -39,6 +40,17 @@ pub(crate) fn parse_whole(text: &str) -> Result<i64, &'static str> {
         return Err("could hold a thousands separator or a decimal mark; write it with neither");
     }
     match parse_scaled(text, 0) {
+        Some((value, true)) => Ok(value),
+        _ => Err("is not a whole number"),
+    }
+}
+
+/// A whole number from a file whose decimal mark is known, so that the other mark must group thousands.
+pub(crate) fn parse_whole_with_mark(text: &str, mark: char) -> Result<i64, &'static str> {
+    let separator = if mark == '.' { ',' } else { '.' };
+    let grouped =
+        text.split(mark).next().unwrap_or("").split(separator).skip(1).all(|group| group.len() == 3);
+    match parse_scaled(&if grouped { text.replace(separator, "") } else { text.into() }, 0) {
         Some((value, true)) => Ok(value),
         _ => Err("is not a whole number"),
     }

@@ -15,6 +15,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// The message without the path.
+    pub(crate) fn cause(&self) -> String {
+        match self {
+            Self::Io { cause, .. } => cause.to_string(),
+            Self::Line { line, cause, .. } => format!("line {line}: {cause}"),
+            Self::File { cause, .. } => cause.clone(),
+        }
+    }
     pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Self {
         move |cause| Self::Io { path: path.into(), cause }
     }

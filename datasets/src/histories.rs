@@ -1,16 +1,19 @@
 //! The histories file: `page,visit,direction,starts_ms`.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use crate::dataset::natural_order;
 use crate::decimal::parse_whole;
 use crate::error::quoted;
-use crate::table::{Table, shield, unshield};
+use crate::table::{Table, find_header, shield, unshield};
 use crate::{Direction, Error, text};
 
 const COLUMNS: [&str; 4] = ["page", "visit", "direction", "starts_ms"];
+
+const HEAD_BYTES: usize = 8192;
 
 /// The times at which traces started during one visit.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,6 +44,21 @@ impl Histories {
     /// One history for each visit.
     pub fn visits(&self) -> &[History] {
         &self.0
+    }
+
+    /// Whether the file at `path` starts like a histories file.
+    pub fn is_at(path: &Path) -> bool {
+        let mut head = Vec::new();
+        File::open(path).and_then(|file| file.take(HEAD_BYTES as u64).read_to_end(&mut head)).is_ok()
+            && Self::has_header(&head)
+    }
+
+    pub(crate) fn has_header(bytes: &[u8]) -> bool {
+        // Enough of it that a spoiled header is reported as that.
+        let text = text::decode(&bytes[..bytes.len().min(HEAD_BYTES)]);
+        [["page", "visit"], ["direction", "starts_ms"]]
+            .iter()
+            .any(|columns| find_header(&text, columns).is_some())
     }
 
     /// Reads a histories file.

@@ -45,6 +45,9 @@ pub struct Manifest {
     /// The settings of the crawl that bear on what a visit looks like.
     #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
     pub crawl: toml::Table,
+    /// The options and filters with which other files were turned into this dataset.
+    #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
+    pub import: toml::Table,
 }
 
 /// TOML's integers are signed, so the upper half of the seeds is stored as negative numbers.
@@ -73,6 +76,7 @@ impl Manifest {
             seed: 0,
             parameters: toml::Table::new(),
             crawl: toml::Table::new(),
+            import: toml::Table::new(),
         }
     }
 
@@ -118,10 +122,10 @@ impl Manifest {
 
     fn settings(&self) -> toml::Table {
         let mut flat = toml::Table::try_from(self).expect("a manifest is a table");
-        for name in ["tool", "parameters", "crawl"] {
+        for name in ["tool", "parameters", "crawl", "import"] {
             flat.remove(name);
         }
-        flat.extend(self.parameters.clone().into_iter().chain(self.crawl.clone()));
+        flat.extend(self.parameters.clone().into_iter().chain(self.crawl.clone()).chain(self.import.clone()));
         flat
     }
 }

@@ -69,7 +69,7 @@ fn normalise(record: &StringRecord) -> StringRecord {
 }
 
 /// Lines above the header, its byte offset, the delimiter, and its column names.
-fn find_header(text: &str, required: &[&str]) -> Option<(usize, usize, u8, StringRecord)> {
+pub(crate) fn find_header(text: &str, required: &[&str]) -> Option<(usize, usize, u8, StringRecord)> {
     let mut start = 0;
     for (index, line) in text.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES + 1) {
         for delimiter in DELIMITERS {
@@ -92,6 +92,22 @@ fn looks_like_formula(text: &str) -> bool {
 /// Keeps a spreadsheet from running a name as a formula, by putting an apostrophe first.
 pub(crate) fn shield(text: &str) -> Cow<'_, str> {
     if looks_like_formula(text) { format!("'{text}").into() } else { text.into() }
+}
+
+/// One line of CSV, safe to open in a spreadsheet: text that would run as a formula gets an apostrophe first.
+pub fn csv_line(fields: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let safe = |field: &str| {
+        if field.parse::<f64>().is_ok_and(f64::is_finite) {
+            field.to_owned()
+        } else {
+            shield(field).into_owned()
+        }
+    };
+    writer
+        .write_record(fields.into_iter().map(|field| safe(field.as_ref())))
+        .expect("writing to memory cannot fail");
+    String::from_utf8_lossy(&writer.into_inner().expect("writing to memory cannot fail")).into()
 }
 
 /// Undoes [`shield`].

@@ -10,7 +10,7 @@ use crate::Error;
 /// The largest text file that is read. A visit of this size holds over ten million packets.
 pub(crate) const MAX_TEXT_BYTES: u64 = 256 << 20;
 
-pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
+fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
     let file = File::open(path).map_err(Error::io(path))?;
     let size = file.metadata().map_err(Error::io(path))?.len();
     let mut bytes = Vec::new();
@@ -26,8 +26,12 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
 
 /// Reads a text file in UTF-8, UTF-16 or UTF-32, with any kind of line end.
 pub fn read(path: &Path) -> Result<String, Error> {
-    let bytes = read_bytes(path)?;
-    let text = decode(&bytes);
+    checked(path, &read_bytes(path)?)
+}
+
+/// As [`decode`], but bytes that are not text are an error.
+pub(crate) fn checked(path: &Path, bytes: &[u8]) -> Result<String, Error> {
+    let text = decode(bytes);
     match text.find(char::REPLACEMENT_CHARACTER) {
         Some(at) => Err(Error::line(
             path,

@@ -88,6 +88,10 @@ impl Visit {
         &self.sizes
     }
 
+    pub(crate) fn sizes_mut(&mut self) -> &mut [i32] {
+        &mut self.sizes
+    }
+
     /// The bytes (or cells) sent in one direction.
     pub fn bytes(&self, direction: Direction) -> u64 {
         self.packets_going(direction).map(|packet| u64::from(packet.size.unsigned_abs())).sum()

@@ -1,6 +1,6 @@
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
-use datasets::{Attempt, Dataset, Direction, Status};
+use datasets::{Attempt, Dataset, Direction};
 use serde::Serialize;
 
 /// The cost of a defence on some visits. Every figure is a ratio of sums, not a mean of ratios.
@@ -109,15 +109,13 @@ impl Overhead {
 }
 
 fn sums_by_page(dataset: &Dataset) -> BTreeMap<&str, Sums> {
-    let good =
-        dataset.attempts.iter().filter(|attempt| attempt.status == Status::Ok && attempt.page.is_some());
-    let attempts: HashMap<(&str, u64), &Attempt> = good.map(|row| ((&*row.name, row.visit), row)).collect();
+    let attempts = dataset.records();
     let mut pages = BTreeMap::<&str, Sums>::new();
     for (page, entry) in dataset.monitored() {
         let name = &*dataset.pages[page];
         let recorded = |figure: fn(&Attempt) -> Option<u64>| {
             attempts
-                .get(&(name, entry.number))
+                .get(&(Some(name), entry.number))
                 .and_then(|row| figure(row))
                 .map_or(f64::NAN, |value| value as f64)
         };

@@ -1,6 +1,6 @@
 //! What a figure shows, apart from how it is drawn.
 
-use attacks::Spread;
+use datasets::Spread;
 
 use crate::axis::Axis;
 

@@ -1,7 +1,7 @@
 //! The report on one or more datasets.
 
 use attacks::Evaluation;
-use datasets::{Histories, Manifest, Origin};
+use datasets::{Filtered, Histories, Manifest, Origin};
 use defences::Overhead;
 use packing::Analysis;
 use serde::Serialize;
@@ -17,12 +17,18 @@ pub struct Provenance {
     pub path: String,
     /// `None` if the data does not say how it was made.
     pub manifest: Option<Manifest>,
+    /// The options with which it was read.
+    pub reading: toml::Table,
+    /// What each filter removed.
+    pub filters: Vec<Filtered>,
+    /// What was left out or repaired while reading.
+    pub warnings: Vec<String>,
 }
 
 impl Provenance {
     /// Data read from `path`.
     pub fn new(path: String, manifest: Option<Manifest>) -> Self {
-        Self { path, manifest }
+        Self { path, manifest, reading: toml::Table::new(), filters: Vec::new(), warnings: Vec::new() }
     }
 
     /// Live or replayed, real or synthetic, in words.

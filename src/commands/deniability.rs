@@ -51,7 +51,7 @@ struct Findings<'a> {
 impl Deniability {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let (mut subject, histories, parameters) = if self.input.path.is_dir() {
+        let (mut subject, histories, parameters) = if !Histories::is_at(&self.input.path) {
             let (dataset, provenance) = self.input.open(console)?;
             let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
             let mut subject = Subject::new(provenance);

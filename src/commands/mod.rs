@@ -3,6 +3,7 @@
 mod attack;
 #[cfg(feature = "live")]
 mod crawl;
+mod dataset;
 #[cfg(feature = "live")]
 mod demo;
 mod deniability;
@@ -23,6 +24,8 @@ pub(crate) enum Command {
     Histories(histories::Histories),
     Deniability(deniability::Deniability),
     #[command(subcommand)]
+    Dataset(dataset::Dataset),
+    #[command(subcommand)]
     Tunnel(tunnel::Tunnel),
 }
 
@@ -36,6 +39,7 @@ impl Command {
             Self::Attack(command) => command.run(console),
             Self::Histories(command) => command.run(console),
             Self::Deniability(command) => command.run(console),
+            Self::Dataset(command) => command.run(console),
             Self::Tunnel(command) => command.run(console),
         }
     }

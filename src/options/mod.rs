@@ -5,7 +5,7 @@ mod input;
 mod lab;
 mod shaping;
 
-pub(crate) use input::Input;
+pub(crate) use input::{Input, Reading};
 #[cfg(feature = "live")]
 pub(crate) use lab::LabOptions;
 pub(crate) use shaping::{Shaping, TraceOptions};

@@ -4,9 +4,11 @@
 #[cfg(feature = "live")]
 pub(crate) mod network;
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+use rand::{Rng, SeedableRng};
 use serde_json::Value;
 
 /// The binary with the words of `line` as arguments, to be run in `folder`.
@@ -49,4 +51,25 @@ pub(crate) fn project() -> &'static Path {
 
 pub(crate) fn real_data() -> PathBuf {
     std::env::var_os("WFEVAL_DATA").expect("WFEVAL_DATA names the folder of real data").into()
+}
+
+/// Three pages of different sizes, six noisy visits each, in `folder/visits`.
+pub(crate) fn write_visits(folder: &Path) {
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    fs::create_dir(folder.join("visits")).unwrap();
+    for (page, visit) in (0..3).flat_map(|page| (0..6).map(move |visit| (page, visit))) {
+        let packets = 100 * (page + 1) + random.random_range(0..10);
+        let line = |index: usize| {
+            format!("{}\t{}\n", index as f64 / 100.0, if index % (page + 3) == 0 { 1 } else { -1 })
+        };
+        fs::write(folder.join(format!("visits/{page}-{visit}")), (0..packets).map(line).collect::<String>())
+            .unwrap();
+    }
+}
+
+/// Runs a script with the system's Python, which has Debian's NumPy.
+pub(crate) fn python(folder: &Path, script: &str) {
+    let program = std::env::var("WFEVAL_PYTHON").unwrap_or("/usr/bin/python3".into());
+    let output = Command::new(program).current_dir(folder).args(["-c", script]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }

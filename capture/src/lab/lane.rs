@@ -106,13 +106,14 @@ fn configs(settings: &LaneSettings) -> [Config; 2] {
         Config::new(Gateway::Server, b.private, a.public),
     ];
     for config in &mut configs {
-        config.listen.set_port(TUNNEL_PORT);
         config.shaping = settings.shaping.clone();
         if !settings.alone {
             // On a shared core, one tunnel's spinning would make the others late.
             config.spin = Duration::ZERO;
         }
     }
+    // Only the server has the well-known port, which tells a reader of the capture who is who.
+    configs[1].listen.set_port(TUNNEL_PORT);
     configs[0].peer = Some(SocketAddr::from((SERVER_LINK_ADDRESS, TUNNEL_PORT)));
     configs
 }

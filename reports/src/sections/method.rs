@@ -28,10 +28,23 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
     if let Some(manifest) = &subject.data.manifest {
         facts.push(("Made by", format!("{}, seed {}", manifest.tool, manifest.seed)));
         facts.extend(manifest.browser.clone().map(|browser| ("Browser", browser)));
-        for (name, table) in [("Defence parameters", &manifest.parameters), ("Crawl", &manifest.crawl)] {
+        for (name, table) in [
+            ("Defence parameters", &manifest.parameters),
+            ("Crawl", &manifest.crawl),
+            ("Imported with", &manifest.import),
+        ] {
             facts.extend((!table.is_empty()).then(|| (name, settings(table))));
         }
     }
+    facts.extend((!subject.data.reading.is_empty()).then(|| ("Read with", settings(&subject.data.reading))));
+    facts.extend(
+        subject
+            .data
+            .filters
+            .iter()
+            .map(|done| ("Filter", format!("{} removed {}", done.filter, count(done.removed, "visit")))),
+    );
+    facts.extend(subject.data.warnings.iter().map(|warning| ("While reading", warning.clone())));
     if let Some(evaluation) = &subject.evaluation {
         let (pages, visits) = (count(evaluation.pages, "page"), count(evaluation.visits, "visit"));
         let folds = evaluation.settings.folds;

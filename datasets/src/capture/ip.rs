@@ -1,0 +1,96 @@
+//! What the reader needs of one IP packet, however much of it was captured.
+
+use std::net::SocketAddr;
+
+use etherparse::{IpNumber, LaxIpSlice};
+
+use super::container::Frame;
+use super::link;
+
+const IPV6_HEADER_BYTES: u32 = 40;
+pub(super) const SYN: u8 = 0x02;
+pub(super) const ACK: u8 = 0x10;
+const FIN_SYN_RST: u8 = 0x07;
+
+/// Both ends, the lower first, and the protocol.
+pub(super) type Flow = ([SocketAddr; 2], u8);
+
+pub(super) struct IpPacket<'a> {
+    pub(super) nanos: i64,
+    /// The port is 0 where there is none to be seen.
+    pub(super) source: SocketAddr,
+    pub(super) destination: SocketAddr,
+    pub(super) protocol: IpNumber,
+    pub(super) size: i32,
+    pub(super) tcp: Option<Tcp<'a>>,
+    pub(super) is_ping: bool,
+}
+
+pub(super) struct Tcp<'a> {
+    pub(super) sequence: u32,
+    pub(super) flags: u8,
+    /// The payload's length on the wire, and as much of it as was captured.
+    pub(super) length: u32,
+    pub(super) captured: &'a [u8],
+}
+
+impl<'a> IpPacket<'a> {
+    pub(super) fn parse(frame: &Frame<'a>) -> Option<Self> {
+        let offset = link::ip_offset(frame.link_type, frame.data)?;
+        let bytes = frame.data.get(offset..)?;
+        let (ip, _) = LaxIpSlice::from_slice(bytes).ok()?;
+        // A length of 0 is left by segmentation offload and by jumbograms.
+        let on_the_wire = frame.original_length.saturating_sub(offset as u32);
+        let (size, header) = match &ip {
+            LaxIpSlice::Ipv4(ip) => (
+                Some(u32::from(ip.header().total_len())).filter(|&size| size > 0),
+                ip.header().slice().len() + ip.extensions().auth.map_or(0, |auth| auth.slice().len()),
+            ),
+            LaxIpSlice::Ipv6(ip) => {
+                let length = u32::from(ip.header().payload_length());
+                let is_empty = ip.header().next_header() == IpNumber::IPV6_NO_NEXT_HEADER;
+                (
+                    (length > 0 || is_empty).then_some(IPV6_HEADER_BYTES + length),
+                    IPV6_HEADER_BYTES as usize + ip.extensions().slice().len(),
+                )
+            }
+        };
+        let size = i32::try_from(size.unwrap_or(on_the_wire)).ok().filter(|&size| size > 0)?;
+        let (protocol, payload) =
+            (ip.payload().ip_number, if ip.payload().fragmented { &[][..] } else { ip.payload().payload });
+        let ports = match (protocol, payload) {
+            (IpNumber::TCP | IpNumber::UDP, &[a, b, c, d, ..]) => [[a, b], [c, d]].map(u16::from_be_bytes),
+            _ => [0; 2],
+        };
+        // Read by hand, since a snap length often cuts the options and a parser would then give nothing.
+        let tcp = payload.first_chunk::<14>().filter(|_| protocol == IpNumber::TCP).map(|start| {
+            let tcp_header = usize::from(start[12] >> 4) * 4;
+            Tcp {
+                sequence: u32::from_be_bytes([start[4], start[5], start[6], start[7]]),
+                flags: start[13],
+                length: (size as u32).saturating_sub((header + tcp_header) as u32),
+                captured: payload.get(tcp_header..).unwrap_or_default(),
+            }
+        });
+        Some(Self {
+            nanos: frame.nanos,
+            source: (ip.source_addr(), ports[0]).into(),
+            destination: (ip.destination_addr(), ports[1]).into(),
+            is_ping: matches!(
+                (protocol, payload),
+                (IpNumber::ICMP, [8, ..]) | (IpNumber::IPV6_ICMP, [128, ..])
+            ),
+            protocol,
+            size,
+            tcp,
+        })
+    }
+
+    pub(super) fn flow(&self) -> Flow {
+        ([self.source.min(self.destination), self.source.max(self.destination)], self.protocol.0)
+    }
+
+    pub(super) fn is_pure_ack(&self) -> bool {
+        self.tcp.as_ref().is_some_and(|tcp| tcp.length == 0 && tcp.flags & FIN_SYN_RST == 0)
+    }
+}

@@ -1,0 +1,24 @@
+//! Lines of fields whose delimiter nobody has declared.
+
+/// The delimiter of one line. A comma counts last, since it may be a decimal mark.
+pub(crate) fn delimiter(line: &str) -> char {
+    let unquoted = || line.split('"').step_by(2);
+    let has = |text: &str| unquoted().any(|part| part.contains(text));
+    match ['\t', ';', '|'].into_iter().find(|&mark| unquoted().any(|part| part.contains(mark))) {
+        Some(mark) => mark,
+        None if has(", ") || has(" ,") || !has(" ") => ',',
+        None => ' ',
+    }
+}
+
+/// The fields that are not empty, without their quotes and the space around them.
+pub(crate) fn split(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    let ends_field = move |c: char| {
+        quoted ^= c == '"';
+        !quoted && (c == delimiter || delimiter == ' ' && c.is_whitespace())
+    };
+    line.split(ends_field)
+        .map(|field| field.trim().trim_matches('"').trim())
+        .filter(|field| !field.is_empty())
+}

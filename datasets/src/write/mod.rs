@@ -1,0 +1,59 @@
+//! Datasets and feature matrices, written so that an interrupted write never looks complete.
+
+mod atomic;
+mod destination;
+mod folder;
+mod matrix;
+mod npz;
+mod recorder;
+
+use std::path::Path;
+
+pub use self::atomic::write_atomically;
+pub use self::destination::Destination;
+pub use self::matrix::MatrixFormat;
+pub use self::recorder::Recorder;
+use crate::{Dataset, Error};
+
+/// A way to store a whole dataset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// wfeval's own folder: the text files, and how they were made.
+    Own,
+    /// A folder of `page-visit` files alone.
+    Text,
+    /// A folder of maybenot's `nanoseconds,s|r,size` logs.
+    Maybenot,
+    /// WFlib's arrays: `X` is direction times seconds, `y` the page.
+    Npz,
+}
+
+impl Dataset {
+    /// Writes the dataset whole, or leaves the destination as it was.
+    pub fn save(&self, destination: &Destination, format: Format) -> Result<(), Error> {
+        match format {
+            Format::Npz => destination.write_file(|file| npz::write(self, file)),
+            _ => destination.write_folder(|folder: &Path| folder::write(self, folder, format)),
+        }
+    }
+
+    /// For each page, its number in other tools' files: its own name where all names are numbers.
+    fn page_numbers(&self) -> Vec<u64> {
+        let own = self
+            .pages
+            .iter()
+            .map(|name| name.parse().ok().filter(|number: &u64| number.to_string() == *name));
+        own.collect::<Option<_>>().unwrap_or_else(|| (0..self.pages.len() as u64).collect())
+    }
+
+    /// For each visit, its page's index; unmonitored visits are one class after the last.
+    fn classes(&self) -> Vec<i64> {
+        self.entries.iter().map(|entry| entry.page.unwrap_or(self.pages.len()) as i64).collect()
+    }
+
+    /// Whether every size is ±1.
+    pub fn is_cells(&self) -> bool {
+        self.entries.iter().all(|entry| entry.visit.sizes().iter().all(|size| size.abs() == 1))
+    }
+}

@@ -1,0 +1,39 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use datasets::Dataset;
+
+use super::output::{self, Output};
+use crate::console::Console;
+use crate::options::Reading;
+
+/// Join datasets that were made with the same settings
+#[derive(clap::Args)]
+#[command(
+    after_help = "A crawl's pcaps and logs stay where they are.\n\nExample:\n  wfeval dataset merge monday/ tuesday/ --out both/"
+)]
+pub(crate) struct Merge {
+    /// Datasets in any format
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Join them even if their settings differ or they hold the same visit
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Merge {
+    pub(crate) fn run(&self, console: &Console) -> Result<()> {
+        let destination = self.output.destination()?;
+        let open = |path: &PathBuf| {
+            let (mut part, provenance) = self.reading.open(path, console)?;
+            output::record(&mut part, provenance);
+            Ok((path.clone(), part))
+        };
+        let parts = self.paths.iter().map(open).collect::<Result<_>>()?;
+        self.output.save(console, &Dataset::merge(parts, self.force)?, &destination)
+    }
+}

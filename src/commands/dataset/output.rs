@@ -1,0 +1,80 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use datasets::{Dataset, Destination, Format, Manifest, MatrixFormat, Origin};
+use features::FeatureSet;
+use reports::Provenance;
+use serde_json::json;
+
+use crate::console::Console;
+use crate::options::one_of;
+
+#[derive(Clone, Copy)]
+enum Target {
+    Visits(Format),
+    Features(MatrixFormat),
+}
+
+const TARGETS: [(&str, Target); 7] = [
+    ("wfeval", Target::Visits(Format::Own)),
+    ("text", Target::Visits(Format::Text)),
+    ("maybenot", Target::Visits(Format::Maybenot)),
+    ("npz", Target::Visits(Format::Npz)),
+    ("csv", Target::Features(MatrixFormat::Csv)),
+    ("libsvm", Target::Features(MatrixFormat::Libsvm)),
+    ("npy", Target::Features(MatrixFormat::Npy)),
+];
+
+/// Where a dataset goes, and in what form.
+#[derive(clap::Args)]
+pub(super) struct Output {
+    /// The folder or file to write
+    #[arg(long, value_name = "PATH")]
+    out: PathBuf,
+    /// csv, libsvm and npy hold features, not packets [default: by --out's extension, or else wfeval]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(TARGETS))]
+    to: Option<Target>,
+    /// Which attack's features
+    #[arg(long, default_value = "cumul", value_parser = one_of(FeatureSet::ALL.iter().map(|&set| (set.name, set))))]
+    features: FeatureSet,
+    /// Replace what is at --out
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl Output {
+    /// Before the work, so that a path that is taken costs no time.
+    pub(super) fn destination(&self) -> Result<Destination> {
+        Ok(Destination::new(&self.out, self.overwrite)?)
+    }
+
+    pub(super) fn save(&self, console: &Console, dataset: &Dataset, destination: &Destination) -> Result<()> {
+        let by_extension = TARGETS
+            .into_iter()
+            .find(|(name, _)| self.out.extension().is_some_and(|extension| extension == *name));
+        match self.to.or(by_extension.map(|(_, target)| target)).unwrap_or(Target::Visits(Format::Own)) {
+            Target::Visits(format) => dataset.save(destination, format)?,
+            Target::Features(format) => {
+                dataset.save_features(destination, format, self.features.width, self.features.extract)?
+            }
+        }
+        let (out, pages, visits) =
+            (self.out.display().to_string(), dataset.pages.len(), dataset.monitored().count());
+        let unmonitored = dataset.entries.len() - visits;
+        let line = format!("Wrote {out}: {pages} pages, {visits} visits, {unmonitored} unmonitored visits");
+        console.print(
+            &json!({"out": out, "pages": pages, "visits": visits, "unmonitored": unmonitored}),
+            &[line],
+        )
+    }
+}
+
+/// Notes in the dataset's manifest how it was read and filtered.
+pub(super) fn record(dataset: &mut Dataset, provenance: Provenance) {
+    let import = &mut dataset.manifest.get_or_insert_with(|| Manifest::new(Origin::Imported)).import;
+    import.extend(provenance.reading);
+    let earlier = import.get("filters").and_then(toml::Value::as_array).cloned().unwrap_or_default();
+    let filters: Vec<toml::Value> =
+        earlier.into_iter().chain(provenance.filters.into_iter().map(|done| done.filter.into())).collect();
+    import.extend((!filters.is_empty()).then(|| ("filters".into(), filters.into())));
+}
