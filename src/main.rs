@@ -45,7 +45,7 @@ fn main() -> ExitCode {
     if std::env::args_os().nth(1).is_some_and(|first| first == capture::DRIVER_COMMAND) {
         capture::run_driver();
     }
-    let Cli { command, console } = Cli::parse();
+    let Cli { mut command, console } = Cli::parse();
     let Err(error) = command.run(&console) else { return ExitCode::SUCCESS };
     // A reader such as `head` that has seen enough is no failure.
     if error

@@ -2,14 +2,9 @@
 
 use anyhow::{Context, Result, bail};
 use datasets::{Dataset, Histories, History};
-use features::TraceShape;
+use features::{TraceShape, Unshaped};
 use rayon::prelude::*;
 use tunnel::{Parameters, Settings};
-
-/// A visit whose traces account for less of its packets than this has no history worth the name.
-const LEAST_FIT: f64 = 0.9;
-/// A dataset is judged on this many visits first, so that a wrong one is refused quickly.
-const SAMPLE_VISITS: usize = 50;
 
 /// The scheduler's settings that the dataset records, or else the defaults.
 pub(crate) fn recorded_settings(dataset: &Dataset) -> Result<Settings> {
@@ -19,27 +14,28 @@ pub(crate) fn recorded_settings(dataset: &Dataset) -> Result<Settings> {
     }
 }
 
+pub(crate) fn shape(parameters: &Parameters) -> TraceShape {
+    TraceShape::new(parameters.offsets()).expect("a checked trace starts at slot 0")
+}
+
 /// The histories of the monitored visits, and a warning for each visit that is left out.
 pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<(Histories, Vec<String>)> {
-    let shape = TraceShape::new(parameters.offsets()).expect("a checked trace starts at slot 0");
-    let visits: Vec<_> = dataset.monitored().collect();
-    let sample: Vec<_> = visits.iter().step_by(visits.len().div_ceil(SAMPLE_VISITS).max(1)).collect();
-    let fits = |visit| shape.recover(visit).fit >= LEAST_FIT && !datasets::Visit::is_empty(visit);
-    let fitting = sample.par_iter().filter(|(_, entry)| fits(&entry.visit)).count();
-    if 2 * fitting <= sample.len() {
+    let (shape, visits) = (shape(parameters), Vec::from_iter(dataset.monitored()));
+    if let Err(Unshaped { tried, fitting, .. }) =
+        shape.check(&Vec::from_iter(visits.iter().map(|(_, entry)| &entry.visit)))
+    {
         let Settings { trace_packets, trace_slots, .. } = parameters.settings();
         bail!(
             "this is not Seculink traffic: traces of {trace_packets} packets in {trace_slots} ms account for only \
-             {fitting} of {} visits tried. For other traces give --trace-packets and --trace-slots; \
-             for any other traffic use `wfeval attack`",
-            sample.len()
+             {fitting} of {tried} visits tried. For other traces give --trace-packets and --trace-slots; \
+             for any other traffic use `wfeval attack`"
         );
     }
     let recovered: Vec<_> = visits.par_iter().map(|(_, entry)| shape.recover(&entry.visit)).collect();
     let (mut histories, mut warnings) = (Vec::new(), Vec::new());
     for ((page, entry), recovered) in visits.into_iter().zip(recovered) {
         let (page, visit) = (dataset.pages[page].clone(), entry.number);
-        if recovered.fit >= LEAST_FIT {
+        if recovered.fits() {
             histories.push(History { page, visit, starts_ms: recovered.starts_ms });
         } else {
             let fit = reports::percent(recovered.fit);

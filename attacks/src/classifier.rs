@@ -1,6 +1,11 @@
+use datasets::Visit;
+use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use crate::Error;
+use crate::{Error, Settings};
+
+/// The classes that a guess ranks, for top-k accuracy.
+pub(crate) const RANKED: usize = 5;
 
 /// One fold's work. The test visits' labels are not in it, so no attack can see them.
 pub(crate) struct Task {
@@ -9,17 +14,32 @@ pub(crate) struct Task {
     /// The class of each of `train`.
     pub(crate) labels: Vec<usize>,
     pub(crate) classes: usize,
+    /// In the open world, the class of the unmonitored visits: the last.
+    pub(crate) unmonitored: Option<usize>,
     pub(crate) test: Vec<usize>,
     pub(crate) random: ChaCha8Rng,
+}
+
+/// What an attack made of one visit.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Guess {
+    /// Its answer.
+    pub(crate) class: usize,
+    /// The likeliest classes first, at most [`RANKED`].
+    pub(crate) ranking: Vec<usize>,
+    /// How sure it is of the first monitored class in `ranking`, on a scale of its own.
+    pub(crate) confidence: f32,
 }
 
 /// What an attack made of one fold.
 #[derive(Default)]
 pub(crate) struct Answer {
-    /// A class for each test visit.
-    pub(crate) guesses: Vec<usize>,
+    /// One for each test visit.
+    pub(crate) guesses: Vec<Guess>,
     /// The parameters that it chose or was given.
     pub(crate) parameters: Vec<(&'static str, f64)>,
+    /// Each feature's name and share of the work, if the attack can tell.
+    pub(crate) importances: Vec<(String, f64)>,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -27,4 +47,64 @@ pub(crate) struct Answer {
 pub(crate) trait Classifier: Sync {
     /// Learns from the training visits, then names the test visits.
     fn answer(&self, task: &Task) -> Result<Answer, Error>;
+}
+
+/// The size of a job, for estimates of time.
+pub(crate) struct Workload<'a> {
+    pub(crate) visits: &'a [&'a Visit],
+    pub(crate) settings: &'a Settings,
+    pub(crate) folds: f64,
+    pub(crate) classes: f64,
+    /// The visits on each side of one fold.
+    pub(crate) train: f64,
+    pub(crate) test: f64,
+}
+
+impl Task {
+    /// Every class in a seeded random order, in which the earlier wins a tie.
+    pub(crate) fn classes_in_random_order(&self) -> Vec<usize> {
+        let mut classes: Vec<usize> = (0..self.classes).collect();
+        classes.shuffle(&mut self.random.clone());
+        classes
+    }
+
+    /// The guess from the nearest training visits, as (distance, index into `train`), nearest first.
+    /// In the open world the first `k` must all agree; in the closed world the commonest among them wins.
+    pub(crate) fn guess_from_neighbours(&self, nearest: &[(f32, usize)], k: usize) -> Guess {
+        let labels = || nearest.iter().map(|&(_, index)| self.labels[index]);
+        let votes = |class: usize| labels().take(k).filter(|&label| label == class).count();
+        let mut ranking = Vec::new();
+        for label in labels() {
+            ranking.extend((ranking.len() < RANKED && !ranking.contains(&label)).then_some(label));
+        }
+        if self.unmonitored.is_none() {
+            ranking.sort_by_key(|&class| std::cmp::Reverse(votes(class)));
+        }
+        let first = ranking.first().copied().or(self.unmonitored).unwrap_or(self.labels[0]);
+        let candidate = ranking.iter().copied().find(|&class| Some(class) != self.unmonitored);
+        let distance = |own: bool| {
+            nearest
+                .iter()
+                .find(|&&(_, index)| (Some(self.labels[index]) == candidate) == own)
+                .map(|near| near.0)
+        };
+        let confidence = match (distance(true), distance(false)) {
+            (Some(own), Some(other)) if own + other > 0.0 => other / (own + other),
+            (Some(_), Some(_)) => 0.5,
+            (own, _) => f32::from(own.is_some()),
+        };
+        Guess { class: self.unmonitored.filter(|_| votes(first) < k).unwrap_or(first), ranking, confidence }
+    }
+}
+
+/// The [`RANKED`] classes of highest score; of equal ones, the first.
+pub(crate) fn rank<S: PartialOrd + Copy>(scores: impl Iterator<Item = (usize, S)>) -> Vec<(usize, S)> {
+    let mut best = Vec::<(usize, S)>::with_capacity(RANKED + 1);
+    for (class, score) in scores {
+        if best.get(RANKED - 1).is_none_or(|last| score > last.1) {
+            best.insert(best.partition_point(|other| other.1 >= score), (class, score));
+            best.truncate(RANKED);
+        }
+    }
+    best
 }

@@ -2,7 +2,7 @@
 
 use datasets::Visit;
 
-use crate::classifier::{Answer, Classifier, Task};
+use crate::classifier::{Answer, Classifier, Guess, Task, Workload};
 use crate::matrix::Matrix;
 use crate::svm::{Grid, Trial};
 use crate::{Error, Settings, Solver, folds};
@@ -20,47 +20,64 @@ struct Cumul {
     solver: Solver,
 }
 
+pub(crate) fn estimate(work: &Workload) -> Result<f64, String> {
+    let searched =
+        [work.settings.svm_c, work.settings.svm_gamma].iter().filter(|given| given.is_none()).count();
+    // One large class, as the unmonitored visits are, slows every pair that it is in.
+    let slowness = if work.settings.open_world { 20.0 } else { 1.0 }
+        * if work.settings.solver == Solver::Linfa { 200.0 } else { 1.0 };
+    Ok(work.folds * work.train.powi(2) * 5e-9 * slowness * [1.0, 4.0, 12.0][searched])
+}
+
+pub(crate) fn features(visits: &[&Visit]) -> Matrix {
+    Matrix::build(visits, features::cumul::WIDTH, |visit, row| {
+        row.copy_from_slice(&features::cumul::extract(visit))
+    })
+}
+
 pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classifier> {
-    let fill = |visit: &&Visit, row: &mut [f32]| row.copy_from_slice(&features::cumul::extract(visit));
     let grid = Grid {
         costs: settings.svm_c.map_or(COSTS.into(), |cost| vec![cost]),
         gammas: settings.svm_gamma.map_or(GAMMAS.into(), |gamma| vec![gamma]),
     };
-    Box::new(Cumul {
-        features: Matrix::build(visits, features::cumul::WIDTH, fill),
-        grid,
-        solver: settings.solver,
-    })
+    Box::new(Cumul { features: features(visits), grid, solver: settings.solver })
 }
 
 impl Classifier for Cumul {
     fn answer(&self, task: &Task) -> Result<Answer, Error> {
-        let (train, test) = self.scaled(task);
+        let (train, test) = scaled(&self.features, task);
         let (cost, gamma) = self.search(task, &train)?;
         let grid = Grid { costs: vec![cost], gammas: vec![gamma] };
         let trial = Trial { train: vec![true; train.len()], queries: test };
         let guesses = grid.classify(self.solver, &train, &task.labels, task, &[trial])?.remove(0).remove(0);
-        Ok(Answer { guesses, parameters: vec![("c", cost), ("gamma", gamma)], ..Answer::default() })
+        let is_edge = |value: f64, tried: &[f64]| {
+            tried.len() > 1 && (value == tried[0] || value == tried[tried.len() - 1])
+        };
+        let warning = "In some folds CUMUL's best C or γ is on the edge of its grid; --svm-c and --svm-gamma can try values beyond it.";
+        let warnings = Vec::from_iter(
+            (is_edge(cost, &self.grid.costs) || is_edge(gamma, &self.grid.gammas)).then(|| warning.into()),
+        );
+        Ok(Answer { guesses, parameters: vec![("c", cost), ("gamma", gamma)], warnings, ..Answer::default() })
     }
 }
 
-impl Cumul {
-    /// Training and test rows, with each feature's range in training mapped to [-1, 1], or 0 if constant.
-    fn scaled(&self, task: &Task) -> (Matrix, Matrix) {
-        let mut ranges = vec![(f32::INFINITY, f32::NEG_INFINITY); self.features.width()];
-        for &visit in &task.train {
-            for ((low, high), &value) in ranges.iter_mut().zip(self.features.row(visit)) {
-                (*low, *high) = (low.min(value), high.max(value));
-            }
+/// Training and test rows, with each feature's range in training mapped to [-1, 1], or 0 if constant.
+pub(crate) fn scaled(features: &Matrix, task: &Task) -> (Matrix, Matrix) {
+    let mut ranges = vec![(f32::INFINITY, f32::NEG_INFINITY); features.width()];
+    for &visit in &task.train {
+        for ((low, high), &value) in ranges.iter_mut().zip(features.row(visit)) {
+            (*low, *high) = (low.min(value), high.max(value));
         }
-        let scale = |&visit: &usize, row: &mut [f32]| {
-            for ((cell, value), (low, high)) in row.iter_mut().zip(self.features.row(visit)).zip(&ranges) {
-                *cell = if low < high { 2.0 * (value - low) / (high - low) - 1.0 } else { 0.0 };
-            }
-        };
-        (Matrix::build(&task.train, ranges.len(), scale), Matrix::build(&task.test, ranges.len(), scale))
     }
+    let scale = |&visit: &usize, row: &mut [f32]| {
+        for ((cell, value), (low, high)) in row.iter_mut().zip(features.row(visit)).zip(&ranges) {
+            *cell = if low < high { 2.0 * (value - low) / (high - low) - 1.0 } else { 0.0 };
+        }
+    };
+    (Matrix::build(&task.train, ranges.len(), scale), Matrix::build(&task.test, ranges.len(), scale))
+}
 
+impl Cumul {
     /// The C and γ that do best in a cross-validation within the training visits; the smallest on a tie.
     fn search(&self, task: &Task, train: &Matrix) -> Result<(f64, f64), Error> {
         let points: Vec<(f64, f64)> = self.grid.points().collect();
@@ -80,7 +97,7 @@ impl Cumul {
         let hits = |point: &usize| -> usize {
             let answered =
                 held_out.iter().zip(&guesses).flat_map(|(rows, guesses)| rows.iter().zip(&guesses[*point]));
-            answered.filter(|&(&row, &guess)| labels[row] == guess).count()
+            answered.filter(|&(&row, guess): &(&usize, &Guess)| labels[row] == guess.class).count()
         };
         Ok(points[(0..points.len()).rev().max_by_key(hits).unwrap_or(0)])
     }

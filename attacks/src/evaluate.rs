@@ -1,15 +1,12 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datasets::{Dataset, Spread, Visit};
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
+use datasets::Dataset;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::classifier::{Answer, Task};
-use crate::metrics::Tally;
-use crate::{Attack, Error, PageScore, Score, Settings, folds};
+use crate::classifier::{Answer, Workload};
+use crate::sample::Sample;
+use crate::{Attack, Bound, Error, LeftOut, Score, Settings, attack};
 
 /// How some attacks did on one dataset.
 #[derive(Clone, Debug, Serialize)]
@@ -17,125 +14,113 @@ use crate::{Attack, Error, PageScore, Score, Settings, folds};
 pub struct Evaluation {
     /// Monitored pages.
     pub pages: usize,
-    /// Monitored visits.
+    /// Monitored visits that took part.
     pub visits: usize,
-    /// The settings used; `folds` is lowered if pages have fewer visits.
+    /// Unmonitored visits that took part.
+    pub unmonitored: usize,
+    /// The visits that attacks were tested on, each once.
+    pub tested: usize,
+    /// Whether those were another dataset's.
+    pub across: bool,
+    /// The settings used; `folds` is lowered if pages have fewer visits, and is 1 for a single test.
     pub settings: Settings,
-    /// The accuracy of always naming the commonest page.
+    /// The accuracy of always giving the commonest answer.
     pub chance: f64,
     /// In the order asked for.
     pub attacks: Vec<Score>,
+    /// The attacks that did not run.
+    pub left_out: Vec<LeftOut>,
+    /// The estimate of the least error possible.
+    pub bayes_bound: Option<Bound>,
     /// What a reader should know before trusting the scores.
     pub warnings: Vec<String>,
 }
 
 impl Evaluation {
-    /// The most accurate attack.
+    /// The most accurate attack; in the open world, the one whose TPR is furthest above its FPR.
     pub fn strongest(&self) -> Option<&Score> {
-        self.attacks.iter().rev().max_by(|a, b| a.accuracy.total_cmp(&b.accuracy))
+        let strength =
+            |score: &Score| score.open_world.as_ref().map_or(score.accuracy, |rates| rates.tpr - rates.fpr);
+        self.attacks.iter().rev().max_by(|a, b| strength(a).total_cmp(&strength(b)))
     }
 }
 
-/// Runs each attack under stratified cross-validation. `progress` hears the attack, folds done and folds.
+/// Hears the attack, the folds done and the number of folds.
+type Progress<'a> = &'a (dyn Fn(Attack, usize, usize) + Sync);
+
+/// Trains and tests each attack on parts of one dataset. With no `attacks`, runs those that suit and are quick.
 pub fn evaluate(
     dataset: &Dataset,
     attacks: &[Attack],
     settings: &Settings,
-    progress: &(dyn Fn(Attack, usize, usize) + Sync),
+    progress: Progress,
 ) -> Result<Evaluation, Error> {
     settings.check()?;
-    let (mut labels, visits): (Vec<usize>, Vec<&Visit>) =
-        dataset.monitored().map(|(page, entry)| (page, &entry.visit)).unzip();
-    let classes = dataset.pages.len();
-    let counts: Vec<usize> = folds::members(&labels, classes).iter().map(Vec::len).collect();
-    let (folds, mut warnings) = usable_folds(&dataset.pages, &counts, settings.folds)?;
-    let settings = Settings { folds, ..settings.clone() };
+    run(Sample::new(dataset, None, settings)?, attacks, settings, progress)
+}
 
-    let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
-    if settings.shuffle_labels {
-        labels.shuffle(&mut random);
-    }
-    let assignment = folds::stratified(&labels, classes, folds, &mut random);
-    let tasks: Vec<Task> = (0..folds)
-        .map(|fold| {
-            let (test, mut train): (Vec<_>, Vec<_>) = (0..labels.len()).partition(|&i| assignment[i] == fold);
-            train.shuffle(&mut random);
-            let labels = train.iter().map(|&index| labels[index]).collect();
-            Task { train, labels, classes, test, random: ChaCha8Rng::from_rng(&mut random) }
-        })
-        .collect();
+/// As [`evaluate`], but trains on all of `train` and tests on all of `test`. Pages are matched by name.
+pub fn evaluate_across(
+    train: &Dataset,
+    test: &Dataset,
+    attacks: &[Attack],
+    settings: &Settings,
+    progress: Progress,
+) -> Result<Evaluation, Error> {
+    settings.check()?;
+    Ok(Evaluation {
+        across: true,
+        ..run(Sample::new(train, Some(test), settings)?, attacks, settings, progress)?
+    })
+}
 
-    let mut scores = Vec::new();
-    for &attack in attacks {
-        progress(attack, 0, folds);
-        let (classifier, done) = ((attack.prepare)(&visits, &settings), AtomicUsize::new(0));
+fn run(
+    sample: Sample,
+    attacks: &[Attack],
+    settings: &Settings,
+    progress: Progress,
+) -> Result<Evaluation, Error> {
+    let Sample { pages, visits, labels, tasks, .. } = &sample;
+    let settings = Settings { folds: tasks.len(), ..settings.clone() };
+    let [folds, classes, train, test] =
+        [tasks.len(), tasks[0].classes, tasks[0].train.len(), tasks[0].test.len()].map(|count| count as f64);
+    let (attacks, left_out) =
+        attack::choose(attacks, &Workload { visits, settings: &settings, folds, classes, train, test })?;
+
+    let (mut scores, mut warnings) = (Vec::new(), sample.warnings.clone());
+    for attack in attacks {
+        progress(attack, 0, tasks.len());
+        let (classifier, done) = ((attack.prepare)(visits, &settings), AtomicUsize::new(0));
         let answer = |task| {
             classifier
                 .answer(task)
-                .inspect(|_| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, folds))
+                .inspect(|_| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len()))
         };
-        let answers = tasks.par_iter().with_max_len(1).map(answer).collect::<Result<Vec<Answer>, Error>>()?;
+        let mut answers = Vec::<Answer>::new();
+        // In waves, or an idle thread would start fold after fold, each with its memory.
+        for wave in tasks.chunks(rayon::current_num_threads()) {
+            answers.extend(wave.par_iter().with_max_len(1).map(answer).collect::<Result<Vec<_>, Error>>()?);
+        }
         for warning in answers.iter().flat_map(|answer| &answer.warnings) {
-            if !warnings.contains(warning) {
-                warnings.push(warning.clone());
-            }
+            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
         }
-        scores.push(score(attack, &dataset.pages, &labels, &tasks, &answers));
+        scores.push(Score::new(attack, &sample, &answers, settings.base_rate));
     }
-    let chance = counts.iter().max().map_or(0.0, |&most| most as f64 / labels.len() as f64);
-    Ok(Evaluation { pages: classes, visits: labels.len(), settings, chance, attacks: scores, warnings })
-}
-
-/// With more folds than a typical page has visits, the pages under test would be the rarer ones in training.
-fn usable_folds(pages: &[String], counts: &[usize], wanted: usize) -> Result<(usize, Vec<String>), Error> {
-    let mut usable: Vec<usize> = counts.iter().copied().filter(|&count| count >= 2).collect();
-    if usable.len() < 2 {
-        return Err(Error::TooFewPages(usable.len()));
-    }
-    usable.sort_unstable();
-    let folds = wanted.min(usable[usable.len() / 2]);
-    let mut warnings = Vec::new();
-    if folds < wanted {
-        warnings
-            .push(format!("Used {folds} folds instead of {wanted}: a typical page has only {folds} visits."));
-    }
-    let short: Vec<&String> =
-        pages.iter().zip(counts).filter(|&(_, &count)| count < folds).map(|(page, _)| page).collect();
-    if !short.is_empty() {
-        let more = if short.len() > 10 { format!(" and {} more", short.len() - 10) } else { String::new() };
-        let named = &short[..short.len().min(10)];
-        warnings.push(format!("Pages with fewer visits than folds are harder to learn: {named:?}{more}."));
-    }
-    Ok((folds, warnings))
-}
-
-fn score(attack: Attack, pages: &[String], labels: &[usize], tasks: &[Task], answers: &[Answer]) -> Score {
-    let mut tallies = vec![vec![Tally::default(); tasks.len()]; pages.len()];
-    for (fold, (task, answer)) in tasks.iter().zip(answers).enumerate() {
-        for (&visit, &guess) in task.test.iter().zip(&answer.guesses) {
-            tallies[labels[visit]][fold].add(guess == labels[visit]);
-        }
-    }
-    let page_score = |(page, tallies): (&String, &Vec<Tally>)| {
-        let folds: Vec<Option<f64>> = tallies.iter().map(|tally| tally.share()).collect();
-        let accuracy = tallies.iter().copied().sum::<Tally>().share()?;
-        Some(PageScore {
-            page: page.clone(),
-            accuracy,
-            spread: Spread::of(folds.iter().flatten().copied())?,
-            folds,
-        })
-    };
-    let total: Tally = tallies.iter().flatten().copied().sum();
-    Score {
-        name: attack.name(),
-        title: attack.title(),
-        accuracy: total.share().unwrap_or(0.0),
-        interval: total.interval(),
-        folds: (0..tasks.len())
-            .map(|fold| tallies.iter().map(|page| page[fold]).sum::<Tally>().share())
-            .collect(),
-        parameters: answers.iter().map(|answer| answer.parameters.iter().copied().collect()).collect(),
-        pages: pages.iter().zip(&tallies).filter_map(page_score).collect(),
-    }
+    let mut tested = vec![0_usize; tasks[0].classes];
+    tasks.iter().flat_map(|task| &task.test).for_each(|&visit| tested[labels[visit]] += 1);
+    let unmonitored = labels.iter().filter(|&&label| label == pages.len()).count();
+    Ok(Evaluation {
+        pages: pages.len(),
+        visits: labels.len() - unmonitored,
+        unmonitored,
+        tested: tested.iter().sum(),
+        across: false,
+        chance: tested.iter().max().map_or(0.0, |&most| most as f64 / tested.iter().sum::<usize>() as f64),
+        attacks: scores,
+        left_out,
+        bayes_bound: (settings.bound && !settings.open_world)
+            .then(|| Bound::estimate(visits, labels, pages.len(), tasks)),
+        warnings,
+        settings,
+    })
 }

@@ -22,6 +22,31 @@ pub(crate) fn stratified(
     assignment
 }
 
+/// A fold for each label, such that each fold has one unbroken stretch of every class.
+pub(crate) fn consecutive(labels: &[usize], classes: usize, folds: usize) -> Vec<usize> {
+    let mut assignment = vec![0; labels.len()];
+    for class in members(labels, classes) {
+        class.iter().enumerate().for_each(|(place, &index)| assignment[index] = place * folds / class.len());
+    }
+    assignment
+}
+
+/// 0 for `share` of each class, drawn at `random` or else the last, and 1 for the rest. A class of two has one of each.
+pub(crate) fn holdout(
+    labels: &[usize],
+    classes: usize,
+    share: f64,
+    mut random: Option<&mut impl Rng>,
+) -> Vec<usize> {
+    let mut assignment = vec![1; labels.len()];
+    for mut class in members(labels, classes).into_iter().filter(|class| class.len() > 1) {
+        random.iter_mut().for_each(|random| class.shuffle(random));
+        let held = ((share * class.len() as f64).round() as usize).clamp(1, class.len() - 1);
+        class.iter().rev().take(held).for_each(|&index| assignment[index] = 0);
+    }
+    assignment
+}
+
 #[cfg(test)]
 mod tests {
     use rand::SeedableRng;

@@ -1,19 +1,33 @@
 //! Classifiers, cross-validation and metrics.
 
+mod attack;
+mod bound;
 mod classifier;
 mod cumul;
 mod evaluate;
 mod folds;
+mod forest;
+mod history;
+mod kfp;
 mod knn;
 mod matrix;
 mod metrics;
 mod neighbours;
+mod open_world;
+mod sample;
+mod score;
 mod settings;
 mod svm;
+mod timing;
+mod vectorised;
+mod warping;
 
-pub use evaluate::{Evaluation, evaluate};
-pub use metrics::{PageScore, Score};
-pub use settings::{Attack, Settings, Solver};
+pub use attack::{Attack, LeftOut};
+pub use bound::Bound;
+pub use evaluate::{Evaluation, evaluate, evaluate_across};
+pub use open_world::{CurvePoint, OpenWorld};
+pub use score::{Confusion, Importance, PageScore, Prediction, Score};
+pub use settings::{Settings, Solver, Split};
 
 /// Why an attack could not be evaluated.
 #[derive(Debug, thiserror::Error)]
@@ -24,6 +38,16 @@ pub enum Error {
     InvalidSetting { name: &'static str, value: f64, requirement: &'static str },
     #[error("an attack needs two pages with two visits each, and the dataset has {0} such pages")]
     TooFewPages(usize),
+    #[error(
+        "the open world needs unmonitored visits to train on and to test, and there are only {0}; their files are named by a bare number"
+    )]
+    TooFewUnmonitored(usize),
+    #[error("the two datasets have no page's name in common")]
+    NoCommonPage,
+    #[error("one dataset counts cells and the other bytes, so nothing learned on one applies to the other")]
+    DifferentUnits,
+    #[error("the attack {name} cannot run: {reason}")]
+    Unsuited { name: &'static str, reason: String },
     #[error("linfa-svm failed: {0}")]
     Linfa(String),
 }

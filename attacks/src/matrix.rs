@@ -36,3 +36,39 @@ impl Matrix {
         Self::build(rows, self.width, |&index, row| row.copy_from_slice(self.row(index)))
     }
 }
+
+/// Points handled together.
+pub(crate) const TILE: usize = 32;
+pub(crate) type Lanes = [f32; TILE];
+
+/// Points stored feature by feature in tiles, so that one instruction serves several points.
+pub(crate) struct Tiles {
+    width: usize,
+    len: usize,
+    values: Vec<Lanes>,
+}
+
+impl Tiles {
+    pub(crate) fn new(points: &Matrix, rows: impl ExactSizeIterator<Item = usize>) -> Self {
+        let (width, len) = (points.width(), rows.len());
+        let mut values = vec![[0.0; TILE]; len.div_ceil(TILE) * width];
+        for (index, row) in rows.enumerate() {
+            let tile = &mut values[index / TILE * width..][..width];
+            tile.iter_mut().zip(points.row(row)).for_each(|(lanes, &value)| lanes[index % TILE] = value);
+        }
+        Self { width, len, values }
+    }
+
+    pub(crate) fn iter(&self) -> std::slice::ChunksExact<'_, Lanes> {
+        self.values.chunks_exact(self.width)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, tile: usize) -> &[Lanes] {
+        &self.values[tile * self.width..][..self.width]
+    }
+}

@@ -1,44 +1,5 @@
-use std::collections::BTreeMap;
-
-use datasets::Spread;
-use serde::Serialize;
-
 /// The normal quantile of a two-sided 95 % interval.
-const Z: f64 = 1.959_963_985;
-
-/// How one attack did on one page.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct PageScore {
-    /// The page's name.
-    pub page: String,
-    /// The share of its visits that were named rightly.
-    pub accuracy: f64,
-    /// The same for each fold; `None` where the fold tested none of its visits.
-    pub folds: Vec<Option<f64>>,
-    /// The spread of `folds`.
-    pub spread: Spread,
-}
-
-/// How one attack did.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Score {
-    /// The attack's name on the command line.
-    pub name: &'static str,
-    /// Its name in prose.
-    pub title: &'static str,
-    /// The share of monitored test visits that were named rightly.
-    pub accuracy: f64,
-    /// Wilson's 95 % interval, which takes test visits to be independent.
-    pub interval: [f64; 2],
-    /// The accuracy in each fold.
-    pub folds: Vec<Option<f64>>,
-    /// The parameters used in each fold.
-    pub parameters: Vec<BTreeMap<&'static str, f64>>,
-    /// Each page that was tested.
-    pub pages: Vec<PageScore>,
-}
+pub(crate) const Z: f64 = 1.959_963_985;
 
 /// Successes among trials.
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,34 +1,61 @@
-//! Nearest neighbours under a weighted Manhattan distance that skips missing values.
+//! Exact nearest neighbours under a weighted sum of differences that skips missing values.
+//!
+//! Rows of similar size share a tile, so most tiles are seen to be too far after a few features.
 
-use multiversion::multiversion;
+use crate::classifier::RANKED;
+use crate::matrix::{Lanes, Matrix, TILE, Tiles};
+use crate::vectorised::vectorised;
 
-use crate::matrix::Matrix;
+/// Features summed between looks at whether a whole tile is already too far.
+const STRIDE: usize = 16;
 
-/// Columns summed between looks at whether a row is already too far. Rows are a multiple of this wide.
-pub(crate) const BLOCK: usize = 32;
-const LANES: usize = 8;
-
-/// The `k` nearest so far, nearest first. Of equally near ones, the one offered first stays.
+/// The nearest rows so far, nearest first. Of equally near ones, the lower index comes first.
 #[derive(Clone, Debug)]
-pub(crate) struct Nearest {
+pub(crate) struct Nearest<'a> {
+    /// The class of each row, if the list is to reach [`RANKED`] classes.
+    labels: Option<&'a [usize]>,
     k: usize,
+    /// No row beyond this distance can enter.
+    bound: f32,
     pub(crate) found: Vec<(f32, usize)>,
 }
 
-impl Nearest {
+impl<'a> Nearest<'a> {
+    /// Keeps `k` rows.
     pub(crate) fn new(k: usize) -> Self {
-        Self { k, found: Vec::with_capacity(k + 1) }
+        Self { labels: None, k, bound: f32::INFINITY, found: Vec::with_capacity(k + 1) }
     }
 
-    /// The distance that a newcomer must be under.
+    /// Keeps `k` rows, and beyond them each new class's nearest row until there are [`RANKED`] classes.
+    pub(crate) fn ranking(k: usize, labels: &'a [usize]) -> Self {
+        Self { labels: Some(labels), ..Self::new(k) }
+    }
+
     #[inline(always)]
-    pub(crate) fn bound(&self) -> f32 {
-        self.found.get(self.k - 1).map_or(f32::INFINITY, |&(distance, _)| distance)
+    pub(crate) fn offer(&mut self, distance: f32, index: usize) {
+        if distance <= self.bound {
+            self.insert(distance, index);
+        }
     }
 
-    pub(crate) fn offer(&mut self, distance: f32, index: usize) {
-        self.found.insert(self.found.partition_point(|&(other, _)| other <= distance), (distance, index));
-        self.found.truncate(self.k);
+    fn insert(&mut self, distance: f32, index: usize) {
+        self.found.insert(self.found.partition_point(|&other| other < (distance, index)), (distance, index));
+        let mut is_full = self.found.len() >= self.k;
+        if let Some(labels) = self.labels {
+            let (mut classes, mut place) = (Vec::with_capacity(RANKED), 0);
+            self.found.retain(|&(_, index)| {
+                let is_new = classes.len() < RANKED && !classes.contains(&labels[index]);
+                classes.extend(is_new.then_some(labels[index]));
+                place += 1;
+                is_new || place <= self.k
+            });
+            is_full &= classes.len() == RANKED;
+        } else {
+            self.found.truncate(self.k);
+        }
+        if let Some(&(farthest, _)) = self.found.last().filter(|_| is_full) {
+            self.bound = farthest;
+        }
     }
 }
 
@@ -39,33 +66,130 @@ pub(crate) fn difference(a: f32, b: f32) -> f32 {
     if difference > 0.0 { difference } else { 0.0 }
 }
 
-/// Offers every row to the list that `list_of` names for it, if any.
-#[multiversion(targets("x86_64+avx2"))]
-pub(crate) fn search(
-    rows: &Matrix,
-    weights: &[f32],
-    query: &[f32],
-    lists: &mut [Nearest],
-    list_of: impl Fn(usize) -> Option<usize>,
-) {
-    let (weights, query) = (weights.as_chunks::<BLOCK>().0, query.as_chunks::<BLOCK>().0);
-    'rows: for (index, row) in rows.rows().enumerate() {
-        let Some(list) = list_of(index) else { continue };
-        let (bound, mut distance) = (lists[list].bound(), 0.0);
-        for ((row, query), weights) in row.as_chunks::<BLOCK>().0.iter().zip(query).zip(weights) {
-            let mut lanes = [0.0; LANES];
-            for part in 0..BLOCK / LANES {
-                for (lane, sum) in lanes.iter_mut().enumerate() {
-                    let column = part * LANES + lane;
-                    *sum += weights[column] * difference(row[column], query[column]);
+/// One feature of a query.
+#[derive(Clone, Copy)]
+pub(crate) struct Term {
+    column: usize,
+    value: f32,
+    weight: f32,
+}
+
+/// The features of `row` that can add to a distance, in the order of `columns`.
+pub(crate) fn terms(row: &[f32], weights: &[f32], columns: &[usize]) -> Vec<Term> {
+    let term = |&column: &usize| Term { column, value: row[column], weight: weights[column] };
+    columns.iter().map(term).filter(|term| term.weight > 0.0 && !term.value.is_nan()).collect()
+}
+
+/// Rows, sorted by their first feature and tiled.
+pub(crate) struct Index {
+    /// For each place in the tiles, its row and that row's first feature.
+    places: Vec<(usize, f32)>,
+    tiles: Tiles,
+}
+
+impl Index {
+    pub(crate) fn new(rows: &Matrix, chosen: impl Iterator<Item = usize>) -> Self {
+        let mut places: Vec<(usize, f32)> = chosen.map(|index| (index, rows.row(index)[0])).collect();
+        places.sort_by(|a, b| a.1.total_cmp(&b.1));
+        Self { tiles: Tiles::new(rows, places.iter().map(|&(index, _)| index)), places }
+    }
+
+    /// Offers to `nearest` each row that `admits`. `first` is the query's first feature. Differences are `SQUARED` or not.
+    pub(crate) fn search<const SQUARED: bool>(
+        &self,
+        terms: &[Term],
+        first: f32,
+        nearest: &mut Nearest,
+        admits: impl Fn(usize) -> bool,
+    ) {
+        let count = self.places.len().div_ceil(TILE);
+        let home = self.places.partition_point(|&(_, other)| other < first) / TILE;
+        // Outwards from where the query itself would be, so that the bound is soon tight.
+        let outwards = (0..2 * count + 1).filter_map(|step| {
+            if step % 2 == 0 { Some(home + step / 2) } else { home.checked_sub(step.div_ceil(2)) }
+        });
+        vectorised(
+            #[inline(always)]
+            || {
+                for tile in outwards.filter(|&tile| tile < count) {
+                    let Some(sums) = sums_within::<SQUARED>(self.tiles.get(tile), terms, nearest.bound)
+                    else {
+                        continue;
+                    };
+                    for (&(index, _), distance) in self.places[tile * TILE..].iter().zip(sums) {
+                        if distance <= nearest.bound && admits(index) {
+                            nearest.insert(distance, index);
+                        }
+                    }
                 }
-            }
-            let halves: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
-            distance += (halves[0] + halves[2]) + (halves[1] + halves[3]);
-            if distance >= bound {
-                continue 'rows;
+            },
+        );
+    }
+}
+
+/// `None` as soon as every row of the tile is beyond `bound`.
+#[inline(always)]
+fn sums_within<const SQUARED: bool>(tile: &[Lanes], terms: &[Term], bound: f32) -> Option<Lanes> {
+    let mut sums = [0.0; TILE];
+    for stride in terms.chunks(STRIDE) {
+        for term in stride {
+            for (sum, &value) in sums.iter_mut().zip(&tile[term.column]) {
+                let difference = difference(value, term.value);
+                *sum += term.weight * if SQUARED { difference * difference } else { difference };
             }
         }
-        lists[list].offer(distance, index);
+        if !sums.iter().fold(false, |any, &sum| any | (sum <= bound)) {
+            return None;
+        }
+    }
+    Some(sums)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_search_agrees_with_sorting_every_distance() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for count in [1, 31, 32, 33, 300] {
+            // Few values, so that there are ties.
+            let mut value = |column| {
+                if column > 0 && random.random_bool(0.1) {
+                    f32::NAN
+                } else {
+                    random.random_range(0..3) as f32
+                }
+            };
+            let points: Vec<Vec<f32>> = (0..count + 20).map(|_| (0..40).map(&mut value).collect()).collect();
+            let (rows, labels) = (
+                Matrix::build(&points, 40, |point, row| row.copy_from_slice(point)),
+                Vec::from_iter((0..count).map(|index| index % 9)),
+            );
+            let index = Index::new(&rows, 0..count);
+            for query in &points[count..] {
+                let terms = terms(query, &[0.5; 40], &Vec::from_iter(0..40));
+                let truth = |row: &Vec<f32>| {
+                    row.iter()
+                        .zip(query)
+                        .map(|(a, b)| (a - b).abs() / 2.0)
+                        .filter(|d| !d.is_nan())
+                        .sum::<f32>()
+                };
+                let mut all: Vec<(f32, usize)> = points[..count].iter().map(truth).zip(0..).collect();
+                all.sort_by(|a, b| a.partial_cmp(b).unwrap());
+                let (mut plain, mut ranking) = (Nearest::new(7), Nearest::ranking(2, &labels));
+                [&mut plain, &mut ranking]
+                    .into_iter()
+                    .for_each(|nearest| index.search::<false>(&terms, query[0], nearest, |_| true));
+                assert_eq!(plain.found, all[..count.min(7)]);
+                let is_first = |&&(_, row): &&(f32, usize)| {
+                    all.iter().find(|other| labels[other.1] == labels[row]).unwrap().1 == row
+                };
+                assert!(ranking.found.iter().filter(is_first).eq(all.iter().filter(is_first).take(RANKED)));
+            }
+        }
     }
 }

@@ -1,39 +1,7 @@
-use datasets::Visit;
+use features::TraceShape;
 use serde::Serialize;
 
-use crate::classifier::Classifier;
-use crate::{Error, cumul, knn};
-
-/// One way of telling pages apart.
-#[derive(Clone, Copy, Debug)]
-pub struct Attack {
-    name: &'static str,
-    title: &'static str,
-    pub(crate) prepare: fn(&[&Visit], &Settings) -> Box<dyn Classifier>,
-}
-
-impl Attack {
-    /// Every attack.
-    pub const ALL: &[Self] = &[
-        Self { name: "knn", title: "k-NN", prepare: knn::prepare },
-        Self { name: "cumul", title: "CUMUL", prepare: cumul::prepare },
-    ];
-
-    /// The attack that the command line calls `name`.
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|attack| attack.name == name)
-    }
-
-    /// Its name on the command line and in JSON.
-    pub fn name(self) -> &'static str {
-        self.name
-    }
-
-    /// Its name in prose.
-    pub fn title(self) -> &'static str {
-        self.title
-    }
-}
+use crate::Error;
 
 /// What trains CUMUL's support vector machines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -46,40 +14,94 @@ pub enum Solver {
     Linfa,
 }
 
+/// How each page's visits are dealt out for training and testing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Split {
+    /// At random.
+    #[default]
+    Shuffled,
+    /// In the order in which they were made: each fold is one stretch of time, and a holdout is the latest.
+    Time,
+}
+
 /// How attacks are trained and tested.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Settings {
     /// The number of cross-validation folds.
     pub folds: usize,
-    /// The seed of folds, starting weights and tie-breaks.
+    /// One test on this share of each page's visits, instead of folds.
+    pub holdout: Option<f64>,
+    /// How visits are dealt out.
+    pub split: Split,
+    /// Whether unmonitored visits take part.
+    pub open_world: bool,
+    /// r: the unmonitored visits that people really make for each monitored one.
+    pub base_rate: f64,
+    /// The seed of folds, starting weights, trees and tie-breaks.
     pub seed: u64,
     /// Deals the labels out at random first: a control in which every attack must fall to chance.
     pub shuffle_labels: bool,
+    /// Whether to estimate the Bayes-error bound, in the closed world.
+    pub bound: bool,
+    /// The nearest visits that decide; if not given, each attack's published number.
+    pub neighbours: Option<usize>,
+    /// k-NN's rounds of weight learning; if not given, one for each training visit, from 800 to 6000.
+    pub knn_rounds: Option<usize>,
+    /// The trees in a forest.
+    pub trees: usize,
     /// CUMUL's C; searched for inside each training fold if not given.
     pub svm_c: Option<f64>,
     /// CUMUL's γ; searched for inside each training fold if not given.
     pub svm_gamma: Option<f64>,
     /// CUMUL's solver.
     pub solver: Solver,
+    /// The Seculink trace that the history attack looks for.
+    #[serde(skip)]
+    pub trace: Option<TraceShape>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { folds: 10, seed: 0, shuffle_labels: false, svm_c: None, svm_gamma: None, solver: Solver::Smo }
+        Self {
+            folds: 10,
+            holdout: None,
+            split: Split::Shuffled,
+            open_world: false,
+            base_rate: 20.0,
+            seed: 0,
+            shuffle_labels: false,
+            bound: true,
+            neighbours: None,
+            knn_rounds: None,
+            trees: 1000,
+            svm_c: None,
+            svm_gamma: None,
+            solver: Solver::Smo,
+            trace: None,
+        }
     }
 }
 
 impl Settings {
     /// Fails on a setting outside its range.
     pub fn check(&self) -> Result<(), Error> {
-        let within = |name, value: Option<f64>, range: std::ops::RangeInclusive<f64>, requirement| match value
-        {
+        let count = |value: Option<usize>| value.map(|value| value as f64);
+        let ranges = [
+            ("folds", count(Some(self.folds)), 2.0..=1000.0, "from 2 to 1000"),
+            ("holdout", self.holdout, 0.01..=0.99, "from 0.01 to 0.99"),
+            ("base-rate", Some(self.base_rate), 0.001..=1e9, "from 0.001 to 1e9"),
+            ("neighbours", count(self.neighbours), 1.0..=100.0, "from 1 to 100"),
+            ("knn-rounds", count(self.knn_rounds), 0.0..=1e6, "at most 1000000"),
+            ("trees", count(Some(self.trees)), 1.0..=10_000.0, "from 1 to 10000"),
+            ("svm-c", self.svm_c, 1e-6..=1e7, "from 1e-6 to 1e7"),
+            ("svm-gamma", self.svm_gamma, 1e-12..=1e6, "from 1e-12 to 1e6"),
+        ];
+        ranges.into_iter().try_for_each(|(name, value, range, requirement)| match value {
             Some(value) if !range.contains(&value) => Err(Error::InvalidSetting { name, value, requirement }),
             _ => Ok(()),
-        };
-        within("folds", Some(self.folds as f64), 2.0..=1000.0, "from 2 to 1000")?;
-        within("svm-c", self.svm_c, 1e-6..=1e7, "from 1e-6 to 1e7")?;
-        within("svm-gamma", self.svm_gamma, 1e-12..=1e6, "from 1e-12 to 1e6")
+        })
     }
 }

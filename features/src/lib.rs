@@ -3,10 +3,11 @@
 pub mod cumul;
 mod history;
 pub mod kfp;
+pub mod starts;
 pub mod wang;
 
 use datasets::Visit;
-pub use history::{Recovered, TraceShape};
+pub use history::{Recovered, TraceShape, Unshaped};
 
 /// One attack's way of turning a visit into numbers.
 #[derive(Clone, Copy, Debug)]

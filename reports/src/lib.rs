@@ -13,4 +13,5 @@ mod svg;
 pub use document::Document;
 pub use format::{percent, printable};
 pub use performance::{Experiment, Run, performance};
+pub use sections::accuracy::{describe_bound, describe_evaluation};
 pub use study::{Method, Provenance, Subject, study};

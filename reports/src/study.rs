@@ -55,6 +55,9 @@ pub struct Subject {
     pub name: String,
     /// Where it comes from.
     pub data: Provenance,
+    /// Where the test visits come from, if not from `data`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub test_data: Option<Provenance>,
     /// How attacks did on it.
     #[serde(flatten)]
     pub evaluation: Option<Evaluation>,
@@ -79,7 +82,16 @@ impl Subject {
             None => data.path.rsplit('/').find(|part| !part.is_empty()).unwrap_or(&data.path),
         };
         let (name, deniability, notes) = (name.into(), Vec::new(), Vec::new());
-        Self { name, data, evaluation: None, histories: None, deniability, overhead: None, notes }
+        Self {
+            name,
+            data,
+            test_data: None,
+            evaluation: None,
+            histories: None,
+            deniability,
+            overhead: None,
+            notes,
+        }
     }
 }
 

@@ -1,31 +1,58 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use attacks::{Evaluation, Settings, Solver};
-use datasets::Dataset;
+use attacks::{Evaluation, Score, Settings, Solver, Split};
+use datasets::{Dataset, csv_line, write_atomically};
 use reports::{Subject, percent};
 
 use crate::console::{Console, table};
-use crate::options::{Input, one_of};
+use crate::options::{Input, TraceOptions, one_of};
 use crate::results::{self, Results};
-use crate::wrong_call;
+use crate::{recovery, wrong_call};
 
 /// Measure how often attacks can name the page behind a visit
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  wfeval attack crawl/ --attack knn,cumul --out results/")]
+#[command(
+    after_help = "Examples:\n  wfeval attack crawl/ --out results/\n  wfeval attack visits.zip --attack knn,kfp --open-world"
+)]
 pub(crate) struct Attack {
-    #[command(flatten)]
-    input: Input,
-    /// The attacks to run [default: all]
+    /// The attacks to run [default: those that suit the data and are quick]
     #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
         value_parser = one_of(attacks::Attack::ALL.iter().map(|&attack| (attack.name(), attack))))]
     attacks: Vec<attacks::Attack>,
     /// Cross-validation folds
     #[arg(long, default_value_t = 10, value_name = "N")]
     folds: usize,
+    /// Test once, on this share of each page's visits
+    #[arg(long, value_name = "SHARE", conflicts_with = "folds")]
+    holdout: Option<f64>,
+    /// `time` tests on unbroken stretches of each page's visits, and with --holdout on the latest
+    #[arg(long, default_value = "shuffled", value_parser = one_of([("shuffled", Split::Shuffled), ("time", Split::Time)]))]
+    split: Split,
+    /// Train on all of DATASET, and test on this one
+    #[arg(long, value_name = "DATASET", conflicts_with_all = ["folds", "holdout", "split"])]
+    test: Option<PathBuf>,
+    /// Let the unmonitored visits take part
+    #[arg(long)]
+    open_world: bool,
+    /// r: real unmonitored visits for each monitored one, for r-precision
+    #[arg(long, default_value_t = 20.0, value_name = "R")]
+    base_rate: f64,
     /// Deal the labels out at random first: a control in which attacks must fall to chance
     #[arg(long)]
     shuffle_labels: bool,
+    /// Do not estimate the Bayes-error bound
+    #[arg(long)]
+    no_bound: bool,
+    /// The nearest visits that decide [default: 1; in the open world 2 for knn, 3 for kfp and history]
+    #[arg(long, value_name = "K")]
+    neighbours: Option<usize>,
+    /// k-NN's rounds of weight learning [default: one for each training visit, from 800 to 6000]
+    #[arg(long, value_name = "N")]
+    knn_rounds: Option<usize>,
+    /// The trees of kfp and history
+    #[arg(long, default_value_t = 1000, value_name = "N")]
+    trees: usize,
     /// CUMUL's C [default: searched inside each training fold]
     #[arg(long, value_name = "C")]
     svm_c: Option<f64>,
@@ -35,25 +62,40 @@ pub(crate) struct Attack {
     /// What trains CUMUL's machines
     #[arg(long, default_value = "smo", value_parser = one_of([("smo", Solver::Smo), ("linfa", Solver::Linfa)]))]
     solver: Solver,
-    /// Write report.html and results.json here
+    /// Write report.html, results.json and predictions.csv here
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    trace: TraceOptions,
 }
 
 impl Attack {
-    pub(crate) fn run(&self, console: &Console) -> Result<()> {
+    pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
+        self.input.reading.monitored_only = !self.open_world;
         let mut settings = Settings::default();
-        (settings.folds, settings.seed, settings.shuffle_labels) =
-            (self.folds, console.seed, self.shuffle_labels);
+        (settings.folds, settings.holdout, settings.split) = (self.folds, self.holdout, self.split);
+        (settings.open_world, settings.base_rate, settings.bound) =
+            (self.open_world, self.base_rate, !self.no_bound);
+        (settings.seed, settings.shuffle_labels) = (console.seed, self.shuffle_labels);
+        (settings.neighbours, settings.knn_rounds, settings.trees) =
+            (self.neighbours, self.knn_rounds, self.trees);
         (settings.svm_c, settings.svm_gamma, settings.solver) = (self.svm_c, self.svm_gamma, self.solver);
         settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
         console.start_threads()?;
         let (dataset, provenance) = self.input.open(console)?;
+        let (test, test_provenance) =
+            self.test.as_ref().map(|path| self.input.reading.open(path, console)).transpose()?.unzip();
+        settings.trace = Some(recovery::shape(&self.trace.over(recovery::recorded_settings(&dataset)?)?));
         results::prepare(self.out.as_deref())?;
 
-        let attacks = if self.attacks.is_empty() { attacks::Attack::ALL } else { &self.attacks };
         let mut subject = Subject::new(provenance);
-        subject.evaluation = Some(evaluate(console, &dataset, attacks, &settings)?);
+        let evaluation = evaluate(console, &dataset, test.as_ref(), &self.attacks, &settings)?;
+        if let Some(folder) = &self.out {
+            write_atomically(&folder.join("predictions.csv"), predictions(&evaluation).as_bytes())?;
+        }
+        (subject.evaluation, subject.test_data) = (Some(evaluation), test_provenance);
         let results = Results::new(console, &subject);
         if let Some(folder) = &self.out {
             results.save(
@@ -69,35 +111,86 @@ impl Attack {
 pub(super) fn evaluate(
     console: &Console,
     dataset: &Dataset,
+    test: Option<&Dataset>,
     attacks: &[attacks::Attack],
     settings: &Settings,
 ) -> Result<Evaluation> {
     let bar = console.progress_bar();
-    let evaluation = attacks::evaluate(dataset, attacks, settings, &|attack, done, folds| {
+    let progress = |attack: attacks::Attack, done, folds| {
         if done == 0 {
             bar.reset();
         }
         bar.set_prefix(attack.title());
         bar.set_length(folds as u64);
         bar.set_position(done as u64);
-    })?;
+    };
+    let evaluation = match test {
+        Some(test) => attacks::evaluate_across(dataset, test, attacks, settings, &progress),
+        None => attacks::evaluate(dataset, attacks, settings, &progress),
+    }?;
     bar.finish_and_clear();
     console.warn(&evaluation.warnings);
     Ok(evaluation)
 }
 
+/// An unmonitored page is an empty field.
+fn predictions(evaluation: &Evaluation) -> String {
+    let mut csv = csv_line(["attack", "fold", "page", "visit", "guess", "confidence"]);
+    for score in &evaluation.attacks {
+        for row in &score.predictions {
+            let [page, guess] = [&row.page, &row.guess].map(|name| name.as_deref().unwrap_or(""));
+            csv += &csv_line([
+                score.name,
+                &row.fold.to_string(),
+                page,
+                &row.visit.to_string(),
+                guess,
+                &row.confidence.to_string(),
+            ]);
+        }
+    }
+    csv
+}
+
 pub(super) fn summary(subject: &Subject) -> Vec<String> {
     let Some(evaluation) = &subject.evaluation else { return Vec::new() };
-    let Evaluation { pages, visits, settings, .. } = evaluation;
     let (name, origin, chance) = (&subject.name, subject.data.describe(), percent(evaluation.chance));
-    let control = if settings.shuffle_labels { ", labels shuffled" } else { "" };
-    let title = format!(
-        "{name} ({origin}): {pages} pages, {visits} visits, {} folds{control}; guessing gets {chance}",
-        settings.folds
+    let mut lines = vec![format!(
+        "{name} ({origin}): {}; guessing gets {chance}",
+        reports::describe_evaluation(evaluation)
+    )];
+    let interval = |score: &Score| score.interval.map(percent).join(" to ");
+    let closed = |score: &Score| {
+        [
+            score.name.into(),
+            percent(score.accuracy),
+            interval(score),
+            score.top_k.last().copied().map_or("-".into(), percent),
+        ]
+    };
+    let open = |score: &Score| {
+        let rates = score.open_world.as_ref()?;
+        Some([
+            score.name.into(),
+            percent(score.accuracy),
+            percent(rates.tpr),
+            percent(rates.fpr),
+            percent(rates.precision),
+            percent(rates.r_precision),
+        ])
+    };
+    lines.extend(if evaluation.settings.open_world {
+        let r_precision = format!("precision at r = {}", evaluation.settings.base_rate);
+        table(
+            ["attack", "accuracy", "TPR", "FPR", "precision", &r_precision],
+            evaluation.attacks.iter().filter_map(open),
+        )
+    } else {
+        table(["attack", "accuracy", "95 % interval", "top 5"], evaluation.attacks.iter().map(closed))
+    });
+    lines.extend(reports::describe_bound(evaluation));
+    lines.extend(
+        evaluation.left_out.iter().map(|attack| format!("Left out {}: {}.", attack.name, attack.reason)),
     );
-    let rows = evaluation
-        .attacks
-        .iter()
-        .map(|score| [score.name.into(), percent(score.accuracy), score.interval.map(percent).join(" to ")]);
-    [vec![title], table(["attack", "accuracy", "95 % interval"], rows)].concat()
+    lines
 }

@@ -46,8 +46,8 @@ impl Demo {
         ));
         crawl_both(console, &lab, &browser, settings, &folders)?;
 
-        let (plain, mut baseline) = attacked(console, &folders[0])?;
-        let (shaped, mut subject) = attacked(console, &folders[1])?;
+        let (plain, mut baseline) = attacked(console, &folders[0], &parameters)?;
+        let (shaped, mut subject) = attacked(console, &folders[1], &parameters)?;
         baseline.overhead = Some(Overhead::measure(&plain, Some(&plain)));
         subject.overhead = Some(Overhead::measure(&shaped, Some(&plain)));
         let (histories, warnings) = recovery::recover(&shaped, &parameters)?;
@@ -119,11 +119,11 @@ fn crawl_both(
     Ok(())
 }
 
-fn attacked(console: &Console, folder: &Path) -> Result<(Dataset, Subject)> {
+fn attacked(console: &Console, folder: &Path, parameters: &Parameters) -> Result<(Dataset, Subject)> {
     let dataset = Dataset::open(folder)?;
     let mut settings = attacks::Settings::default();
-    settings.seed = console.seed;
+    (settings.seed, settings.trace) = (console.seed, Some(recovery::shape(parameters)));
     let mut subject = Subject::new(Provenance::new(folder.display().to_string(), dataset.manifest.clone()));
-    subject.evaluation = Some(attack::evaluate(console, &dataset, attacks::Attack::ALL, &settings)?);
+    subject.evaluation = Some(attack::evaluate(console, &dataset, None, &[], &settings)?);
     Ok((dataset, subject))
 }

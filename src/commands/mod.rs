@@ -30,7 +30,7 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(&self, console: &Console) -> Result<()> {
+    pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
         match self {
             #[cfg(feature = "live")]
             Self::Demo(command) => command.run(console),

@@ -69,6 +69,9 @@ pub(crate) struct Reading {
     /// Keep only the first unmonitored visits
     #[arg(long, value_name = "N")]
     max_unmonitored: Option<usize>,
+    /// Set by a command that has no use for the unmonitored visits.
+    #[arg(skip)]
+    pub(crate) monitored_only: bool,
 }
 
 impl Reading {
@@ -92,6 +95,7 @@ impl Reading {
             (self.label.clone(), self.unmonitored_label.clone(), self.clients.clone());
         (options.drop_acks, options.tunnel_only, options.cells, options.dummy_marks) =
             (self.drop_acks, self.tunnel_only, self.cells, self.dummy_marks);
+        options.monitored_only = self.monitored_only;
         let mut filters = Filters::default();
         (filters.min_packets, filters.drop_duplicates, filters.drop_outliers) =
             (self.min_packets, self.drop_duplicates, self.drop_outliers);

@@ -1,45 +1,24 @@
 //! Squared distances and the Gaussian kernel, in loops that compile to vector instructions.
 
-use multiversion::multiversion;
+use crate::matrix::{Lanes, TILE, Tiles};
+use crate::vectorised::vectorised;
 
-use crate::matrix::Matrix;
-
-/// Points handled together.
-pub(super) const TILE: usize = 32;
-pub(super) type Lanes = [f32; TILE];
-
-/// Points stored feature by feature in tiles, so that one instruction serves several points.
-pub(super) struct Tiles {
-    width: usize,
-    len: usize,
-    values: Vec<Lanes>,
-}
-
-impl Tiles {
-    pub(super) fn new(points: &Matrix, rows: impl ExactSizeIterator<Item = usize>) -> Self {
-        let (width, len) = (points.width(), rows.len());
-        let mut values = vec![[0.0; TILE]; len.div_ceil(TILE) * width];
-        for (index, row) in rows.enumerate() {
-            let tile = &mut values[index / TILE * width..][..width];
-            tile.iter_mut().zip(points.row(row)).for_each(|(lanes, &value)| lanes[index % TILE] = value);
-        }
-        Self { width, len, values }
-    }
-
-    pub(super) fn iter(&self) -> std::slice::ChunksExact<'_, Lanes> {
-        self.values.chunks_exact(self.width)
-    }
-
-    /// Appends the squared distance from `point` to each of these.
-    pub(super) fn push_distances(&self, point: &[f32], out: &mut Vec<f32>) {
-        let end = out.len() + self.len;
-        self.iter().for_each(|tile| out.extend_from_slice(&squared_distances(tile, point)));
-        out.truncate(end);
-    }
+/// Appends the squared distance from `point` to each of `tiles`.
+pub(super) fn push_distances(tiles: &Tiles, point: &[f32], out: &mut Vec<f32>) {
+    let end = out.len() + tiles.len();
+    vectorised(
+        #[inline(always)]
+        || {
+            for tile in tiles.iter() {
+                out.extend_from_slice(&squared_distances(tile, point));
+            }
+        },
+    );
+    out.truncate(end);
 }
 
 /// Differences rather than dot products: shaped visits are so alike that the latter would cancel to noise.
-#[multiversion(targets("x86_64+avx2"))]
+#[inline(always)]
 pub(super) fn squared_distances(tile: &[Lanes], point: &[f32]) -> Lanes {
     let mut sums = [0.0; TILE];
     for (lanes, &value) in tile.iter().zip(point) {
@@ -51,13 +30,16 @@ pub(super) fn squared_distances(tile: &[Lanes], point: &[f32]) -> Lanes {
 }
 
 /// exp(-γ·d) for each squared distance d.
-#[multiversion(targets("x86_64+avx2"))]
 pub(super) fn gaussian(distances: &[f32], gamma: f32, out: &mut [f32]) {
-    for (kernel, distance) in out.iter_mut().zip(distances) {
-        *kernel = exp_of_negative(-gamma * distance);
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for (kernel, distance) in out.iter_mut().zip(distances) {
+                *kernel = exp_of_negative(-gamma * distance);
+            }
+        },
+    );
 }
-
 /// The standard library's `exp` is a call and stops vectorisation. This is 2^n times a Taylor series.
 #[inline(always)]
 fn exp_of_negative(x: f32) -> f32 {

@@ -1,13 +1,14 @@
 //! The same classifier on linfa-svm, whose machines are binary and hold a dense kernel matrix.
 
 use linfa::Dataset;
-use linfa::traits::{Fit, Predict};
+use linfa::traits::Fit;
 use linfa_svm::Svm;
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
 use super::{Problem, Trial};
 use crate::Error;
+use crate::classifier::Guess;
 use crate::matrix::Matrix;
 
 /// libsvm's, where linfa's own is 1e-7.
@@ -19,9 +20,9 @@ pub(super) fn classify(
     problem: &Problem,
     (cost, gamma): (f64, f64),
     trial: &Trial,
-) -> Result<Vec<usize>, Error> {
+) -> Result<Vec<Guess>, Error> {
     let queries = array(&trial.queries, &(0..trial.queries.len()).collect::<Vec<_>>());
-    let first_wins = |&(a, b): &(usize, usize)| {
+    let decisions = |&(a, b): &(usize, usize)| {
         let [first, second] = [a, b].map(|class| {
             problem.classes[class]
                 .members
@@ -36,7 +37,7 @@ pub(super) fn classify(
                 "{points} visits in two classes, above {MAX_PAIR_POINTS}; use --solver smo"
             )));
         } else if first.is_empty() || second.is_empty() {
-            return Ok(Array1::from_elem(queries.nrows(), second.is_empty()));
+            return Ok(vec![if second.is_empty() { 1e9 } else { -1e9 }; queries.nrows()]);
         }
         let targets = Array1::from_iter((0..points).map(|index| index < first.len()));
         let machine = Svm::<f64, bool>::params()
@@ -45,18 +46,20 @@ pub(super) fn classify(
             .eps(TOLERANCE)
             .fit(&Dataset::new(array(problem.points, &[first, second].concat()), targets))
             .map_err(|error| Error::Linfa(error.to_string()))?;
-        Ok(machine.predict(&queries))
+        Ok(queries.outer_iter().map(|query| (machine.weighted_sum(&query) - machine.rho) as f32).collect())
     };
     let pairs = problem.pairs();
-    let outcomes: Vec<Array1<bool>> = pairs.par_iter().map(first_wins).collect::<Result<_, _>>()?;
-    let winner = |query: usize| {
-        let mut votes = vec![0; problem.classes.len()];
-        pairs.iter().zip(&outcomes).for_each(|(&(a, b), wins)| votes[if wins[query] { a } else { b }] += 1);
-        problem.winner(votes.into_iter())
+    let outcomes: Vec<Vec<f32>> = pairs.par_iter().map(decisions).collect::<Result<_, _>>()?;
+    let guess = |query: usize| {
+        let mut standings = vec![(0, f32::MAX); problem.classes.len()];
+        for (&(a, b), decision) in pairs.iter().zip(outcomes.iter().map(|decisions| decisions[query])) {
+            standings[if decision > 0.0 { a } else { b }].0 += 1;
+            (standings[a].1, standings[b].1) = (standings[a].1.min(decision), standings[b].1.min(-decision));
+        }
+        problem.guess(|class| standings[class])
     };
-    Ok((0..queries.nrows()).map(winner).collect())
+    Ok((0..queries.nrows()).map(guess).collect())
 }
-
 fn array(matrix: &Matrix, rows: &[usize]) -> Array2<f64> {
     Array2::from_shape_fn((rows.len(), matrix.width()), |(row, column)| matrix.row(rows[row])[column].into())
 }

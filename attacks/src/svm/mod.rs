@@ -8,7 +8,7 @@ mod vote;
 
 use rand::seq::SliceRandom;
 
-use crate::classifier::Task;
+use crate::classifier::{Guess, Task, rank};
 use crate::matrix::Matrix;
 use crate::{Error, Solver, folds};
 
@@ -29,6 +29,7 @@ struct Problem<'a> {
     points: &'a Matrix,
     /// The classes that have points, in a seeded random order: the earlier one wins a tied vote.
     classes: Vec<Class>,
+    unmonitored: Option<usize>,
 }
 
 struct Class {
@@ -42,22 +43,26 @@ impl Problem<'_> {
         (0..self.classes.len()).flat_map(|a| (a + 1..self.classes.len()).map(move |b| (a, b))).collect()
     }
 
-    fn winner(&self, votes: impl Iterator<Item = u32>) -> usize {
-        self.classes
-            .iter()
-            .zip(votes)
-            .min_by_key(|&(_, votes)| std::cmp::Reverse(votes))
-            .map_or(0, |(c, _)| c.label)
+    /// The guess from each class's wins and worst margin, by its index into `classes`.
+    fn guess(&self, standing: impl Fn(usize) -> (u32, f32)) -> Guess {
+        let ranked = rank((0..self.classes.len()).map(|class| (class, standing(class).0)));
+        let ranking: Vec<usize> = ranked.iter().map(|&(class, _)| self.classes[class].label).collect();
+        let monitored =
+            ranked.iter().find(|&&(class, _)| Some(self.classes[class].label) != self.unmonitored);
+        Guess {
+            class: ranking[0],
+            ranking,
+            confidence: monitored.map_or(f32::MIN, |&(class, _)| standing(class).1),
+        }
     }
 }
-
 impl Grid {
     /// Each (C, γ), with C changing fastest.
     pub(crate) fn points(&self) -> impl Iterator<Item = (f64, f64)> {
         self.gammas.iter().flat_map(|&gamma| self.costs.iter().map(move |&cost| (cost, gamma)))
     }
 
-    /// For each trial, for each of [`points`](Self::points), a label for each query.
+    /// For each trial, for each of [`points`](Self::points), a guess for each query.
     pub(crate) fn classify(
         &self,
         solver: Solver,
@@ -65,14 +70,14 @@ impl Grid {
         labels: &[usize],
         task: &Task,
         trials: &[Trial],
-    ) -> Result<Vec<Vec<Vec<usize>>>, Error> {
+    ) -> Result<Vec<Vec<Vec<Guess>>>, Error> {
         let members = folds::members(labels, task.classes).into_iter().enumerate();
         let mut classes: Vec<Class> = members
             .filter(|(_, members)| !members.is_empty())
             .map(|(label, members)| Class { label, members })
             .collect();
         classes.shuffle(&mut task.random.clone());
-        let problem = Problem { points, classes };
+        let problem = Problem { points, classes, unmonitored: task.unmonitored };
         match solver {
             Solver::Smo => {
                 let machines = pairs::train(&problem, self, trials);

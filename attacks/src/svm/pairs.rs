@@ -5,9 +5,10 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::kernel::{Tiles, gaussian};
+use super::kernel::{gaussian, push_distances};
 use super::smo::{Kernel, LANES, Smo};
 use super::{Grid, Problem, Trial};
+use crate::matrix::Tiles;
 
 /// The values that one pair may cache, of distances and of kernels each: 128 MiB.
 const PAIR_CACHE_VALUES: usize = 32 << 20;
@@ -135,10 +136,10 @@ impl PairKernel<'_> {
                     match class.within.get(rank).filter(|_| side == own) {
                         Some(shared) => out.extend_from_slice(shared.get_or_init(|| {
                             let mut row = Vec::new();
-                            class.tiles.push_distances(point, &mut row);
+                            push_distances(&class.tiles, point, &mut row);
                             row
                         })),
-                        None => class.tiles.push_distances(point, out),
+                        None => push_distances(&class.tiles, point, out),
                     }
                 }
             });

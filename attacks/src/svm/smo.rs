@@ -2,13 +2,13 @@
 //!
 //! The variables are β = y·α, so each step moves an amount from one β to another.
 
-use multiversion::multiversion;
+use crate::vectorised::vectorised;
 
 /// Vectors here are a multiple of this long.
 pub(super) const LANES: usize = 8;
 /// libsvm's defaults.
-const TOLERANCE: f64 = 1e-3;
-const LEAST_CURVATURE: f64 = 1e-12;
+const TOLERANCE: f32 = 1e-3;
+const LEAST_CURVATURE: f32 = 1e-12;
 const MAX_STEPS: usize = 10_000_000;
 
 /// Rows of a kernel matrix whose diagonal is 1.
@@ -27,17 +27,18 @@ pub(super) struct Smo {
     /// y - K·β: how much each β wants to rise.
     pull: Vec<f64>,
     /// 0 where β can rise, else -∞. Adding a mask needs no branch.
-    rise_mask: Vec<f64>,
+    rise_mask: Vec<f32>,
     /// 0 where β can fall, else -∞.
-    fall_mask: Vec<f64>,
-    scratch: Vec<f64>,
+    fall_mask: Vec<f32>,
+    /// Points are chosen in single precision; only the step itself needs double.
+    scratch: Vec<f32>,
     cost: f64,
 }
 
 impl Smo {
     pub(super) fn new(signs: Vec<f64>) -> Self {
         let zeros = || vec![0.0; signs.len()];
-        let (beta, rise_mask, fall_mask, scratch) = (zeros(), zeros(), zeros(), zeros());
+        let (beta, rise_mask, fall_mask, scratch) = (vec![0.0; signs.len()], zeros(), zeros(), zeros());
         Self { beta, pull: signs.clone(), rise_mask, fall_mask, scratch, cost: 0.0, signs }
     }
 
@@ -51,15 +52,18 @@ impl Smo {
     fn set(&mut self, index: usize, beta: f64) {
         let (low, high) = self.bounds(index);
         self.beta[index] = beta;
-        self.rise_mask[index] = if beta < high { 0.0 } else { f64::NEG_INFINITY };
-        self.fall_mask[index] = if beta > low { 0.0 } else { f64::NEG_INFINITY };
+        self.rise_mask[index] = if beta < high { 0.0 } else { f32::NEG_INFINITY };
+        self.fall_mask[index] = if beta > low { 0.0 } else { f32::NEG_INFINITY };
     }
 
     /// Solves for `cost`, starting from the solution for any lower one. Returns the bias.
     pub(super) fn solve(&mut self, kernel: &mut impl Kernel, cost: f64) -> f64 {
         self.cost = cost;
         (0..self.beta.len()).for_each(|index| self.set(index, self.beta[index]));
-        optimise(self, kernel);
+        vectorised(
+            #[inline(always)]
+            || optimise(self, kernel),
+        );
         self.bias()
     }
 
@@ -80,15 +84,19 @@ impl Smo {
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[inline(always)]
 fn optimise<K: Kernel>(smo: &mut Smo, kernel: &mut K) {
     for _ in 0..MAX_STEPS {
-        for ((wish, pull), mask) in smo.scratch.iter_mut().zip(&smo.pull).zip(&smo.rise_mask) {
-            *wish = pull + mask;
+        for ((wish, &pull), mask) in smo.scratch.iter_mut().zip(&smo.pull).zip(&smo.rise_mask) {
+            *wish = pull as f32 + mask;
         }
-        let (riser, highest) = position_of_maximum(&smo.scratch);
+        let riser = position_of_maximum(&smo.scratch);
+        if smo.rise_mask[riser] != 0.0 {
+            return;
+        }
+        let highest = smo.pull[riser];
         for ((gap, pull), mask) in smo.scratch.iter_mut().zip(&smo.pull).zip(&smo.fall_mask) {
-            *gap = highest - pull + mask;
+            *gap = (highest - pull) as f32 + mask;
         }
         if maximum(&smo.scratch) < TOLERANCE {
             return;
@@ -98,13 +106,15 @@ fn optimise<K: Kernel>(smo: &mut Smo, kernel: &mut K) {
             let gap = larger(*gain, 0.0);
             *gain = gap * gap / curvature(similarity);
         }
-        let (faller, _) = position_of_maximum(&smo.scratch);
+        let faller = position_of_maximum(&smo.scratch);
         kernel.fetch(faller, riser);
         let (riser_row, faller_row) = (kernel.row(riser), kernel.row(faller));
 
         let (ceiling, floor) = (smo.bounds(riser).1, smo.bounds(faller).0);
         let (headroom, footroom) = (ceiling - smo.beta[riser], smo.beta[faller] - floor);
-        let step = ((highest - smo.pull[faller]) / curvature(riser_row[faller])).min(headroom).min(footroom);
+        let step = ((highest - smo.pull[faller]) / f64::from(curvature(riser_row[faller])))
+            .min(headroom)
+            .min(footroom);
         // Landing exactly on a bound matters; rounding would leave the point free for ever.
         smo.set(riser, if step == headroom { ceiling } else { smo.beta[riser] + step });
         smo.set(faller, if step == footroom { floor } else { smo.beta[faller] - step });
@@ -115,29 +125,32 @@ fn optimise<K: Kernel>(smo: &mut Smo, kernel: &mut K) {
 }
 
 #[inline(always)]
-fn curvature(similarity: f32) -> f64 {
-    larger(2.0 - 2.0 * f64::from(similarity), LEAST_CURVATURE)
+fn curvature(similarity: f32) -> f32 {
+    larger(2.0 - 2.0 * similarity, LEAST_CURVATURE)
 }
 
-/// One instruction, where `f64::max` takes three to treat NaN.
+/// One instruction, where `f32::max` takes three to treat NaN.
 #[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
+fn larger(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
 #[inline(always)]
-fn maximum(values: &[f64]) -> f64 {
-    let mut lanes = [f64::NEG_INFINITY; LANES];
+fn maximum(values: &[f32]) -> f32 {
+    let mut lanes = [f32::NEG_INFINITY; LANES];
     for chunk in values.as_chunks::<LANES>().0 {
         lanes = std::array::from_fn(|lane| larger(chunk[lane], lanes[lane]));
     }
-    lanes.into_iter().fold(f64::NEG_INFINITY, larger)
+    let halves: [f32; LANES / 2] = std::array::from_fn(|lane| larger(lanes[lane], lanes[lane + LANES / 2]));
+    larger(larger(halves[0], halves[2]), larger(halves[1], halves[3]))
 }
 
+/// The first. It looks at every value, since stopping early would cost a mispredicted branch.
 #[inline(always)]
-fn position_of_maximum(values: &[f64]) -> (usize, f64) {
-    let maximum = maximum(values);
-    let holds = |chunk: &[f64; LANES]| chunk.iter().fold(false, |found, &value| found | (value == maximum));
-    let start = values.as_chunks::<LANES>().0.iter().position(holds).unwrap_or(0) * LANES;
-    (start + values[start..].iter().position(|&value| value == maximum).unwrap_or(0), maximum)
+fn position_of_maximum(values: &[f32]) -> usize {
+    let (maximum, mut first) = (maximum(values), u32::MAX);
+    for (index, &value) in values.iter().enumerate() {
+        first = first.min(if value == maximum { index as u32 } else { u32::MAX });
+    }
+    (first as usize).min(values.len() - 1)
 }

@@ -1,20 +1,30 @@
 //! Answers queries a tile at a time: each kernel value is computed once and serves every pair and C.
 
-use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::kernel::{Lanes, TILE, Tiles, gaussian, squared_distances};
+use super::kernel::{gaussian, squared_distances};
 use super::pairs::Machine;
 use super::{Grid, Problem, Trial};
+use crate::classifier::Guess;
+use crate::matrix::{Lanes, TILE, Tiles};
+use crate::vectorised::vectorised;
 
-/// For each grid point, a label for each of the queries of trial number `trial_index`.
+/// How one class has done for each query of a tile.
+#[derive(Clone, Copy)]
+struct Standing {
+    wins: [u32; TILE],
+    /// Its decision value in the contest that went worst for it.
+    margins: Lanes,
+}
+
+/// For each grid point, a guess for each of the queries of trial number `trial_index`.
 pub(super) fn classify(
     problem: &Problem,
     grid: &Grid,
     machines: &[Vec<Machine>],
     trial_index: usize,
     trial: &Trial,
-) -> Vec<Vec<usize>> {
+) -> Vec<Vec<Guess>> {
     let (pairs, costs) = (problem.pairs(), grid.costs.len());
     let of_gamma = |pair: usize, gamma: usize| {
         let per_gamma = machines[pair].len() / grid.gammas.len();
@@ -22,52 +32,81 @@ pub(super) fn classify(
     };
     let tiles = Tiles::new(&trial.queries, 0..trial.queries.len());
     let answer_tile = |tile: &[Lanes]| {
-        let distance =
-            |(point, &used): (&[f32], &bool)| if used { squared_distances(tile, point) } else { [0.0; TILE] };
-        let distances: Vec<Lanes> = problem.points.rows().zip(&trial.train).map(distance).collect();
-        let mut kernels = vec![[0.0; TILE]; distances.len()];
-        let mut winners = Vec::new();
+        let mut distances = vec![[0.0; TILE]; trial.train.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, distances) in distances.iter_mut().enumerate().filter(|&(row, _)| trial.train[row])
+                {
+                    *distances = squared_distances(tile, problem.points.row(row));
+                }
+            },
+        );
+        let (mut kernels, mut guesses) = (vec![[0.0; TILE]; distances.len()], Vec::new());
         for (index, &gamma) in grid.gammas.iter().enumerate() {
             gaussian(distances.as_flattened(), gamma as f32, kernels.as_flattened_mut());
-            let mut votes = vec![vec![[0; TILE]; problem.classes.len()]; costs];
-            for (pair, &classes) in pairs.iter().enumerate() {
-                cast_votes(of_gamma(pair, index), classes, &kernels, &mut votes);
-            }
-            let count = |votes: &Vec<[u32; TILE]>| -> [usize; TILE] {
-                std::array::from_fn(|query| problem.winner(votes.iter().map(|class| class[query])))
+            let mut standings =
+                vec![
+                    vec![Standing { wins: [0; TILE], margins: [f32::MAX; TILE] }; problem.classes.len()];
+                    costs
+                ];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (pair, &classes) in pairs.iter().enumerate() {
+                        contest(of_gamma(pair, index), classes, &kernels, &mut standings);
+                    }
+                },
+            );
+            let decide = |standings: &Vec<Standing>| -> Vec<Guess> {
+                (0..TILE)
+                    .map(|query| {
+                        problem.guess(|class| (standings[class].wins[query], standings[class].margins[query]))
+                    })
+                    .collect()
             };
-            winners.extend(votes.iter().map(count));
+            guesses.extend(standings.iter().map(decide));
         }
-        winners
+        guesses
     };
-    let winners: Vec<Vec<[usize; TILE]>> =
+    let mut guesses: Vec<Vec<Vec<Guess>>> =
         tiles.iter().collect::<Vec<_>>().into_par_iter().map(answer_tile).collect();
-    let of_point =
-        |point: usize| winners.iter().flat_map(|tile| tile[point]).take(trial.queries.len()).collect();
+    let of_point = |point: usize| {
+        guesses
+            .iter_mut()
+            .flat_map(|tile| std::mem::take(&mut tile[point]))
+            .take(trial.queries.len())
+            .collect()
+    };
     (0..grid.gammas.len() * costs).map(of_point).collect()
 }
 
-/// `machines` and `votes` have one entry for each C.
-#[multiversion(targets("x86_64+avx2"))]
-fn cast_votes(
+/// `machines` and `standings` have one entry for each C.
+#[inline(always)]
+fn contest(
     machines: &[Machine],
     classes: (usize, usize),
     kernels: &[Lanes],
-    votes: &mut [Vec<[u32; TILE]>],
+    standings: &mut [Vec<Standing>],
 ) {
-    let mut wins = [0_u32; TILE];
-    for (index, (machine, votes)) in machines.iter().zip(votes).enumerate() {
+    let mut decisions = [0.0; TILE];
+    for (index, (machine, standings)) in machines.iter().zip(standings).enumerate() {
         // Where no point reached its bound, a higher C changes nothing.
         if index == 0 || *machine != machines[index - 1] {
-            let mut decisions = [machine.bias; TILE];
+            decisions = [machine.bias; TILE];
             for &(point, beta) in &machine.support {
                 for (decision, kernel) in decisions.iter_mut().zip(&kernels[point as usize]) {
                     *decision += beta * kernel;
                 }
             }
-            wins = decisions.map(|decision| u32::from(decision > 0.0));
         }
-        votes[classes.0].iter_mut().zip(wins).for_each(|(votes, win)| *votes = votes.wrapping_add(win));
-        votes[classes.1].iter_mut().zip(wins).for_each(|(votes, win)| *votes = votes.wrapping_add(win ^ 1));
+        for (class, is_first) in [(classes.0, true), (classes.1, false)] {
+            let Standing { wins, margins } = &mut standings[class];
+            for ((wins, margin), &decision) in wins.iter_mut().zip(margins).zip(&decisions) {
+                let own = if is_first { decision } else { -decision };
+                *wins = wins.wrapping_add(u32::from((decision > 0.0) == is_first));
+                *margin = if own < *margin { own } else { *margin };
+            }
+        }
     }
 }

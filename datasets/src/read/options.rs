@@ -62,4 +62,7 @@ pub struct ReadOptions {
     /// Whether ±888 and ±999 mark dummies; otherwise they do where all other packets have one size.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dummy_marks: Option<bool>,
+    /// Says that the unmonitored visits will not be used, so that a reader may save the time.
+    #[serde(skip)]
+    pub monitored_only: bool,
 }

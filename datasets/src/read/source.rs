@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use zip::ZipArchive;
 
 use super::member::{self, Content, HEAD_BYTES, Kind, Member};
+use super::names::Name;
 use super::{Budget, MAX_FILES, Remarks, archive, npz};
 use crate::{Error, ReadOptions, manifest};
 
@@ -44,6 +45,17 @@ pub(super) fn folder(root: &Path, options: &ReadOptions) -> Result<Vec<Member>, 
         if files.len() > MAX_FILES {
             return Err(Error::file(root, format!("holds more than the limit of {MAX_FILES} files")));
         }
+    }
+    let has_pages = |(_, relative, _): &(_, String, _)| Name::new(relative).page.is_some();
+    if options.monitored_only
+        && options.label.is_none()
+        && descends
+        && seen.len() == 1
+        && files.iter().any(has_pages)
+    {
+        files.retain(|(_, relative, _)| {
+            !matches!(Name::new(relative), Name { page: None, number: Some(_), .. })
+        });
     }
     let budget = Budget::new(files.iter().map(|(_, _, size)| size).sum());
     members.par_extend(files.into_par_iter().map(|(path, relative, size)| {

@@ -24,6 +24,9 @@ const MARGIN: usize = 256;
 /// How far ahead one search for a start looks.
 const LOOKAHEAD_SLOTS: usize = 4096;
 
+/// Visits that [`TraceShape::check`] tries, so that a wrong dataset is refused quickly.
+const CHECKED_VISITS: usize = 50;
+
 /// When the packets of one trace leave, in slots of one millisecond from its start.
 #[derive(Clone, Debug)]
 pub struct TraceShape {
@@ -43,6 +46,23 @@ pub struct Recovered {
     pub fit: f64,
 }
 
+impl Recovered {
+    /// Whether the traces account for enough of the packets to be called the visit's history.
+    pub fn fits(&self) -> bool {
+        self.fit >= 0.9
+    }
+}
+
+/// Traffic that is not made of the traces that were looked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unshaped {
+    /// Visits that were tried.
+    pub tried: usize,
+    /// Those that the traces account for.
+    pub fitting: usize,
+}
+
 impl TraceShape {
     /// `None` unless the offsets ascend from 0.
     pub fn new(offsets: &[u32]) -> Option<Self> {
@@ -56,6 +76,14 @@ impl TraceShape {
 
     fn span(&self) -> usize {
         self.offsets.last().map_or(0, |last| last + 1)
+    }
+
+    /// Fails unless such traces account for most of some visits spread evenly over `visits`.
+    pub fn check(&self, visits: &[&Visit]) -> Result<(), Unshaped> {
+        let sample = visits.iter().step_by(visits.len().div_ceil(CHECKED_VISITS).max(1));
+        let (tried, fitting) =
+            (sample.len(), sample.filter(|visit| !visit.is_empty() && self.recover(visit).fits()).count());
+        if 2 * fitting > tried { Ok(()) } else { Err(Unshaped { tried, fitting }) }
     }
 
     /// Finds the traces of both directions.

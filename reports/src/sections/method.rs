@@ -46,12 +46,13 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
     );
     facts.extend(subject.data.warnings.iter().map(|warning| ("While reading", warning.clone())));
     if let Some(evaluation) = &subject.evaluation {
-        let (pages, visits) = (count(evaluation.pages, "page"), count(evaluation.visits, "visit"));
-        let folds = evaluation.settings.folds;
-        facts.push((
-            "Evaluation",
-            format!("{pages}, {visits}, stratified {folds}-fold cross-validation, closed world"),
-        ));
+        facts.push(("Evaluation", super::accuracy::describe_evaluation(evaluation)));
+        facts.extend(
+            subject
+                .test_data
+                .iter()
+                .map(|data| ("Tested on", format!("{} ({})", data.path, data.describe()))),
+        );
         for score in &evaluation.attacks {
             let mut choices = std::collections::BTreeMap::<String, usize>::new();
             for fold in score.parameters.iter().filter(|fold| !fold.is_empty()) {

@@ -21,9 +21,13 @@ pub(crate) fn headline(subjects: &[Subject]) -> String {
             .map_or(format!("{name} was not attacked."), |view| deniability::headline(name, view));
     };
     let (accuracy, chance) = (percent(score.accuracy), percent(evaluation.chance));
-    let finding = match (subject.data.defence(), score.accuracy >= 0.5) {
+    let named = score.open_world.as_ref().map_or(score.accuracy, |rates| rates.tpr);
+    let finding = match (subject.data.defence(), named >= 0.5) {
         _ if evaluation.settings.shuffle_labels => format!("Control run on {name}, with the labels shuffled"),
-        _ if score.interval[0] <= evaluation.chance => {
+        _ if score.open_world.as_ref().map_or(score.interval[0] <= evaluation.chance, |rates| {
+            rates.tpr_interval[0] <= (rates.tpr + rates.wpr) / evaluation.pages as f64
+        }) =>
+        {
             format!("{name}: no attack tried did clearly better than guessing")
         }
         (Some(_), true) => format!("{name} does not hide which page was fetched"),
@@ -31,6 +35,12 @@ pub(crate) fn headline(subjects: &[Subject]) -> String {
         (None, true) => format!("The traffic in {name} gives away which page was fetched"),
         (None, false) => format!("The traffic in {name} gives pages away in part"),
     };
+    if let Some(rates) = &score.open_world {
+        let (tpr, fpr) = (percent(rates.tpr), percent(rates.fpr));
+        return format!(
+            "{finding}: the best attack named the page in {tpr} of monitored visits, with false alarms on {fpr} of the others."
+        );
+    }
     format!(
         "{finding}: the best attack named the page in {accuracy} of visits, against {chance} by guessing."
     )
@@ -107,10 +117,10 @@ fn caveats(subjects: &[Subject]) -> Vec<String> {
             "Only {} tried. A stronger attack may do better, so this may overstate the protection.",
             list(&tried) + if tried.len() == 1 { " was" } else { " were" }
         ));
-        caveats.push(format!(
-            "The eavesdropper knew that each visit was to one of these {}. Accuracy falls with more pages to choose from.",
-            count(evaluation.pages, "page")
-        ));
+        caveats.push(match evaluation.settings.open_world {
+true => "Accuracy counts unmonitored visits that raise no alarm as right. In life most visits are such, and false alarms weigh far more: see r-precision.".into(),
+false => format!("The eavesdropper knew that each visit was to one of these {}. Accuracy falls with more pages to choose from.", count(evaluation.pages, "page")),
+});
     }
     for subject in subjects {
         let warnings =

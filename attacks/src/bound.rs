@@ -1,0 +1,59 @@
+//! Cherubin's lower bound on the Bayes error (PoPETs 2017), from the error of the nearest neighbour.
+
+use datasets::Visit;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::classifier::Task;
+use crate::cumul;
+use crate::neighbours::{Index, Nearest, terms};
+
+/// The least error that any attack on CUMUL's features could have, given unlimited data.
+///
+/// With few visits or other features the true limit is lower, and real attacks can beat this one.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Bound {
+    /// The error of the nearest training visit, by Euclidean distance.
+    pub nearest_neighbour_error: f64,
+    /// The bound.
+    pub error: f64,
+    /// The bound over the error of guessing: 1 is perfect protection.
+    pub privacy: f64,
+}
+
+impl Bound {
+    fn new(nearest_neighbour_error: f64, classes: usize) -> Self {
+        let guessing = 1.0 - 1.0 / classes as f64;
+        let privacy = 1.0 - (1.0 - (nearest_neighbour_error / guessing).min(1.0)).sqrt();
+        Self { nearest_neighbour_error, error: guessing * privacy, privacy }
+    }
+
+    pub(crate) fn estimate(visits: &[&Visit], labels: &[usize], classes: usize, tasks: &[Task]) -> Self {
+        let features = cumul::features(visits);
+        let (weights, columns) = (vec![1.0; features.width()], Vec::from_iter(0..features.width()));
+        let errors = |task: &Task| {
+            let (train, test) = cumul::scaled(&features, task);
+            let index = Index::new(&train, 0..train.len());
+            let is_wrong = |&(row, &visit): &(usize, &usize)| {
+                let (query, mut nearest) = (test.row(row), Nearest::new(1));
+                index.search::<true>(&terms(query, &weights, &columns), query[0], &mut nearest, |_| true);
+                nearest.found.first().is_none_or(|&(_, near)| task.labels[near] != labels[visit])
+            };
+            task.test.par_iter().enumerate().filter(is_wrong).count()
+        };
+        let tested: usize = tasks.iter().map(|task| task.test.len()).sum();
+        Self::new(tasks.iter().map(errors).sum::<usize>() as f64 / tested as f64, classes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_worked_value_and_both_ends() {
+        assert!((Bound::new(0.5, 100).error - 0.2935).abs() < 1e-4);
+        assert_eq!([0.0, 1.0].map(|error| Bound::new(error, 100).privacy), [0.0, 1.0]);
+    }
+}

@@ -1,0 +1,165 @@
+//! The open world's rates, and Wang's r-precision (IEEE S&P 2020).
+
+use serde::Serialize;
+
+use crate::classifier::Guess;
+use crate::metrics::{Tally, Z};
+
+/// About how many points a curve keeps.
+const CURVE_POINTS: usize = 100;
+
+/// The rates when only answers of some confidence or more count.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// That confidence.
+    pub threshold: f32,
+    /// The true positive rate.
+    pub recall: f64,
+    /// The false positive rate.
+    pub fpr: f64,
+    /// The share of alarms that name the right page, in the test's own mix of visits.
+    pub precision: f64,
+    /// The same at the base rate.
+    pub r_precision: f64,
+}
+
+/// How an attack did where most visits are to pages that it does not watch for.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct OpenWorld {
+    /// The share of monitored visits that were given their own page.
+    pub tpr: f64,
+    /// Its 95 % Wilson interval.
+    pub tpr_interval: [f64; 2],
+    /// The share of monitored visits that were given another monitored page.
+    pub wpr: f64,
+    /// The share of unmonitored visits that were given any monitored page.
+    pub fpr: f64,
+    /// Its 95 % Wilson interval.
+    pub fpr_interval: [f64; 2],
+    /// The share of alarms that name the right page, in the test's own mix of visits.
+    pub precision: f64,
+    /// The same if people make `base_rate` unmonitored visits for each monitored one.
+    pub r_precision: f64,
+    /// A cautious lower limit of that, which no small test can make perfect.
+    pub r_precision_lower: f64,
+    /// From the surest answers to all of them.
+    pub curve: Vec<CurvePoint>,
+}
+
+/// Right and wrong pages among the monitored visits, and false alarms among the others.
+#[derive(Clone, Copy)]
+struct Alarms {
+    right: Tally,
+    wrong: Tally,
+    unfounded: Tally,
+}
+
+fn ratio(part: f64, whole: f64) -> f64 {
+    if part > 0.0 { part / whole } else { 0.0 }
+}
+
+impl Alarms {
+    fn raise(&mut self, label: usize, guess: usize, unmonitored: usize) {
+        match guess {
+            _ if guess == unmonitored => {}
+            _ if label == unmonitored => self.unfounded.hits += 1,
+            _ if guess == label => self.right.hits += 1,
+            _ => self.wrong.hits += 1,
+        }
+    }
+
+    fn rates(self) -> [f64; 3] {
+        [self.right, self.wrong, self.unfounded].map(|tally| tally.share().unwrap_or(0.0))
+    }
+
+    fn point(self, threshold: f32, base_rate: f64) -> CurvePoint {
+        let [recall, wpr, fpr] = self.rates();
+        let precision =
+            ratio(self.right.hits as f64, (self.right.hits + self.wrong.hits + self.unfounded.hits) as f64);
+        CurvePoint {
+            threshold,
+            recall,
+            fpr,
+            precision,
+            r_precision: ratio(recall, recall + wpr + base_rate * fpr),
+        }
+    }
+}
+
+impl OpenWorld {
+    /// `outcomes` are each tested visit's true class and the guess at it.
+    pub(crate) fn new(outcomes: &[(usize, &Guess)], unmonitored: usize, base_rate: f64) -> Self {
+        let others = outcomes.iter().filter(|&&(label, _)| label == unmonitored).count();
+        let [monitored, others] = [outcomes.len() - others, others].map(|trials| Tally { hits: 0, trials });
+        let none = Alarms { right: monitored, wrong: monitored, unfounded: others };
+        let mut alarms = none;
+        outcomes.iter().for_each(|&(label, guess)| alarms.raise(label, guess.class, unmonitored));
+
+        let mut by_confidence = outcomes.to_vec();
+        by_confidence.sort_by(|a, b| b.1.confidence.total_cmp(&a.1.confidence));
+        let (mut raised, mut curve, mut since) = (none, Vec::new(), 0);
+        let levels: Vec<_> = by_confidence.chunk_by(|a, b| a.1.confidence == b.1.confidence).collect();
+        for (index, level) in levels.iter().enumerate() {
+            for &(label, guess) in *level {
+                raised.raise(
+                    label,
+                    guess.ranking.iter().copied().find(|&class| class != unmonitored).unwrap_or(unmonitored),
+                    unmonitored,
+                );
+            }
+            since += level.len();
+            if since * CURVE_POINTS >= outcomes.len() || index + 1 == levels.len() {
+                curve.push(raised.point(level[0].1.confidence, base_rate));
+                since = 0;
+            }
+        }
+
+        let ([tpr, wpr, fpr], fpr_interval) = (alarms.rates(), alarms.unfounded.interval());
+        let margin = |rate: f64| Z * (rate * (1.0 - rate) / monitored.trials.max(1) as f64).sqrt();
+        let CurvePoint { precision, r_precision, .. } = alarms.point(0.0, base_rate);
+        let r_precision_lower =
+            ratio(tpr - margin(tpr), tpr + margin(tpr) + wpr + margin(wpr) + base_rate * fpr_interval[1]);
+        Self {
+            tpr,
+            tpr_interval: alarms.right.interval(),
+            wpr,
+            fpr,
+            fpr_interval,
+            precision,
+            r_precision,
+            r_precision_lower,
+            curve,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn worked_rates() {
+        let guess = |class, confidence| Guess { class, ranking: vec![class, 0], confidence };
+        let (right, wrong, miss) = (guess(0, 0.9), guess(1, 0.8), guess(2, 0.1));
+        // Of 100 monitored visits 80 are right and 5 wrong; of 200 others 2 raise an alarm.
+        let outcomes = [
+            vec![(0, &right); 80],
+            vec![(0, &wrong); 5],
+            vec![(0, &miss); 15],
+            vec![(2, &wrong); 2],
+            vec![(2, &miss); 198],
+        ]
+        .concat();
+        let rates = OpenWorld::new(&outcomes, 2, 20.0);
+        assert_eq!([rates.tpr, rates.wpr, rates.fpr, rates.precision], [0.8, 0.05, 0.01, 80.0 / 87.0]);
+        assert!((rates.r_precision - 0.8 / 1.05).abs() < 1e-12);
+        // (0.8 - 0.0784) / (0.8 + 0.0784 + 0.05 + 0.0427 + 20 * 0.03572)
+        assert!((rates.r_precision_lower - 0.4281).abs() < 1e-3, "{}", rates.r_precision_lower);
+        assert_eq!(
+            Vec::from_iter(rates.curve.iter().map(|point| [point.recall, point.fpr])),
+            [[0.8, 0.0], [0.8, 0.01], [0.95, 1.0]]
+        );
+    }
+}

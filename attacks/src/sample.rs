@@ -1,0 +1,193 @@
+//! The visits of an evaluation, with their classes, dealt out into tasks.
+
+use datasets::{Dataset, Direction, Entry, Visit};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use crate::classifier::Task;
+use crate::{Error, Settings, Split, folds};
+
+/// Pages that a warning names.
+const NAMED: usize = 10;
+
+pub(crate) struct Sample<'a> {
+    /// The monitored pages. In the open world one more class follows them.
+    pub(crate) pages: &'a [String],
+    pub(crate) visits: Vec<&'a Visit>,
+    pub(crate) numbers: Vec<u64>,
+    pub(crate) labels: Vec<usize>,
+    pub(crate) tasks: Vec<Task>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl<'a> Sample<'a> {
+    /// Tests on `other` if there is one, and otherwise on parts of `dataset`.
+    pub(crate) fn new(
+        dataset: &'a Dataset,
+        other: Option<&'a Dataset>,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let (pages, unmonitored) = (&dataset.pages[..], settings.open_world.then_some(dataset.pages.len()));
+        let classes = pages.len() + usize::from(settings.open_world);
+        let mut sample = Self {
+            pages,
+            visits: Vec::new(),
+            numbers: Vec::new(),
+            labels: Vec::new(),
+            tasks: Vec::new(),
+            warnings: Vec::new(),
+        };
+        sample.add(dataset, unmonitored, settings.split, 2)?;
+        let own = sample.labels.len();
+        let counts: Vec<usize> = folds::members(&sample.labels, classes).iter().map(Vec::len).collect();
+        let mut usable: Vec<usize> =
+            counts[..pages.len()].iter().copied().filter(|&count| count >= 2 || other.is_some()).collect();
+        if usable.len() < 2 {
+            return Err(Error::TooFewPages(usable.len()));
+        }
+        if let Some(other) = other {
+            if other.is_cells() != dataset.is_cells() {
+                return Err(Error::DifferentUnits);
+            } else if !other.pages.iter().any(|page| pages.contains(page)) {
+                return Err(Error::NoCommonPage);
+            }
+            sample.add(other, unmonitored, settings.split, 1)?;
+            sample.warn(
+                "Test pages that are not in the training data were left out",
+                other.pages.iter().filter(|page| !pages.contains(page)),
+            );
+        }
+        let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
+        if settings.shuffle_labels {
+            sample.labels[..own].shuffle(&mut random);
+            sample.labels[own..].shuffle(&mut random);
+        }
+
+        // With more folds than a typical page has visits, the pages under test would be the rarer ones in training.
+        usable.sort_unstable();
+        let folds = if other.is_some() || settings.holdout.is_some() {
+            1
+        } else {
+            settings.folds.min(usable[usable.len() / 2])
+        };
+        let assignment = match (other, settings.holdout, settings.split) {
+            (Some(_), ..) => (0..sample.labels.len()).map(|index| usize::from(index < own)).collect(),
+            (_, Some(share), split) => folds::holdout(
+                &sample.labels,
+                classes,
+                share,
+                (split == Split::Shuffled).then_some(&mut random),
+            ),
+            (_, _, Split::Shuffled) => folds::stratified(&sample.labels, classes, folds, &mut random),
+            (_, _, Split::Time) => folds::consecutive(&sample.labels, classes, folds),
+        };
+        for fold in 0..folds {
+            let (test, mut train): (Vec<_>, Vec<_>) =
+                (0..sample.labels.len()).partition(|&index| assignment[index] == fold);
+            train.shuffle(&mut random);
+            let labels = train.iter().map(|&index| sample.labels[index]).collect();
+            sample.tasks.push(Task {
+                train,
+                labels,
+                classes,
+                unmonitored,
+                test,
+                random: ChaCha8Rng::from_rng(&mut random),
+            });
+        }
+        if (2..settings.folds).contains(&folds) {
+            sample.warnings.push(format!(
+                "Used {folds} folds instead of {}: a typical page has only {folds} visits.",
+                settings.folds
+            ));
+        }
+        let short = pages
+            .iter()
+            .zip(&counts)
+            .filter(|&(_, &count)| count < folds.max(2 * usize::from(other.is_none())));
+        sample.warn("Pages with fewer visits than folds are harder to learn", short.map(|(page, _)| page));
+        sample.warn_of_degenerate_visits(dataset);
+        Ok(sample)
+    }
+
+    /// Appends a dataset's visits to known pages, in the order in which they were made if that matters.
+    fn add(
+        &mut self,
+        dataset: &'a Dataset,
+        unmonitored: Option<usize>,
+        split: Split,
+        least_unmonitored: usize,
+    ) -> Result<(), Error> {
+        let count = dataset.entries.len() - dataset.monitored().count();
+        if unmonitored.is_some() && count < least_unmonitored {
+            return Err(Error::TooFewUnmonitored(count));
+        }
+        let known: std::collections::HashMap<&String, usize> = self.pages.iter().zip(0..).collect();
+        let class =
+            |entry: &Entry| entry.page.map_or(unmonitored, |page| known.get(&dataset.pages[page]).copied());
+        let mut entries: Vec<(usize, &Entry)> =
+            dataset.entries.iter().filter_map(|entry| Some((class(entry)?, entry))).collect();
+        if split == Split::Time {
+            let records = dataset.records();
+            entries.sort_by_key(|&(class, entry)| {
+                (class, records.get(&(dataset.page_name(entry), entry.number)).and_then(|row| row.started))
+            });
+        }
+        self.labels.extend(entries.iter().map(|&(class, _)| class));
+        self.numbers.extend(entries.iter().map(|(_, entry)| entry.number));
+        self.visits.extend(entries.iter().map(|(_, entry)| &entry.visit));
+        Ok(())
+    }
+
+    fn warn(&mut self, what: &str, pages: impl Iterator<Item = &'a String>) {
+        let mut pages: Vec<&String> = pages.collect();
+        pages.dedup();
+        if !pages.is_empty() {
+            let more = if pages.len() > NAMED {
+                format!(" and {} more", pages.len() - NAMED)
+            } else {
+                String::new()
+            };
+            self.warnings.push(format!("{what}: {:?}{more}.", &pages[..pages.len().min(NAMED)]));
+        }
+    }
+
+    fn warn_of_degenerate_visits(&mut self, dataset: &'a Dataset) {
+        let pages = |entries: Vec<&'a Entry>| {
+            entries.into_iter().filter_map(|entry| Some(&dataset.pages[entry.page?]))
+        };
+        self.warn(
+            "Pages with empty visits",
+            pages(dataset.entries.iter().filter(|entry| entry.visit.is_empty()).collect()),
+        );
+        // Shaping makes visits alike on purpose. Anywhere else a twin is a copy, and gives the answer away.
+        if dataset.manifest.as_ref().is_none_or(|manifest| manifest.defence.is_none()) {
+            let by_page =
+                dataset.entries.chunk_by(|a, b| a.page == b.page).filter(|entries| entries[0].page.is_some());
+            let with_twin = |entries: &'a [Entry]| {
+                let mut sorted: Vec<&Entry> =
+                    entries.iter().filter(|entry| entry.visit.duration() > 0.0).collect();
+                sorted.sort_by_key(|entry| (entry.visit.len(), entry.visit.duration().to_bits()));
+                sorted.windows(2).find(|pair| pair[0].visit == pair[1].visit).map(|pair| pair[0])
+            };
+            self.warn(
+                "Pages with identical visits, which flatter every attack unless --drop-duplicates is given",
+                pages(by_page.filter_map(with_twin).collect()),
+            );
+        }
+        for way in Direction::BOTH
+            .into_iter()
+            .filter(|&way| self.visits.iter().all(|visit| visit.packets_going(way).next().is_none()))
+        {
+            self.warnings.push(format!(
+                "No visit has a packet {}, so attacks see less than an eavesdropper would.",
+                way.name()
+            ));
+        }
+        if self.visits.iter().all(|visit| visit.duration() == 0.0) {
+            self.warnings
+                .push("The visits have no times, so attacks see less than an eavesdropper would.".into());
+        }
+    }
+}

@@ -1,0 +1,173 @@
+use std::collections::BTreeMap;
+
+use datasets::Spread;
+use serde::Serialize;
+
+use crate::classifier::{Answer, Guess, RANKED};
+use crate::metrics::Tally;
+use crate::sample::Sample;
+use crate::{Attack, OpenWorld};
+
+/// How one attack did on one page.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PageScore {
+    /// The page's name.
+    pub page: String,
+    /// The share of its visits that were named rightly.
+    pub accuracy: f64,
+    /// The same for each fold; `None` where the fold tested none of its visits.
+    pub folds: Vec<Option<f64>>,
+    /// The spread of `folds`.
+    pub spread: Spread,
+}
+
+/// One cell of the confusion matrix that is not 0. `None` stands for the unmonitored pages.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Confusion {
+    /// The true page.
+    pub page: Option<String>,
+    /// The answer.
+    pub guess: Option<String>,
+    /// How often.
+    pub visits: usize,
+}
+
+/// What one attack said of one visit. `None` stands for the unmonitored pages.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The fold that tested it, from 0.
+    pub fold: usize,
+    /// The true page.
+    pub page: Option<String>,
+    /// The visit's number.
+    pub visit: u64,
+    /// The answer.
+    pub guess: Option<String>,
+    /// How sure the attack was of its likeliest monitored page, on a scale of its own.
+    pub confidence: f32,
+}
+
+/// How much a forest relied on one feature.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Importance {
+    /// The feature, in words.
+    pub feature: String,
+    /// Its share of all the impurity that cuts removed.
+    pub share: f64,
+}
+
+/// How one attack did.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The attack's name on the command line.
+    pub name: &'static str,
+    /// Its name in prose.
+    pub title: &'static str,
+    /// The share of tested visits with the right answer; in the open world "unmonitored" is an answer too.
+    pub accuracy: f64,
+    /// The 95 % Wilson interval of the accuracy.
+    pub interval: [f64; 2],
+    /// The rates of the open world.
+    #[serde(flatten)]
+    pub open_world: Option<OpenWorld>,
+    /// The share of monitored visits whose page was among the attack's 1, 2, … 5 likeliest.
+    pub top_k: Vec<f64>,
+    /// The accuracy in each fold.
+    pub folds: Vec<Option<f64>>,
+    /// The parameters in each fold.
+    pub parameters: Vec<BTreeMap<&'static str, f64>>,
+    /// The features that counted, most important first; empty unless the attack is a forest.
+    pub importances: Vec<Importance>,
+    /// Each page that was tested.
+    pub pages: Vec<PageScore>,
+    /// The confusion matrix.
+    pub confusion: Vec<Confusion>,
+    /// Every tested visit, by page and number.
+    #[serde(skip)]
+    pub predictions: Vec<Prediction>,
+}
+
+impl Score {
+    pub(crate) fn new(attack: Attack, sample: &Sample, answers: &[Answer], base_rate: f64) -> Self {
+        let Sample { pages, labels, tasks, .. } = sample;
+        let folds = tasks.iter().zip(answers).enumerate();
+        let mut outcomes: Vec<(usize, usize, &Guess)> = folds
+            .flat_map(|(fold, (task, answer))| {
+                task.test.iter().zip(&answer.guesses).map(move |(&visit, guess)| (visit, fold, guess))
+            })
+            .collect();
+        outcomes.sort_by_key(|&(visit, ..)| visit);
+
+        let mut tallies = vec![vec![Tally::default(); tasks.len()]; tasks[0].classes];
+        let (mut top_k, mut confusion) = ([Tally::default(); RANKED], BTreeMap::new());
+        for &(visit, fold, guess) in &outcomes {
+            let label = labels[visit];
+            tallies[label][fold].add(guess.class == label);
+            *confusion.entry((label, guess.class)).or_default() += 1;
+            let place = guess.ranking.iter().position(|&class| class == label).unwrap_or(RANKED);
+            top_k
+                .iter_mut()
+                .enumerate()
+                .filter(|_| label < pages.len())
+                .for_each(|(k, tally)| tally.add(place <= k));
+        }
+        let page_score = |(page, tallies): (&String, &Vec<Tally>)| {
+            let folds: Vec<Option<f64>> = tallies.iter().map(|tally| tally.share()).collect();
+            let accuracy = tallies.iter().copied().sum::<Tally>().share()?;
+            Some(PageScore {
+                page: page.clone(),
+                accuracy,
+                spread: Spread::of(folds.iter().flatten().copied())?,
+                folds,
+            })
+        };
+        let name = |class: usize| pages.get(class).cloned();
+        let prediction = |&(visit, fold, guess): &(usize, usize, &Guess)| Prediction {
+            fold,
+            page: name(labels[visit]),
+            visit: sample.numbers[visit],
+            guess: name(guess.class),
+            confidence: guess.confidence,
+        };
+        let labelled: Vec<(usize, &Guess)> =
+            outcomes.iter().map(|&(visit, _, guess)| (labels[visit], guess)).collect();
+        let total: Tally = tallies.iter().flatten().copied().sum();
+        Self {
+            name: attack.name(),
+            title: attack.title(),
+            accuracy: total.share().unwrap_or(0.0),
+            interval: total.interval(),
+            open_world: tasks[0]
+                .unmonitored
+                .map(|unmonitored| OpenWorld::new(&labelled, unmonitored, base_rate)),
+            top_k: top_k.iter().filter_map(|tally| tally.share()).collect(),
+            folds: (0..tasks.len())
+                .map(|fold| tallies.iter().map(|page| page[fold]).sum::<Tally>().share())
+                .collect(),
+            parameters: answers.iter().map(|answer| answer.parameters.iter().copied().collect()).collect(),
+            importances: importances(answers),
+            pages: pages.iter().zip(&tallies).filter_map(page_score).collect(),
+            confusion: confusion
+                .into_iter()
+                .map(|((page, guess), visits)| Confusion { page: name(page), guess: name(guess), visits })
+                .collect(),
+            predictions: outcomes.iter().map(prediction).collect(),
+        }
+    }
+}
+
+fn importances(answers: &[Answer]) -> Vec<Importance> {
+    let mean = |(column, (feature, _)): (usize, &(String, f64))| Importance {
+        feature: feature.clone(),
+        share: answers.iter().map(|answer| answer.importances[column].1).sum::<f64>() / answers.len() as f64,
+    };
+    let mut importances: Vec<Importance> =
+        answers[0].importances.iter().enumerate().map(mean).filter(|mean| mean.share > 0.0).collect();
+    importances.sort_by(|a, b| b.share.total_cmp(&a.share));
+    importances
+}
