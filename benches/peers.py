@@ -1,7 +1,7 @@
 """Times wfeval's attacks beside scikit-learn and dtaidistance, on the same cores, features and folds.
 
 Our time is the whole command, from the visit files. A peer's is its fits and predictions alone, on every core.
-Usage: python benches/peers.py [cumul] [grid] [forest] [search] [dtw] [linfa]
+Usage: python benches/peers.py [cumul] [grid] [forest] [search] [dtw] [linfa] [ties]
 """
 
 import csv
@@ -144,8 +144,23 @@ def linfa() -> None:
     compare("CUMUL beside linfa-svm, one fold", attack(wang(), 90, *options), np.repeat(np.arange(100), 90), peer)
 
 
+def ties() -> None:
+    """libsvm gives a tied vote to the lowest page number, and wfeval to a random page."""
+    rows, labels = features("cumul")
+    ours, (first, second) = attack(wang(), 90, "cumul", *FIXED), np.triu_indices(100, 1)
+
+    def agreements(test: Array) -> int:
+        model = make_pipeline(MinMaxScaler((-1, 1)), SVC(C=2048, gamma=0.5, decision_function_shape="ovo"))
+        winners = np.where(model.fit(rows[~test], labels[~test]).decision_function(rows[test]) > 0, first, second)
+        votes = [np.bincount(row, minlength=100) for row in winners]
+        return sum(each[guess] == each.max() for each, guess in zip(votes, ours.guesses[test], strict=True))
+
+    agreed = sum(Parallel(-1, prefer="threads")(delayed(agreements)(ours.folds == fold) for fold in range(10)))
+    print(f"| CUMUL's answer has the most votes in libsvm too | | | | | | {agreed / len(labels):.2%} |")
+
+
 if __name__ == "__main__":
-    benchmarks = {"cumul": cumul, "grid": grid, "forest": forest, "search": search, "dtw": warp, "linfa": linfa}
+    benchmarks = {"cumul": cumul, "grid": grid, "forest": forest, "search": search, "dtw": warp, "linfa": linfa, "ties": ties}
     print("| work | wfeval | peer | ratio | our accuracy | peer's | same answers |\n|---|---|---|---|---|---|---|")
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()

@@ -6,6 +6,14 @@ use features::{TraceShape, Unshaped};
 use rayon::prelude::*;
 use tunnel::{Parameters, Settings};
 
+pub(crate) struct Recovery {
+    pub(crate) histories: Histories,
+    /// For each of the histories, the share of its visit's packets that it accounts for.
+    pub(crate) fits: Vec<f64>,
+    /// One for each visit that is left out.
+    pub(crate) warnings: Vec<String>,
+}
+
 /// The scheduler's settings that the dataset records, or else the defaults.
 pub(crate) fn recorded_settings(dataset: &Dataset) -> Result<Settings> {
     match dataset.manifest.as_ref().filter(|manifest| manifest.defence.as_deref() == Some("seculink")) {
@@ -18,8 +26,8 @@ pub(crate) fn shape(parameters: &Parameters) -> TraceShape {
     TraceShape::new(parameters.offsets()).expect("a checked trace starts at slot 0")
 }
 
-/// The histories of the monitored visits, and a warning for each visit that is left out.
-pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<(Histories, Vec<String>)> {
+/// The histories of the monitored visits.
+pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<Recovery> {
     let (shape, visits) = (shape(parameters), Vec::from_iter(dataset.monitored()));
     if let Err(Unshaped { tried, fitting, .. }) =
         shape.check(&Vec::from_iter(visits.iter().map(|(_, entry)| &entry.visit)))
@@ -32,10 +40,11 @@ pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<(His
         );
     }
     let recovered: Vec<_> = visits.par_iter().map(|(_, entry)| shape.recover(&entry.visit)).collect();
-    let (mut histories, mut warnings) = (Vec::new(), Vec::new());
+    let (mut histories, mut fits, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
     for ((page, entry), recovered) in visits.into_iter().zip(recovered) {
         let (page, visit) = (dataset.pages[page].clone(), entry.number);
         if recovered.fits() {
+            fits.push(recovered.fit);
             histories.push(History { page, visit, starts_ms: recovered.starts_ms });
         } else {
             let fit = reports::percent(recovered.fit);
@@ -44,5 +53,5 @@ pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<(His
             ));
         }
     }
-    Ok((Histories::new(histories), warnings))
+    Ok(Recovery { histories: Histories::new(histories), fits, warnings })
 }

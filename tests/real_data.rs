@@ -3,19 +3,33 @@
 mod common;
 
 use common::{json, number, real_data};
+use serde_json::Value;
 
-const WANG: &str = "attack wang2014-knn/batch";
+const WANG: &str = "attack wang2014-knn/batch --no-bound";
+const REPLAYED: &str = "deniability wang2014-replayed-histories.csv --view down";
+
+fn attacks(options: &str) -> Vec<Value> {
+    json(&real_data(), &format!("{WANG} {options}"))["attacks"].as_array().unwrap().clone()
+}
 
 #[test]
 #[ignore = "needs WFEVAL_DATA"]
-fn knn_and_cumul_reach_90_percent_on_the_wang_set() {
-    let result = json(&real_data(), &format!("{WANG} --attack knn,cumul --svm-c 2048 --svm-gamma 0.5"));
-    assert_eq!((number(&result["pages"]), number(&result["visits"])), (100.0, 9000.0));
-    for attack in 0..2 {
+fn the_closed_world_of_the_wang_set() {
+    for (attack, least) in attacks("--attack knn,cumul,kfp").iter().zip([0.905, 0.905, 0.91]) {
+        assert!(number(&attack["accuracy"]) >= least, "{} {}", attack["name"], attack["accuracy"]);
+    }
+}
+
+#[test]
+#[ignore = "needs WFEVAL_DATA"]
+fn the_open_world_of_the_wang_set() {
+    for attack in attacks("--attack knn,kfp --open-world --holdout 0.1") {
         assert!(
-            number(&result["attacks"][attack]["accuracy"]) >= 0.9,
-            "{}",
-            result["attacks"][attack]["accuracy"]
+            number(&attack["tpr"]) >= 0.8 && number(&attack["fpr"]) <= 0.02,
+            "{} {} {}",
+            attack["name"],
+            attack["tpr"],
+            attack["fpr"]
         );
     }
 }
@@ -23,12 +37,41 @@ fn knn_and_cumul_reach_90_percent_on_the_wang_set() {
 #[test]
 #[ignore = "needs WFEVAL_DATA"]
 fn with_shuffled_labels_attacks_fall_to_chance_on_the_wang_set() {
-    let result = json(
-        &real_data(),
-        &format!("{WANG} --attack knn,cumul --svm-c 8 --svm-gamma 0.5 --folds 2 --shuffle-labels"),
-    );
-    for attack in result["attacks"].as_array().unwrap() {
-        // Chance is 1 %; this is four standard deviations in 9,000 visits.
-        assert!((number(&attack["accuracy"]) - 0.01).abs() < 0.0042, "{}", attack["accuracy"]);
+    for attack in attacks(
+        "--attack knn,cumul,kfp,timing --svm-c 8 --svm-gamma 0.5 --trees 100 --folds 2 --max-visits 20 --shuffle-labels",
+    ) {
+        // Chance is 1 %; this is four standard deviations in 2,000 visits.
+        assert!(
+            (number(&attack["accuracy"]) - 0.01).abs() < 0.0089,
+            "{} {}",
+            attack["name"],
+            attack["accuracy"]
+        );
     }
+}
+
+#[test]
+#[ignore = "needs WFEVAL_DATA"]
+fn replayed_histories_are_exact_up_to_19_traces_and_intervals_cover_the_exact_values() {
+    let histories =
+        |options: &str| json(&real_data(), &format!("{REPLAYED} {options}"))["down"]["histories"].take();
+    let (exact, estimated) = (histories(""), histories("--budget 3000"));
+    let (mut covered, mut compared) = (0, 0);
+    for (exact, estimated) in exact.as_array().unwrap().iter().zip(estimated.as_array().unwrap()) {
+        assert!(
+            exact["probability"].is_object()
+                && (exact["exact"] == true || exact["starts"].as_array().unwrap().len() > 19)
+        );
+        for (page, interval) in
+            estimated["interval"].as_object().filter(|_| exact["exact"] == true).into_iter().flatten()
+        {
+            // Far smaller probabilities are seldom drawn at all, and their intervals are wider than they need be.
+            let truth = number(&exact["probability"][page]);
+            compared += u32::from(truth > 0.01);
+            covered +=
+                u32::from(truth > 0.01 && (number(&interval[0])..=number(&interval[1])).contains(&truth));
+        }
+    }
+    println!("{covered} of {compared} intervals cover");
+    assert!(compared > 10_000 && (0.93..0.97).contains(&(f64::from(covered) / f64::from(compared))));
 }

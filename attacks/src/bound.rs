@@ -1,12 +1,11 @@
 //! Cherubin's lower bound on the Bayes error (PoPETs 2017), from the error of the nearest neighbour.
 
 use datasets::Visit;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::classifier::Task;
 use crate::cumul;
-use crate::neighbours::{Index, Nearest, terms};
+use crate::neighbours::{Index, Nearest};
 
 /// The least error that any attack on CUMUL's features could have, given unlimited data.
 ///
@@ -34,13 +33,15 @@ impl Bound {
         let (weights, columns) = (vec![1.0; features.width()], Vec::from_iter(0..features.width()));
         let errors = |task: &Task| {
             let (train, test) = cumul::scaled(&features, task);
-            let index = Index::new(&train, 0..train.len());
-            let is_wrong = |&(row, &visit): &(usize, &usize)| {
-                let (query, mut nearest) = (test.row(row), Nearest::new(1));
-                index.search::<true>(&terms(query, &weights, &columns), query[0], &mut nearest, |_| true);
-                nearest.found.first().is_none_or(|&(_, near)| task.labels[near] != labels[visit])
-            };
-            task.test.par_iter().enumerate().filter(is_wrong).count()
+            let nearest = Index::new(&train, 0..train.len()).search_all::<true>(
+                &test,
+                &weights,
+                &columns,
+                &Nearest::new(1),
+            );
+            let guesses =
+                nearest.iter().map(|nearest| nearest.found.first().map(|&(_, near)| task.labels[near]));
+            guesses.zip(&task.test).filter(|&(guess, &visit)| guess != Some(labels[visit])).count()
         };
         let tested: usize = tasks.iter().map(|task| task.test.len()).sum();
         Self::new(tasks.iter().map(errors).sum::<usize>() as f64 / tested as f64, classes)

@@ -3,7 +3,6 @@
 use datasets::Visit;
 use features::wang;
 use rand::Rng;
-use rayon::prelude::*;
 
 use crate::classifier::{Answer, Classifier, Task, Workload};
 use crate::matrix::Matrix;
@@ -76,20 +75,22 @@ impl Classifier for Knn {
             let terms = terms(query, &weights, &order);
             let (mut same, mut other) =
                 (Nearest::new(LEARNING_NEIGHBOURS), Nearest::new(LEARNING_NEIGHBOURS));
-            classes[class].search::<false>(&terms, query[0], &mut same, |row| row != point);
-            index.search::<false>(&terms, query[0], &mut other, |row| task.labels[row] != class);
+            classes[class].search(&terms, query[0], &mut same, |row| row != point);
+            index.search(&terms, query[0], &mut other, |row| task.labels[row] != class);
             learn(&train, query, &same.found, &other.found, &order, &mut weights);
         }
 
         let order = by_influence(&spreads, &weights);
         let k = self.neighbours.unwrap_or(task.unmonitored.map_or(1, |_| OPEN_WORLD_NEIGHBOURS));
-        let guess = |&visit: &usize| {
-            let (query, mut nearest) = (self.features.row(visit), Nearest::ranking(k, &task.labels));
-            index.search::<false>(&terms(query, &weights, &order), query[0], &mut nearest, |_| true);
-            task.guess_from_neighbours(&nearest.found, k)
-        };
+        let nearest = index.search_all::<false>(
+            &self.features.select(&task.test),
+            &weights,
+            &order,
+            &Nearest::ranking(k, &task.labels),
+        );
+        let guesses = nearest.iter().map(|nearest| task.guess_from_neighbours(&nearest.found, k)).collect();
         let parameters = vec![("k", k as f64), ("rounds", rounds as f64)];
-        Ok(Answer { guesses: task.test.par_iter().map(guess).collect(), parameters, ..Answer::default() })
+        Ok(Answer { guesses, parameters, ..Answer::default() })
     }
 }
 

@@ -2,12 +2,16 @@
 //!
 //! Rows of similar size share a tile, so most tiles are seen to be too far after a few features.
 
+use rayon::prelude::*;
+
 use crate::classifier::RANKED;
 use crate::matrix::{Lanes, Matrix, TILE, Tiles};
 use crate::vectorised::vectorised;
 
 /// Features summed between looks at whether a whole tile is already too far.
 const STRIDE: usize = 16;
+/// Queries of similar size that meet each tile while it is in the cache.
+const GROUP: usize = 24;
 
 /// The nearest rows so far, nearest first. Of equally near ones, the lower index comes first.
 #[derive(Clone, Debug)]
@@ -94,17 +98,54 @@ impl Index {
         Self { tiles: Tiles::new(rows, places.iter().map(|&(index, _)| index)), places }
     }
 
-    /// Offers to `nearest` each row that `admits`. `first` is the query's first feature. Differences are `SQUARED` or not.
-    pub(crate) fn search<const SQUARED: bool>(
+    /// Offers to `nearest` each row that `admits`. `first` is the query's first feature.
+    pub(crate) fn search(
         &self,
         terms: &[Term],
         first: f32,
         nearest: &mut Nearest,
         admits: impl Fn(usize) -> bool,
     ) {
+        self.search_together::<false>(&[terms], first, std::slice::from_mut(nearest), admits);
+    }
+
+    /// A list for each of `queries`, which starts as `empty`. Differences are `SQUARED` or not.
+    pub(crate) fn search_all<'a, const SQUARED: bool>(
+        &self,
+        queries: &Matrix,
+        weights: &[f32],
+        columns: &[usize],
+        empty: &Nearest<'a>,
+    ) -> Vec<Nearest<'a>> {
+        let mut by_size: Vec<usize> = (0..queries.len()).collect();
+        by_size.sort_by(|&a, &b| queries.row(a)[0].total_cmp(&queries.row(b)[0]));
+        let search = |group: &[usize]| {
+            let terms: Vec<Vec<Term>> =
+                group.iter().map(|&query| terms(queries.row(query), weights, columns)).collect();
+            let mut lists = vec![empty.clone(); group.len()];
+            self.search_together::<SQUARED>(
+                &terms,
+                queries.row(group[group.len() / 2])[0],
+                &mut lists,
+                |_| true,
+            );
+            group.iter().copied().zip(lists).collect::<Vec<_>>()
+        };
+        let mut lists: Vec<(usize, Nearest)> = by_size.par_chunks(GROUP).flat_map_iter(search).collect();
+        lists.sort_by_key(|&(query, _)| query);
+        lists.into_iter().map(|(_, list)| list).collect()
+    }
+
+    fn search_together<const SQUARED: bool>(
+        &self,
+        queries: &[impl AsRef<[Term]>],
+        first: f32,
+        lists: &mut [Nearest],
+        admits: impl Fn(usize) -> bool,
+    ) {
         let count = self.places.len().div_ceil(TILE);
         let home = self.places.partition_point(|&(_, other)| other < first) / TILE;
-        // Outwards from where the query itself would be, so that the bound is soon tight.
+        // Outwards from where the queries themselves would be, so that the bounds are soon tight.
         let outwards = (0..2 * count + 1).filter_map(|step| {
             if step % 2 == 0 { Some(home + step / 2) } else { home.checked_sub(step.div_ceil(2)) }
         });
@@ -112,13 +153,16 @@ impl Index {
             #[inline(always)]
             || {
                 for tile in outwards.filter(|&tile| tile < count) {
-                    let Some(sums) = sums_within::<SQUARED>(self.tiles.get(tile), terms, nearest.bound)
-                    else {
-                        continue;
-                    };
-                    for (&(index, _), distance) in self.places[tile * TILE..].iter().zip(sums) {
-                        if distance <= nearest.bound && admits(index) {
-                            nearest.insert(distance, index);
+                    for (terms, nearest) in queries.iter().zip(&mut *lists) {
+                        let Some(sums) =
+                            sums_within::<SQUARED>(self.tiles.get(tile), terms.as_ref(), nearest.bound)
+                        else {
+                            continue;
+                        };
+                        for (&(index, _), distance) in self.places[tile * TILE..].iter().zip(sums) {
+                            if distance <= nearest.bound && admits(index) {
+                                nearest.insert(distance, index);
+                            }
                         }
                     }
                 }
@@ -126,7 +170,6 @@ impl Index {
         );
     }
 }
-
 /// `None` as soon as every row of the tile is beyond `bound`.
 #[inline(always)]
 fn sums_within<const SQUARED: bool>(tile: &[Lanes], terms: &[Term], bound: f32) -> Option<Lanes> {
@@ -180,10 +223,17 @@ mod tests {
                 };
                 let mut all: Vec<(f32, usize)> = points[..count].iter().map(truth).zip(0..).collect();
                 all.sort_by(|a, b| a.partial_cmp(b).unwrap());
-                let (mut plain, mut ranking) = (Nearest::new(7), Nearest::ranking(2, &labels));
-                [&mut plain, &mut ranking]
-                    .into_iter()
-                    .for_each(|nearest| index.search::<false>(&terms, query[0], nearest, |_| true));
+                let (mut plain, one) =
+                    (Nearest::new(7), Matrix::build(&[query], 40, |point, row| row.copy_from_slice(point)));
+                index.search(&terms, query[0], &mut plain, |_| true);
+                let ranking = index
+                    .search_all::<false>(
+                        &one,
+                        &[0.5; 40],
+                        &Vec::from_iter(0..40),
+                        &Nearest::ranking(2, &labels),
+                    )
+                    .remove(0);
                 assert_eq!(plain.found, all[..count.min(7)]);
                 let is_first = |&&(_, row): &&(f32, usize)| {
                     all.iter().find(|other| labels[other.1] == labels[row]).unwrap().1 == row

@@ -78,3 +78,21 @@ fn unshaped_traffic_fits_badly() {
     let packet = |_| Packet { nanos: random.random_range(0..2_000_000_000), size: -1480 };
     assert!(shape().recover(&Visit::new((0..3000).map(packet).collect())).fit < 0.5);
 }
+
+#[test]
+fn loss_and_jitter_leave_dozens_of_traces_countable_and_close() {
+    let mut random = ChaCha8Rng::seed_from_u64(4);
+    for case in 0..40 {
+        let starts = random_starts(&mut random, 1 + case);
+        let found = shape().recover(&visit(&starts, |ms| {
+            (!random.random_bool(0.01)).then(|| ms + random.random_range(0.0..3.0))
+        }));
+        // A fiftieth of a tick, at the default four ticks a trace.
+        assert!(
+            worst_error(&found.starts_ms[1], &starts).is_some_and(|ms| ms <= 48),
+            "{:?} {starts:?} {found:?}",
+            worst_error(&found.starts_ms[1], &starts)
+        );
+        assert!((0.98..0.995).contains(&found.fit), "{}", found.fit);
+    }
+}

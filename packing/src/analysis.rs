@@ -4,11 +4,16 @@ use datasets::Histories;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::catalogue::Catalogue;
-use crate::search::combinations;
-use crate::{Error, Formula, Pattern, Settings, View};
+use crate::catalogue::{Catalogue, Known};
+use crate::exact::Shared;
+use crate::graph::Graph;
+use crate::solve::solve;
+use crate::{Error, Pattern, Settings, View};
 
-/// One distinct history, and what it gives away.
+/// Histories solved side by side before what they found is shared.
+const WAVE: usize = 32;
+
+/// One history, and what it gives away.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Explained {
@@ -16,15 +21,22 @@ pub struct Explained {
     pub starts: Pattern,
     /// W_h: the pages seen to make it, each with its number of visits.
     pub made_by: BTreeMap<String, usize>,
-    /// m_h: the combinations that tile it; `None` if the search passed its budget.
+    /// m_h: the combinations that tile it, estimated unless `exact`. The arrivals model does not count them.
     pub combinations: Option<u64>,
-    /// Whether the search finished.
+    /// Whether `probability` is exact.
     pub exact: bool,
-    /// P(W = ω | h) for each page above 0; `None` if the search passed its budget.
+    /// P(W = ω | h) for each page above 0; `None` if the history is too large even for an estimate.
     pub probability: Option<BTreeMap<String, f64>>,
+    /// For an estimate, the 95 % interval of each page that occurs in any combination.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interval: Option<BTreeMap<String, [f64; 2]>>,
+    /// Whether no other histories can make it up.
+    pub only_itself: bool,
+    /// Each page's probability for an attacker who knows that exactly one page was fetched.
+    pub single_fetch: BTreeMap<String, f64>,
 }
 
-/// One page's probability over the distinct histories whose search finished.
+/// One page's probability over the distinct histories that have a number.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct PageRisk {
@@ -34,6 +46,14 @@ pub struct PageRisk {
     pub mean: f64,
     /// The maximum.
     pub worst: f64,
+    /// Whether no estimate went into the mean.
+    pub mean_exact: bool,
+    /// Whether the maximum is exact, and above every estimate's interval.
+    pub worst_exact: bool,
+    /// Its share of all fetches, before anything is observed.
+    pub prior: f64,
+    /// The maximum for an attacker who knows that exactly one page was fetched.
+    pub single_fetch_worst: f64,
 }
 
 /// The deniability of every page in one view.
@@ -48,65 +68,78 @@ pub struct Analysis {
     pub visits: usize,
     /// Visits with none, which are left out.
     pub left_out: usize,
+    /// The share of visits whose history was seen only once: about the chance that the next visit's is new.
+    pub seen_once: f64,
     /// The distinct histories, shortest first.
     pub histories: Vec<Explained>,
-    /// Every page; empty if no history was solved.
+    /// Every page; empty if no history has a number.
     pub pages: Vec<PageRisk>,
+}
+
+impl Analysis {
+    /// The histories whose probabilities are estimates.
+    pub fn estimated(&self) -> usize {
+        self.histories.iter().filter(|history| history.interval.is_some()).count()
+    }
+
+    /// The histories that have no probabilities.
+    pub fn unsolved(&self) -> usize {
+        self.histories.iter().filter(|history| history.probability.is_none()).count()
+    }
 }
 
 /// Computes P(W = ω | h) for every distinct history h of a view.
 pub fn analyse(histories: &Histories, view: View, settings: &Settings) -> Result<Analysis, Error> {
-    settings.check()?;
     let catalogue = Catalogue::new(histories, view, settings)?;
-    let indexes = (0..catalogue.histories.len()).into_par_iter().with_max_len(1);
-    let explained: Vec<Explained> = indexes.map(|index| explain(&catalogue, index, settings)).collect();
-    let solved: Vec<_> = explained.iter().filter_map(|history| history.probability.as_ref()).collect();
-    let risk = |page: &String| {
-        let values = solved.iter().map(|probability| probability.get(page).copied().unwrap_or(0.0));
-        let worst = values.clone().reduce(f64::max)?;
-        Some(PageRisk { page: page.clone(), mean: values.sum::<f64>() / solved.len() as f64, worst })
-    };
+    let (mut shared, mut explained) = (Shared::new(catalogue.histories.len()), Vec::new());
+    for wave in catalogue.histories.chunks(WAVE) {
+        let solve = |known: &Known| {
+            solve(
+                &catalogue,
+                &shared,
+                &known.pattern,
+                &Graph::new(&catalogue, &known.pattern.marks, settings.budget),
+                settings,
+            )
+        };
+        let (results, solved): (Vec<Explained>, Vec<_>) = wave.par_iter().with_max_len(1).map(solve).unzip();
+        explained.extend(results);
+        solved.into_iter().for_each(|solved| shared.keep(solved));
+    }
+    let visits = histories.visits().len() - catalogue.left_out;
+    let seen_once = explained.iter().filter(|history| history.made_by.values().sum::<usize>() == 1).count();
     Ok(Analysis {
         view,
         settings: settings.clone(),
-        visits: histories.visits().len() - catalogue.left_out,
+        visits,
         left_out: catalogue.left_out,
-        pages: catalogue.pages.iter().filter_map(risk).collect(),
+        seen_once: seen_once as f64 / visits.max(1) as f64,
+        pages: catalogue
+            .pages
+            .iter()
+            .zip(&catalogue.prior)
+            .filter_map(|(page, &prior)| risk(page, prior, &explained))
+            .collect(),
         histories: explained,
     })
 }
 
-fn explain(catalogue: &Catalogue, index: usize, settings: &Settings) -> Explained {
-    let known = &catalogue.histories[index];
-    let solution = combinations(catalogue, &known.pattern.marks, settings.budget).map(|all| {
-        let others_only = settings.formula == Formula::Paper && all.len() > 1;
-        let (mut sums, mut count) = (vec![0.0; catalogue.pages.len()], 0);
-        for combination in all.iter().filter(|parts| !(others_only && parts.len() == 1)) {
-            add_probabilities(catalogue, combination, settings.formula, &mut sums);
-            count += 1;
-        }
-        let positive = catalogue.pages.iter().zip(sums).filter(|&(_, sum)| sum > 0.0);
-        (count, positive.map(|(page, sum)| (page.clone(), sum / count as f64)).collect())
-    });
-    let (combinations, probability) = solution.unzip();
-    Explained {
-        starts: known.pattern.clone(),
-        made_by: known.pages.iter().map(|(&page, &visits)| (catalogue.pages[page].clone(), visits)).collect(),
-        exact: combinations.is_some(),
-        combinations,
-        probability,
-    }
-}
-
-/// Adds P(ω | C) to each page's sum.
-fn add_probabilities(catalogue: &Catalogue, combination: &[u32], formula: Formula, sums: &mut [f64]) {
-    let mut present = vec![0.0; sums.len()];
-    for repeats in combination.chunk_by(|a, b| a == b) {
-        let pages = &catalogue.histories[repeats[0] as usize].pages;
-        let chance = 1.0 - (1.0 - 1.0 / pages.len() as f64).powi(repeats.len() as i32);
-        for &page in pages.keys() {
-            present[page] += if formula == Formula::Paper { chance } else { chance * (1.0 - present[page]) };
-        }
-    }
-    sums.iter_mut().zip(present).for_each(|(sum, probability)| *sum += probability);
+fn risk(page: &String, prior: f64, histories: &[Explained]) -> Option<PageRisk> {
+    let of = |values: &BTreeMap<String, f64>| values.get(page).copied().unwrap_or(0.0);
+    let values: Vec<f64> =
+        histories.iter().filter_map(|history| history.probability.as_ref().map(of)).collect();
+    let worst = values.iter().copied().reduce(f64::max)?;
+    let highest_estimate = histories
+        .iter()
+        .filter_map(|history| Some(history.interval.as_ref()?.get(page)?[1]))
+        .reduce(f64::max);
+    Some(PageRisk {
+        page: page.clone(),
+        mean: values.iter().sum::<f64>() / values.len() as f64,
+        worst,
+        mean_exact: highest_estimate.is_none(),
+        worst_exact: highest_estimate.is_none_or(|highest| highest < worst),
+        prior,
+        single_fetch_worst: histories.iter().map(|history| of(&history.single_fetch)).fold(0.0, f64::max),
+    })
 }

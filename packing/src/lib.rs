@@ -2,14 +2,24 @@
 //! <https://arxiv.org/abs/1610.07141>, with the readings of `docs/deniability.md`.
 
 mod analysis;
+mod arrivals;
 mod catalogue;
+mod closed_form;
+mod estimate;
+mod exact;
+mod graph;
+mod observation;
 mod pattern;
-mod search;
+mod placements;
+mod presence;
 mod settings;
+mod solve;
 
 pub use analysis::{Analysis, Explained, PageRisk, analyse};
+pub use closed_form::closed_form;
+pub use observation::{Observation, Part, Tiling, explain};
 pub use pattern::{Pattern, View};
-pub use settings::{Formula, Settings};
+pub use settings::{Formula, Model, Settings};
 
 /// Why histories could not be analysed.
 #[derive(Debug, thiserror::Error)]
@@ -22,4 +32,10 @@ pub enum Error {
         "visit {visit} of page {page:?} spans more than a billion ticks; are its starts in milliseconds?"
     )]
     TooLong { page: String, visit: u64 },
+    #[error("the prior gives no weight to {missing} of the pages, such as {first:?}")]
+    IncompletePrior { missing: usize, first: String },
+    #[error("the prior gives every page the weight 0")]
+    EmptyPrior,
+    #[error("the observation has no trace in the view {0}")]
+    NothingObserved(&'static str),
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use datasets::{Direction, Histories, History};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use wfeval_packing::{Analysis, Explained, Formula, Settings, View, analyse};
+use wfeval_packing::{Analysis, Explained, Formula, Model, Settings, View, analyse, explain};
 
 fn example(formula: Formula) -> Analysis {
     let histories =
@@ -171,11 +171,200 @@ fn half_a_tick_rounds_up() {
 }
 
 #[test]
-fn a_history_past_the_budget_gets_no_number() {
-    let history = |visit| History { page: "a".into(), visit, starts_ms: [vec![], vec![0; visit as usize]] };
+fn the_arrivals_model_gives_the_worked_values() {
+    let histories =
+        Histories::open(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/histories.csv")).unwrap();
     let mut settings = Settings::default();
-    settings.budget = 100;
-    let analysis = analyse(&Histories::new((1..20).map(history).collect()), View::Down, &settings).unwrap();
-    let (first, last) = (&analysis.histories[0], &analysis.histories[18]);
-    assert!(first.exact && !last.exact && last.probability.is_none());
+    settings.model = Model::Arrivals;
+    let expected = [
+        [0.333333, 0.0, 0.0],
+        [0.255411, 0.0, 0.245573],
+        [0.023497, 0.953342, 0.011458],
+        [0.053510, 0.0, 0.931857],
+    ];
+    for (history, expected) in
+        analyse(&histories, View::Down, &settings).unwrap().histories.iter().zip(expected)
+    {
+        assert!(
+            ["a", "d", "e"]
+                .iter()
+                .zip(expected)
+                .all(|(page, expected)| (probability(history, page) - expected).abs() < 1e-6),
+            "{history:?}"
+        );
+    }
+}
+
+#[test]
+fn the_arrivals_model_and_its_combinations_agree_with_trying_every_partition() {
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    for case in 0..150 {
+        let ((histories, mut settings), view) = (random_histories(&mut random), View::ALL[case % 3]);
+        let prior: BTreeMap<String, f64> = histories
+            .visits()
+            .iter()
+            .map(|visit| (visit.page.clone(), random.random_range(0.1..1.0)))
+            .collect();
+        (settings.model, settings.prior, settings.fetches_per_minute) =
+            (Model::Arrivals, Some(prior.clone()), random.random_range(1.0..200.0));
+        let own = |visit: &History| distinct(&Histories::new(vec![visit.clone()]), view).into_keys().next();
+        let seen: Vec<(&String, Starts)> =
+            histories.visits().iter().filter_map(|visit| Some((&visit.page, own(visit)?))).collect();
+        let rate = |part: &Starts, without: &str| -> f64 {
+            let makers = seen.iter().filter(|(page, starts)| starts == part && *page != without);
+            let share = |page: &String| {
+                prior[page]
+                    / prior.values().sum::<f64>()
+                    / seen.iter().filter(|other| other.0 == page).count() as f64
+            };
+            makers.map(|(page, _)| share(page) * settings.fetches_per_minute / 60.0).sum()
+        };
+        for visit in histories.visits().iter().filter(|visit| own(visit).is_some()) {
+            let sorted = |mut parts: Vec<Starts>| {
+                parts.iter_mut().for_each(|part| part.sort());
+                parts.sort();
+                parts
+            };
+            let placements: BTreeSet<Vec<Starts>> =
+                partitions(&own(visit).unwrap()).into_iter().map(sorted).collect();
+            let weight = |parts: &Vec<Starts>, without: &str| -> f64 {
+                let copies =
+                    parts.chunk_by(|a, b| a == b).flat_map(|same| (1..=same.len()).map(|k| (k, &same[0])));
+                copies.map(|(k, part)| rate(&shifted_to_zero(part.clone()), without) / k as f64).product()
+            };
+            let total = |without: &str| placements.iter().map(|parts| weight(parts, without)).sum::<f64>();
+            let observation = explain(&histories, visit, view, &settings).unwrap();
+            for page in prior.keys() {
+                assert!(
+                    (probability(&observation.history, page) - (1.0 - total(page) / total(""))).abs() < 1e-9,
+                    "case {case}"
+                );
+            }
+            let mut combinations = BTreeMap::new();
+            for parts in &placements {
+                *combinations
+                    .entry(sorted(parts.iter().cloned().map(shifted_to_zero).collect()))
+                    .or_insert(0.0) += weight(parts, "") / total("");
+            }
+            let likeliest = &observation.likeliest[0];
+            assert!(
+                (likeliest.probability.unwrap() - combinations.into_values().fold(0.0, f64::max)).abs()
+                    < 1e-9,
+                "case {case}"
+            );
+            let laid = |part: &wfeval_packing::Part| {
+                Direction::BOTH
+                    .map(|way| {
+                        Vec::from_iter(
+                            part.starts.starts(way).iter().map(|tick| (u64::from(tick + part.tick), way)),
+                        )
+                    })
+                    .concat()
+            };
+            assert_eq!(sorted(vec![likeliest.parts.iter().flat_map(laid).collect()])[0], own(visit).unwrap());
+        }
+    }
+}
+
+/// Draws Poisson fetches for a long time, and looks at each stretch of activity that is far from all others.
+#[test]
+fn the_arrivals_model_is_calibrated() {
+    let pages: [(f64, [&[u64]; 2]); 3] =
+        [(0.6, [&[0], &[0, 1]]), (0.3, [&[0, 1], &[0, 0, 2]]), (0.1, [&[0], &[0, 1, 2]])];
+    let history = |page: usize, visit: usize, ticks: &[u64]| History {
+        page: page.to_string(),
+        visit: visit as u64,
+        starts_ms: [vec![], ticks.iter().map(|tick| tick * 1000).collect()],
+    };
+    let known = Histories::new(
+        (0..6).map(|index| history(index / 2, index, pages[index / 2].1[index % 2])).collect(),
+    );
+    let mut settings = Settings::default();
+    (settings.trace_ms, settings.model, settings.fetches_per_minute) = (4000, Model::Arrivals, 18.0);
+    settings.prior = Some((0..3).map(|page| (page.to_string(), pages[page].0)).collect());
+
+    let (mut random, mut starts, mut now) = (ChaCha8Rng::seed_from_u64(3), Vec::new(), 0.0);
+    for _ in 0..60_000 {
+        now -= random.random::<f64>().ln() / 0.3;
+        let page = [0, 0, 0, 0, 0, 0, 1, 1, 1, 2][random.random_range(0..10)];
+        starts.extend(pages[page].1[random.random_range(0..2)].iter().map(|tick| (now as u64 + tick, page)));
+    }
+    starts.sort_unstable();
+    // For each tenth of probability: fetches that happened, and the predicted mean and variance of their number.
+    let (mut tenths, mut explained) = ([[0.0; 3]; 10], BTreeMap::new());
+    for stretch in starts.chunk_by(|a, b| b.0 - a.0 <= 2) {
+        let ticks: Vec<u64> = stretch.iter().map(|(tick, _)| tick - stretch[0].0).collect();
+        let observation = explained
+            .entry(ticks.clone())
+            .or_insert_with(|| explain(&known, &history(0, 0, &ticks), View::Down, &settings).unwrap());
+        for page in 0..3 {
+            let p = probability(&observation.history, &page.to_string());
+            let [happened, mean, variance] = &mut tenths[((p * 10.0) as usize).min(9)];
+            (*happened, *mean, *variance) = (
+                *happened + f64::from(stretch.iter().any(|start| start.1 == page)),
+                *mean + p,
+                *variance + p * (1.0 - p),
+            );
+        }
+    }
+    assert!(tenths.iter().all(|[happened, mean, variance]| *mean > 50.0 && (happened - mean).abs() < 4.0 * variance.sqrt()), "{tenths:?}");
+}
+
+/// Histories of up to 14 traces, crowded into five ticks.
+fn crowded(random: &mut ChaCha8Rng) -> Histories {
+    let history = |visit: u64| {
+        let starts_ms = [visit % 3, 1 + visit / 8]
+            .map(|count| (0..count).map(|_| 2404 * random.random_range(0..5)).collect());
+        History { page: format!("p{}", random.random_range(0..12)), visit, starts_ms }
+    };
+    Histories::new((0..96).map(history).collect())
+}
+
+#[test]
+fn past_the_budget_intervals_cover_the_exact_values_and_repeat() {
+    let (mut covered, mut compared) = (0, 0);
+    for case in 0..6 {
+        let (histories, view, mut settings) = (
+            crowded(&mut ChaCha8Rng::seed_from_u64(case)),
+            [View::Down, View::Both][case as usize % 2],
+            Settings::default(),
+        );
+        settings.formula = [Formula::Corrected, Formula::Corrected, Formula::Paper][case as usize % 3];
+        let exact = analyse(&histories, view, &settings).unwrap();
+        (settings.budget, settings.samples) = (20, 1000);
+        let on_threads = |threads| {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap()
+                .install(|| analyse(&histories, view, &settings).unwrap())
+        };
+        let estimated = on_threads(3);
+        assert_eq!(format!("{estimated:?}"), format!("{:?}", on_threads(1)));
+        assert!(exact.estimated() == 0 && estimated.pages.iter().all(|page| !page.mean_exact));
+        for (exact, estimate) in
+            exact.histories.iter().zip(&estimated.histories).filter(|(_, estimate)| !estimate.exact)
+        {
+            let ratio = estimate.combinations.unwrap() as f64 / exact.combinations.unwrap() as f64;
+            assert!((0.7..1.4).contains(&ratio), "{ratio}");
+            for (page, [low, high]) in estimate.interval.as_ref().unwrap() {
+                (covered, compared) =
+                    (covered + u32::from((low..=high).contains(&&probability(exact, page))), compared + 1);
+            }
+        }
+    }
+    assert!(
+        compared > 2000 && (0.925..0.975).contains(&(f64::from(covered) / f64::from(compared))),
+        "{covered} of {compared}"
+    );
+}
+
+#[test]
+fn a_history_too_large_for_an_estimate_gets_no_number() {
+    let history =
+        |traces| History { page: "a".into(), visit: traces, starts_ms: [vec![], vec![0; traces as usize]] };
+    let analysis =
+        analyse(&Histories::new([1, 900, 5000].map(history).into()), View::Down, &Settings::default())
+            .unwrap();
+    assert_eq!((analysis.histories[1].combinations, analysis.unsolved()), (Some(2), 1));
 }

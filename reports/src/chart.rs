@@ -20,6 +20,8 @@ pub(crate) enum Mark {
     Steps,
     Bars,
     Boxes,
+    /// Blocks one unit high, each with its top at its point.
+    Bricks,
     /// A dashed level across the chart, at its one point's height.
     Level,
 }

@@ -5,6 +5,11 @@ pub fn percent(share: f64) -> String {
     format!("{:.1}\u{a0}%", share * 100.0)
 }
 
+/// As [`percent`], marked if it is not exact.
+pub fn approximate(share: f64, exact: bool) -> String {
+    if exact { percent(share) } else { format!("≈\u{a0}{}", percent(share)) }
+}
+
 /// A name from a user's data with nothing in it that a terminal would obey or that reorders text.
 pub fn printable(text: &str) -> String {
     let steers = |c: char| {

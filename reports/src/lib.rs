@@ -3,6 +3,7 @@
 mod axis;
 mod chart;
 mod document;
+mod explanation;
 mod format;
 mod html;
 mod performance;
@@ -11,7 +12,9 @@ mod study;
 mod svg;
 
 pub use document::Document;
-pub use format::{percent, printable};
+pub use explanation::{describe_tilings, explanation, page_rows};
+pub use format::{approximate, percent, printable};
 pub use performance::{Experiment, Run, performance};
 pub use sections::accuracy::{describe_bound, describe_evaluation};
+pub use sections::deniability::{TickPoint, by_exposure, doubts, widest};
 pub use study::{Method, Provenance, Subject, study};

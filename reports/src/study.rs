@@ -6,8 +6,8 @@ use defences::Overhead;
 use packing::Analysis;
 use serde::Serialize;
 
-use crate::Document;
 use crate::sections::{accuracy, deniability, histories, method, overhead, verdict};
+use crate::{Document, TickPoint};
 
 /// Where results come from.
 #[derive(Clone, Debug, Serialize)]
@@ -66,6 +66,8 @@ pub struct Subject {
     pub histories: Option<Histories>,
     /// Its deniability in each view.
     pub deniability: Vec<Analysis>,
+    /// Its deniability at other roundings of the starts.
+    pub by_ticks: Vec<TickPoint>,
     /// What its defence cost.
     pub overhead: Option<Overhead>,
     /// What else a reader should know.
@@ -89,6 +91,7 @@ impl Subject {
             evaluation: None,
             histories: None,
             deniability,
+            by_ticks: Vec::new(),
             overhead: None,
             notes,
         }
@@ -108,8 +111,8 @@ pub struct Method {
 pub fn study(subjects: &[Subject], method: &Method) -> Document {
     let sections = [
         accuracy::section(subjects),
-        histories::section(subjects),
         deniability::section(subjects),
+        histories::section(subjects),
         overhead::section(subjects),
         Some(method::section(subjects, method)),
     ];

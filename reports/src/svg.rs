@@ -99,7 +99,7 @@ fn legend(all: &[Series]) -> (Markup, f64) {
         html! {
             @match series.mark {
                 Mark::Dots => path d=(dot(index, left + 10.0, y - 4.0, 4.0)) fill=(colour) {},
-                Mark::Bars | Mark::Boxes => rect x=(px(left + 4.0)) y=(px(y - 10.0)) width="12" height="12" fill=(colour) {},
+                Mark::Bars | Mark::Boxes | Mark::Bricks => rect x=(px(left + 4.0)) y=(px(y - 10.0)) width="12" height="12" fill=(colour) {},
                 _ => path d={ "M" (px(left)) " " (px(y - 4.0)) "h20" } stroke=(colour) stroke-width="2"
                     stroke-dasharray=(dashes(index, series)) {},
             }
@@ -184,6 +184,9 @@ impl Frame<'_> {
                 (Mark::Bars, _) => {
                     format!("M{left:.2} {:.1}V{y:.1}h{width:.2}V{:.1}z", self.bottom(), self.bottom())
                 }
+                (Mark::Bricks, _) => {
+                    format!("M{left:.2} {y:.1}h{width:.2}V{:.1}h-{width:.2}z", self.y(point.y - 0.9))
+                }
                 _ => dot(index, x, y, radius),
             }
         };
@@ -201,7 +204,7 @@ impl Frame<'_> {
                     @let median = |point: &Point| format!("M{:.2} {:.1}h{width:.2}", self.x(point.x) + offset - width / 2.0, self.y(point.y));
                     path d=(series.points.iter().map(median).collect::<String>()) stroke-width="3" {}
                 },
-                Mark::Bars | Mark::Dots => g fill=(colour) {
+                Mark::Bars | Mark::Bricks | Mark::Dots => g fill=(colour) {
                     @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
                 },
             }

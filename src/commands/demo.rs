@@ -50,7 +50,7 @@ impl Demo {
         let (shaped, mut subject) = attacked(console, &folders[1], &parameters)?;
         baseline.overhead = Some(Overhead::measure(&plain, Some(&plain)));
         subject.overhead = Some(Overhead::measure(&shaped, Some(&plain)));
-        let (histories, warnings) = recovery::recover(&shaped, &parameters)?;
+        let recovery::Recovery { histories, warnings, .. } = recovery::recover(&shaped, &parameters)?;
         subject.notes = warnings;
         if self.quick {
             subject
@@ -58,10 +58,11 @@ impl Demo {
                 .push("A quick run, with short traces and few visits: its figures mean little.".into());
         }
         let mut packing = packing::Settings::default();
-        packing.trace_ms = parameters.settings().trace_slots;
+        (packing.trace_ms, packing.seed) = (parameters.settings().trace_slots, console.seed);
         for view in View::ALL {
             subject.deniability.push(packing::analyse(&histories, view, &packing)?);
         }
+        subject.by_ticks = deniability::by_ticks(&histories, &subject.deniability)?;
         subject.histories = Some(histories);
 
         let subjects = [baseline, subject];

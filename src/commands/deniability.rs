@@ -2,42 +2,34 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use datasets::Histories;
-use packing::{Analysis, Formula, Settings, View};
-use reports::{Provenance, Subject, percent};
+use packing::{Analysis, PageRisk, View};
+use reports::{Provenance, TickPoint, approximate, percent};
 use serde::Serialize;
 
 use crate::console::{Console, table};
-use crate::options::{Input, TraceOptions, one_of};
+use crate::options::{Knowledge, Known, one_of};
 use crate::results::{self, Results};
-use crate::{recovery, wrong_call};
+
+/// The roundings that a report compares, and how much less search each gets than the main result.
+const COMPARED_TICKS: [u32; 4] = [1, 2, 4, 8];
+const COMPARED_THRIFT: u64 = 10;
+/// The exposed pages that the terminal lists.
+const LISTED: usize = 10;
 
 /// Work out how deniable each page is, from a Seculink dataset or a histories file
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  wfeval deniability histories.csv --view down --out results/")]
-#[command(mut_arg("path", |path| path.value_name("DATASET|HISTORIES.csv").help("A Seculink dataset, or the output of `wfeval histories`")))]
+#[command(after_help = "Examples:\n  wfeval deniability histories.csv --view down --out results/\n  \
+                        wfeval deniability crawl/ --model arrivals --prior popularity.csv")]
 pub(crate) struct Deniability {
-    #[command(flatten)]
-    input: Input,
-    /// Round starts to this many ticks a trace
-    #[arg(long, default_value_t = 4, value_name = "R")]
-    ticks: u32,
     /// The directions that the eavesdropper watches
     #[arg(long = "view", value_name = "VIEWS", value_delimiter = ',', default_value = "up,down,both",
         value_parser = one_of(View::ALL.map(|view| (view.name(), view))))]
     views: Vec<View>,
-    /// `paper` is the formula as printed
-    #[arg(long, default_value = "corrected",
-        value_parser = one_of([("corrected", Formula::Corrected), ("paper", Formula::Paper)]))]
-    formula: Formula,
-    /// The most steps of search for one history
-    #[arg(long, default_value_t = Settings::default().budget, value_name = "STEPS")]
-    budget: u64,
-    /// Write report.html and results.json here
+    /// Write report.html and results.json here; the report also tries other --ticks
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    trace: TraceOptions,
+    known: Known,
 }
 
 #[derive(Serialize)]
@@ -46,29 +38,15 @@ struct Findings<'a> {
     notes: &'a [String],
     #[serde(flatten)]
     views: BTreeMap<View, &'a Analysis>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    by_ticks: &'a [TickPoint],
 }
 
 impl Deniability {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let (mut subject, histories, parameters) = if !Histories::is_at(&self.input.path) {
-            let (dataset, provenance) = self.input.open(console)?;
-            let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
-            let mut subject = Subject::new(provenance);
-            let (histories, warnings) = recovery::recover(&dataset, &parameters)?;
-            console.warn(&warnings);
-            subject.notes = warnings;
-            (subject, histories, parameters)
-        } else {
-            let subject = Subject::new(Provenance::new(self.input.path.display().to_string(), None));
-            (subject, Histories::open(&self.input.path)?, self.trace.over(tunnel::Settings::default())?)
-        };
-        let mut settings = Settings::default();
-        (settings.ticks, settings.trace_ms) = (self.ticks, parameters.settings().trace_slots);
-        (settings.formula, settings.budget) = (self.formula, self.budget);
-        settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
+        let Knowledge { mut subject, histories, settings, .. } = self.known.open(console)?;
         results::prepare(self.out.as_deref())?;
-
         for view in View::ALL.into_iter().filter(|view| self.views.contains(view)) {
             subject.deniability.push(packing::analyse(&histories, view, &settings)?);
         }
@@ -76,9 +54,16 @@ impl Deniability {
             subject.deniability.iter().any(|view| view.visits > 0),
             "no visit has a trace in the chosen views"
         );
+        console.warn(&Vec::from_iter(subject.deniability.iter().flat_map(reports::doubts)));
+        if self.out.is_some() {
+            subject.by_ticks = by_ticks(&histories, &subject.deniability)?;
+        }
         subject.histories = Some(histories);
         let views = subject.deniability.iter().map(|analysis| (analysis.view, analysis)).collect();
-        let results = Results::new(console, Findings { data: &subject.data, notes: &subject.notes, views });
+        let results = Results::new(
+            console,
+            Findings { data: &subject.data, notes: &subject.notes, views, by_ticks: &subject.by_ticks },
+        );
         if let Some(folder) = &self.out {
             results.save(
                 console,
@@ -90,23 +75,67 @@ impl Deniability {
     }
 }
 
+/// The widest of the `analyses` again, with other roundings.
+pub(super) fn by_ticks(histories: &datasets::Histories, analyses: &[Analysis]) -> Result<Vec<TickPoint>> {
+    let Some(widest) = reports::widest(analyses) else { return Ok(Vec::new()) };
+    let mut points = vec![TickPoint::of(widest)];
+    for ticks in COMPARED_TICKS.into_iter().filter(|&ticks| ticks != widest.settings.ticks) {
+        let mut settings = widest.settings.clone();
+        (settings.ticks, settings.budget) = (ticks, settings.budget.div_ceil(COMPARED_THRIFT));
+        points.push(TickPoint::of(&packing::analyse(histories, widest.view, &settings)?));
+    }
+    points.sort_by_key(|point| point.ticks);
+    Ok(points)
+}
+
 pub(super) fn summary(analyses: &[Analysis]) -> Vec<String> {
     let row = |analysis: &Analysis| {
-        let highest = |value: fn(&packing::PageRisk) -> f64| {
-            analysis.pages.iter().map(value).reduce(f64::max).map_or("-".into(), percent)
+        let highest = |value: fn(&PageRisk) -> (f64, bool)| {
+            analysis
+                .pages
+                .iter()
+                .map(value)
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+                .map_or("-".into(), |(share, exact)| approximate(share, exact))
         };
+        let [visits, left_out, histories, estimated] =
+            [analysis.visits, analysis.left_out, analysis.histories.len(), analysis.estimated()]
+                .map(|count| count.to_string());
         [
             analysis.view.name().into(),
-            analysis.visits.to_string(),
-            analysis.left_out.to_string(),
-            analysis.histories.len().to_string(),
-            analysis.histories.iter().filter(|history| !history.exact).count().to_string(),
-            highest(|page| page.mean),
-            highest(|page| page.worst),
+            visits,
+            left_out,
+            histories,
+            estimated,
+            highest(|page| (page.mean, page.mean_exact)),
+            highest(|page| (page.worst, page.worst_exact)),
         ]
     };
-    table(
-        ["view", "visits", "no trace", "histories", "past budget", "highest mean", "worst"],
+    let mut lines = table(
+        ["view", "visits", "no trace", "histories", "estimated", "highest mean", "worst"],
         analyses.iter().map(row),
-    )
+    );
+    if let Some(analysis) = reports::widest(analyses) {
+        let row = |page: &PageRisk| {
+            [
+                page.page.clone(),
+                approximate(page.worst, page.worst_exact),
+                approximate(page.mean, page.mean_exact),
+                percent(page.prior),
+            ]
+        };
+        let title = format!("most exposed, view {}", analysis.view.name());
+        lines.push(String::new());
+        lines.extend(table(
+            [&*title, "worst", "mean", "before"],
+            reports::by_exposure(analysis).into_iter().take(LISTED).map(row),
+        ));
+    }
+    lines.extend(
+        analyses
+            .iter()
+            .any(|analysis| analysis.estimated() > 0)
+            .then(|| "≈ marks a figure that rests partly on estimates.".into()),
+    );
+    lines
 }

@@ -1,14 +1,18 @@
 use anyhow::Result;
+use datasets::Spread;
+use reports::percent;
 use serde_json::json;
 
 use crate::console::Console;
 use crate::options::{Input, TraceOptions};
-use crate::recovery;
+use crate::recovery::{self, Recovery};
 
 /// Recover when Seculink's traces started, from packet times alone, as CSV
 #[derive(clap::Args)]
-#[command(after_help = "A crawl records its traces' shape, and that is then the default.\n\n\
-                        Example:\n  wfeval histories crawl/ > histories.csv")]
+#[command(
+    after_help = "A crawl records its traces' shape, and that is then the default. --json also gives each visit's fit.\n\n\
+                        Example:\n  wfeval histories crawl/ > histories.csv"
+)]
 pub(crate) struct Histories {
     #[command(flatten)]
     input: Input,
@@ -21,14 +25,21 @@ impl Histories {
         console.start_threads()?;
         let (dataset, _) = self.input.open(console)?;
         let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
-        let (histories, warnings) = recovery::recover(&dataset, &parameters)?;
+        let Recovery { histories, fits, warnings } = recovery::recover(&dataset, &parameters)?;
         console.warn(&warnings);
+        if let Some(Spread { min, median, .. }) = Spread::of(fits.iter().copied()) {
+            console.note(format!(
+                "The traces account for {} of a typical visit's packets, and {} of the worst one's.",
+                percent(median),
+                percent(min)
+            ));
+        }
         if !console.json {
             return Ok(histories.write_csv(std::io::stdout().lock())?);
         }
-        let visits = histories.visits().iter().map(|history| {
+        let visits = histories.visits().iter().zip(fits).map(|(history, fit)| {
             let [up, down] = &history.starts_ms;
-            json!({"page": history.page, "visit": history.visit, "up": up, "down": down})
+            json!({"page": history.page, "visit": history.visit, "up": up, "down": down, "fit": fit})
         });
         console.print(&json!({"visits": Vec::from_iter(visits)}), &[])
     }

@@ -1,12 +1,14 @@
 //! A file for each command.
 
 mod attack;
+mod closed_form;
 #[cfg(feature = "live")]
 mod crawl;
 mod dataset;
 #[cfg(feature = "live")]
 mod demo;
 mod deniability;
+mod explain;
 mod histories;
 mod tunnel;
 
@@ -23,6 +25,8 @@ pub(crate) enum Command {
     Attack(attack::Attack),
     Histories(histories::Histories),
     Deniability(deniability::Deniability),
+    Explain(explain::Explain),
+    ClosedForm(closed_form::ClosedForm),
     #[command(subcommand)]
     Dataset(dataset::Dataset),
     #[command(subcommand)]
@@ -39,6 +43,8 @@ impl Command {
             Self::Attack(command) => command.run(console),
             Self::Histories(command) => command.run(console),
             Self::Deniability(command) => command.run(console),
+            Self::Explain(command) => command.run(console),
+            Self::ClosedForm(command) => command.run(console),
             Self::Dataset(command) => command.run(console),
             Self::Tunnel(command) => command.run(console),
         }

@@ -1,11 +1,13 @@
 //! Groups of options that several commands share.
 
 mod input;
+mod known;
 #[cfg(feature = "live")]
 mod lab;
 mod shaping;
 
 pub(crate) use input::{Input, Reading};
+pub(crate) use known::{Knowledge, Known};
 #[cfg(feature = "live")]
 pub(crate) use lab::LabOptions;
 pub(crate) use shaping::{Shaping, TraceOptions};

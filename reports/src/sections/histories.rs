@@ -17,7 +17,9 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
         };
         let example = |history| example(history, first.settings.trace_ms.into());
         blocks.push(Block::Figures(examples(histories).into_iter().map(example).collect()));
-        blocks.push(Block::Figures(subject.deniability.iter().map(sharing).collect()));
+        blocks.push(Block::Figures(
+            subject.deniability.iter().filter(|view| view.visits > 0).map(sharing).collect(),
+        ));
     }
     let introduction = "Seculink sends only in traces: runs of packets at a fixed rate, for a fixed time. All that the \
                         link shows of a visit is its history, the times at which traces started. Pages that share a \

@@ -1,3 +1,5 @@
+use packing::Model;
+
 use crate::document::{Block, Section, Table};
 use crate::format::count;
 use crate::{Method, Subject};
@@ -67,10 +69,13 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
     }
     for analysis in &subject.deniability {
         let (settings, view) = (&analysis.settings, analysis.view.name());
-        let formula = format!("{:?}", settings.formula).to_lowercase();
+        let model = match settings.model {
+            Model::Uniform => format!("uniform model, {:?} formula", settings.formula).to_lowercase(),
+            Model::Arrivals => "arrivals model".into(),
+        };
         let (visits, left_out) = (count(analysis.visits, "visit"), analysis.left_out);
         let text = format!(
-            "view “{view}”, {formula} formula, {} ticks a trace, {visits}, {left_out} left out for having no trace",
+            "view “{view}”, {model}, {} ticks a trace, {visits}, {left_out} left out for having no trace",
             settings.ticks
         );
         facts.push(("Deniability", text));

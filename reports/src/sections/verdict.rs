@@ -1,11 +1,9 @@
 //! The first screen: what was found, in plain words, and what limits it.
 
-use attacks::{Evaluation, Score};
-use packing::Analysis;
-
 use crate::document::{Block, Table};
 use crate::format::{count, list, or_dash, percent};
 use crate::{Subject, sections::deniability};
+use attacks::{Evaluation, Score};
 
 fn strongest(subject: &Subject) -> Option<(&Evaluation, &Score)> {
     subject.evaluation.as_ref().and_then(|evaluation| Some((evaluation, evaluation.strongest()?)))
@@ -15,9 +13,7 @@ pub(crate) fn headline(subjects: &[Subject]) -> String {
     let Some(subject) = subjects.last() else { return "Nothing was analysed.".into() };
     let name = &subject.name;
     let Some((evaluation, score)) = strongest(subject) else {
-        return subject
-            .deniability
-            .last()
+        return deniability::widest(&subject.deniability)
             .map_or(format!("{name} was not attacked."), |view| deniability::headline(name, view));
     };
     let (accuracy, chance) = (percent(score.accuracy), percent(evaluation.chance));
@@ -57,7 +53,9 @@ pub(crate) fn blocks(subjects: &[Subject]) -> Vec<Block> {
         )));
         blocks.push(summary(subjects));
     }
-    blocks.extend(subject.deniability.last().map(|view| Block::Text(deniability::summary(view))));
+    blocks.extend(
+        deniability::widest(&subject.deniability).map(|view| Block::Text(deniability::summary(view))),
+    );
     blocks.push(Block::Caveats(caveats(subjects)));
     blocks
 }
@@ -125,25 +123,12 @@ false => format!("The eavesdropper knew that each visit was to one of these {}. 
     for subject in subjects {
         let warnings =
             subject.evaluation.iter().flat_map(|evaluation| &evaluation.warnings).chain(&subject.notes);
-        let own = warnings.cloned().chain(subject.deniability.iter().filter_map(unfinished));
+        let own = warnings.cloned().chain(subject.deniability.iter().flat_map(deniability::doubts));
         caveats.extend(
             own.map(|note| if subjects.len() > 1 { format!("{}: {note}", subject.name) } else { note }),
         );
     }
-    if subjects.iter().any(|subject| !subject.deniability.is_empty()) {
-        caveats.push(
-            "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share traces.".into(),
-        );
-    }
+    let settings = subjects.iter().rev().find_map(|subject| Some(&subject.deniability.first()?.settings));
+    caveats.extend(settings.into_iter().flat_map(deniability::assumptions));
     caveats
-}
-
-fn unfinished(analysis: &Analysis) -> Option<String> {
-    let unfinished = analysis.histories.iter().filter(|history| !history.exact).count();
-    (unfinished > 0).then(|| {
-        let (histories, view) = (count(unfinished, "history"), analysis.view.name());
-        format!(
-            "In the view “{view}”, {histories} passed the search budget and count in no mean or worst case."
-        )
-    })
 }

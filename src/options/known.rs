@@ -1,0 +1,90 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use datasets::Histories;
+use packing::{Formula, Model, Settings};
+use reports::{Provenance, Subject};
+use tunnel::Parameters;
+
+use super::{Input, TraceOptions, one_of};
+use crate::console::Console;
+use crate::{recovery, wrong_call};
+
+/// The histories that the eavesdropper knows, and how it reasons from them.
+#[derive(clap::Args)]
+#[command(mut_arg("path", |path| path.value_name("DATASET|HISTORIES.csv").help("A Seculink dataset, or the output of `wfeval histories`")))]
+pub(crate) struct Known {
+    /// Round starts to this many ticks a trace
+    #[arg(long, default_value_t = 4, value_name = "R")]
+    ticks: u32,
+    /// `uniform` takes all combinations as equally likely; `arrivals` weighs them as Poisson fetches
+    #[arg(long, default_value = "uniform", value_parser = one_of([("uniform", Model::Uniform), ("arrivals", Model::Arrivals)]))]
+    model: Model,
+    /// For the uniform model; `paper` is the formula as printed [default: corrected]
+    #[arg(long, value_parser = one_of([("corrected", Formula::Corrected), ("paper", Formula::Paper)]))]
+    formula: Option<Formula>,
+    /// For the arrivals model: page,weight rows, or a ranked list of sites [default: equal weights]
+    #[arg(long, value_name = "FILE")]
+    prior: Option<PathBuf>,
+    /// For the arrivals model [default: 2]
+    #[arg(long, value_name = "RATE")]
+    fetches_per_minute: Option<f64>,
+    /// The most steps of exact search for one history; past them it is estimated
+    #[arg(long, default_value_t = Settings::default().budget, value_name = "STEPS")]
+    budget: u64,
+    /// The combinations drawn for one estimate
+    #[arg(long, default_value_t = Settings::default().samples, value_name = "N")]
+    samples: u32,
+    #[command(flatten)]
+    pub(crate) input: Input,
+    #[command(flatten)]
+    trace: TraceOptions,
+}
+
+/// What [`Known`] names, read and checked.
+pub(crate) struct Knowledge {
+    pub(crate) subject: Subject,
+    pub(crate) histories: Histories,
+    pub(crate) parameters: Parameters,
+    pub(crate) settings: Settings,
+}
+
+impl Known {
+    pub(crate) fn open(&self, console: &Console) -> Result<Knowledge> {
+        match self.model {
+            Model::Uniform if self.prior.is_some() || self.fetches_per_minute.is_some() => {
+                return Err(wrong_call("--prior and --fetches-per-minute need --model arrivals"));
+            }
+            Model::Arrivals if self.formula == Some(Formula::Paper) => {
+                return Err(wrong_call("--formula paper needs --model uniform"));
+            }
+            _ => {}
+        }
+        let (mut subject, histories, parameters) = if Histories::is_at(&self.input.path) {
+            let subject = Subject::new(Provenance::new(self.input.path.display().to_string(), None));
+            (subject, Histories::open(&self.input.path)?, self.trace.over(tunnel::Settings::default())?)
+        } else {
+            let (dataset, provenance) = self.input.open(console)?;
+            let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
+            let (mut subject, recovered) =
+                (Subject::new(provenance), recovery::recover(&dataset, &parameters)?);
+            subject.notes = recovered.warnings;
+            (subject, recovered.histories, parameters)
+        };
+        let mut settings = Settings::default();
+        (settings.ticks, settings.trace_ms, settings.model) =
+            (self.ticks, parameters.settings().trace_slots, self.model);
+        (settings.budget, settings.samples, settings.seed) = (self.budget, self.samples, console.seed);
+        settings.formula = self.formula.unwrap_or_default();
+        settings.fetches_per_minute = self.fetches_per_minute.unwrap_or(settings.fetches_per_minute);
+        settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
+        settings.prior = self.prior.as_deref().map(datasets::read_prior).transpose()?;
+        let pages = histories.visits().chunk_by(|a, b| a.page == b.page).count();
+        let unknown = settings.prior.as_ref().map_or(0, |prior| prior.len().saturating_sub(pages));
+        subject.notes.extend((unknown > 0).then(|| {
+            format!("{unknown} pages of the prior have no histories, and are taken never to be fetched.")
+        }));
+        console.warn(&subject.notes);
+        Ok(Knowledge { subject, histories, parameters, settings })
+    }
+}
