@@ -4,29 +4,16 @@
 mod common;
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use common::browser::{QUICK, wrapped_browser};
 use common::{failure, json, number, stdout};
 use datasets::{Dataset, Direction, Histories, Status};
-
-/// Short traces, and no demand on the machine's punctuality.
-const QUICK: &str = "--trace-slots 1000 --trace-packets 300 --gamma 32 --zeta 0.005 --max-lateness 1000";
 
 fn host_network() -> Vec<String> {
     let devices =
         fs::read_dir("/sys/class/net").unwrap().map(|entry| format!("{:?}", entry.unwrap().file_name()));
     devices.chain(fs::read_to_string("/proc/net/route")).collect()
-}
-
-/// A browser that first runs `script`. It sits beside the build, since the temporary folder may forbid programs.
-fn wrapped_browser(script: &str) -> tempfile::TempPath {
-    let path = tempfile::NamedTempFile::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap().into_temp_path();
-    let real = std::env::var("WFEVAL_BROWSER");
-    let real = real.as_deref().unwrap_or("$(command -v chromium-headless-shell || command -v google-chrome)");
-    fs::write(&path, format!("#!/bin/sh\n{script}\nexec {real} \"$@\"\n")).unwrap();
-    fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
-    path
 }
 
 /// Checks the recovered starts against the tunnel's log, and says whether any traces overlapped.
@@ -119,4 +106,52 @@ fn a_missing_or_broken_browser_is_reported_before_any_work() {
         assert_eq!(message.lines().count(), 1);
     }
     assert!(!folder.path().join("demo").exists());
+}
+
+#[test]
+fn shards_of_static_sites_merge_into_the_whole_crawl() {
+    let folder = tempfile::tempdir().unwrap();
+    for (site, padding) in [("big site", 300_000), ("small", 10)] {
+        let site = folder.path().join("sites").join(site);
+        fs::create_dir_all(&site).unwrap();
+        fs::write(site.join("index.html"), "<title>Docs</title><link rel=stylesheet href='a%20b.css'>")
+            .unwrap();
+        fs::write(site.join("a b.css"), " ".repeat(padding)).unwrap();
+    }
+    let line = "crawl --web sites --tunnel plain --visits 3";
+    assert_eq!(
+        [1, 2].map(|shard| number(
+            &json(folder.path(), &format!("{line} --shard {shard}/2 --out {shard}"))["good"]
+        )),
+        [4.0, 2.0]
+    );
+    assert!(failure(folder.path(), &format!("{line} --shard 2/2 --out 1"), 1).contains("shard"));
+    json(folder.path(), "dataset merge 1 2 --out whole");
+    let whole = Dataset::open(&folder.path().join("whole")).unwrap();
+    let visits = whole.monitored().map(|(page, entry)| {
+        (&*whole.pages[page], entry.number, entry.visit.bytes(Direction::Down) > 300_000)
+    });
+    assert!(
+        visits.eq([("big site", true), ("small", false)]
+            .into_iter()
+            .flat_map(|(page, big)| (0..3).map(move |visit| (page, visit, big))))
+    );
+}
+
+#[test]
+fn tabs_share_one_visit_and_the_link_can_be_slow_far_and_lossy() {
+    let folder = tempfile::tempdir().unwrap();
+    let first_visit = |out: &str, options: &str| {
+        json(folder.path(), &format!("crawl --out {out} --tunnel plain --pages 2 --visits 1 {options}"));
+        Dataset::open(&folder.path().join(out)).unwrap()
+    };
+    let (alone, tabs) = (first_visit("alone", ""), first_visit("tabs", "--tabs 2"));
+    let down = |dataset: &Dataset, page: usize| dataset.entries[page].visit.bytes(Direction::Down) as f64;
+    assert!((down(&tabs, 0) / (down(&alone, 0) + down(&alone, 1)) - 1.0).abs() < 0.2);
+    assert_eq!(tabs.records()[&(Some("site0.test"), 0)].other_tabs, "site1.test");
+
+    let poor = first_visit("poor", "--link-rate 4 --link-delay 40 --link-loss 0.01");
+    let visit = &poor.entries[0].visit;
+    assert!(visit.packets_going(Direction::Down).next().unwrap().seconds() >= 0.08, "one round trip");
+    assert!(down(&poor, 0) * 8.0 / visit.duration() <= 4e6);
 }

@@ -9,6 +9,8 @@ pub enum Error {
     Missing { cause: String, fix: String },
     #[error("cannot {action}: {cause}")]
     System { action: String, cause: String },
+    #[error("the crawl was stopped")]
+    Stopped,
     #[error(transparent)]
     Dataset(#[from] datasets::Error),
     #[error(transparent)]

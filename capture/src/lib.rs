@@ -10,7 +10,7 @@ mod trial;
 mod web;
 
 pub use browser::{Browser, DRIVER_COMMAND, run_driver};
-pub use crawl::{Crawl, CrawlSettings, Progress, Summary};
+pub use crawl::{Crawl, CrawlSettings, External, Link, Progress, Summary, Web};
 pub use error::Error;
 pub use lab::Lab;
 pub use trial::{Traffic, Trial};

@@ -1,29 +1,33 @@
 //! The eavesdropper: libpcap on the link.
 
 use std::net::IpAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use datasets::{Packet, Visit};
-use etherparse::{LaxNetSlice, LaxSlicedPacket};
+use datasets::{Dataset, ReadOptions, Visit};
 
 use crate::Error;
 use crate::error::During;
 
 /// The headers alone: all that follows is ciphertext.
-const SNAP_LENGTH: i32 = 96;
+const SNAP_LENGTH: i32 = 128;
 /// Holds seconds of a full link, so the capture can be drained at leisure.
-const BUFFER_BYTES: i32 = 8 << 20;
+pub(crate) const BUFFER_KIB: u32 = 8192;
 
-/// A running capture that can also write a pcap file.
+/// A running capture, which records one stretch at a time.
 pub(crate) struct Sniffer {
     capture: pcap::Capture<pcap::Active>,
-    file: Option<pcap::Savefile>,
-    client: IpAddr,
-    packets: Vec<Packet>,
+    recording: Option<Recording>,
 }
 
-/// A finished capture.
+struct Recording {
+    file: pcap::Savefile,
+    path: PathBuf,
+    began: Option<SystemTime>,
+    earlier_drops: u32,
+}
+
+/// A finished recording.
 pub(crate) struct Sniffed {
     pub(crate) visit: Visit,
     /// The time of the first packet.
@@ -32,57 +36,67 @@ pub(crate) struct Sniffed {
 }
 
 impl Sniffer {
-    /// Starts on a device of the calling thread's namespace. Packets from `client` are up.
-    pub(crate) fn start(
-        device: &str,
-        filter: &str,
-        client: IpAddr,
-        file: Option<&Path>,
-    ) -> Result<Self, Error> {
+    /// Starts on a device of the calling thread's namespace.
+    pub(crate) fn start(device: &str, filter: &str, buffer_kib: u32) -> Result<Self, Error> {
         let mut capture = pcap::Capture::from_device(device)
             .and_then(|capture| {
-                let capture = capture.snaplen(SNAP_LENGTH).buffer_size(BUFFER_BYTES).immediate_mode(true);
+                let capture = capture
+                    .snaplen(SNAP_LENGTH)
+                    .buffer_size(buffer_kib.saturating_mul(1024).cast_signed())
+                    .immediate_mode(true);
                 capture.precision(pcap::Precision::Nano).open()?.setnonblock()
             })
             .during(format_args!("capture on {device}"))?;
         capture.filter(filter, true).during(format_args!("use the capture filter {filter:?}"))?;
-        let file = file
-            .map(|file| capture.savefile(file).during(format_args!("write {}", file.display())))
-            .transpose()?;
-        Ok(Self { capture, file, client, packets: Vec::new() })
+        Ok(Self { capture, recording: None })
     }
 
-    /// Takes what has been captured since the last call.
-    pub(crate) fn drain(&mut self) -> Result<(), Error> {
-        loop {
+    /// Writes what is captured from now on to a pcap file.
+    pub(crate) fn record(&mut self, path: &Path) -> Result<(), Error> {
+        self.drain()?;
+        let file = self.capture.savefile(path).during(format_args!("write {}", path.display()))?;
+        self.recording =
+            Some(Recording { file, path: path.into(), began: None, earlier_drops: self.drops()? });
+        Ok(())
+    }
+
+    fn drops(&mut self) -> Result<u32, Error> {
+        Ok(self.capture.stats().during("count the capture's drops")?.dropped)
+    }
+
+    /// Takes what has been captured since the last call, and says how many packets that was.
+    pub(crate) fn drain(&mut self) -> Result<usize, Error> {
+        for count in 0.. {
             let frame = match self.capture.next_packet() {
-                Err(pcap::Error::TimeoutExpired) => return Ok(()),
+                Err(pcap::Error::TimeoutExpired) => return Ok(count),
                 other => other.during("read the capture")?,
             };
-            self.file.iter_mut().for_each(|file| file.write(&frame));
-            let (source, size): (IpAddr, i32) =
-                match LaxSlicedPacket::from_ethernet(frame.data).ok().and_then(|sliced| sliced.net) {
-                    Some(LaxNetSlice::Ipv4(ip)) => {
-                        (ip.header().source_addr().into(), ip.header().total_len().into())
-                    }
-                    Some(LaxNetSlice::Ipv6(ip)) => {
-                        (ip.header().source_addr().into(), 40 + i32::from(ip.header().payload_length()))
-                    }
-                    _ => continue,
-                };
-            // At nanosecond precision the field named for microseconds holds nanoseconds.
-            let time = Duration::new(frame.header.ts.tv_sec as u64, frame.header.ts.tv_usec as u32);
-            let size = if source == self.client { size } else { -size };
-            self.packets.push(Packet { nanos: time.as_nanos() as i64, size });
+            if let Some(recording) = &mut self.recording {
+                recording.file.write(&frame);
+                // At nanosecond precision the field named for microseconds holds nanoseconds.
+                let time = SystemTime::UNIX_EPOCH
+                    + Duration::new(frame.header.ts.tv_sec as u64, frame.header.ts.tv_usec as u32);
+                recording.began = Some(recording.began.map_or(time, |began| began.min(time)));
+            }
         }
+        unreachable!("the count has no end")
     }
 
-    pub(crate) fn finish(mut self) -> Result<Sniffed, Error> {
+    /// Ends the recording and reads it back, as any user's capture is read. Packets from `clients` are up.
+    pub(crate) fn finish(&mut self, clients: &[IpAddr]) -> Result<Sniffed, Error> {
         self.drain()?;
-        self.file.iter_mut().try_for_each(pcap::Savefile::flush).during("write the capture")?;
-        let drops = self.capture.stats().during("count the capture's drops")?.dropped.into();
-        let first = self.packets.iter().map(|packet| packet.nanos).min().unwrap_or(0);
-        let began = SystemTime::UNIX_EPOCH + Duration::from_nanos(first as u64);
-        Ok(Sniffed { visit: Visit::new(self.packets), began, drops })
+        let Recording { mut file, path, began, earlier_drops } =
+            self.recording.take().expect("a recording was started");
+        file.flush().during(format_args!("write {}", path.display()))?;
+        drop(file);
+        let mut options = ReadOptions::default();
+        options.clients = clients.into();
+        let mut dataset = Dataset::open_with(&path, &options)?;
+        let visit = dataset.entries.pop().map(|entry| entry.visit).unwrap_or_default();
+        Ok(Sniffed {
+            visit,
+            began: began.unwrap_or(SystemTime::UNIX_EPOCH),
+            drops: self.drops()?.wrapping_sub(earlier_drops).into(),
+        })
     }
 }

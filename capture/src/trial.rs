@@ -14,7 +14,7 @@ use tunnel::{Measurement, Parameters, Sample, Totals};
 
 use crate::error::During;
 use crate::lab::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, origin_address};
-use crate::sniffer::Sniffer;
+use crate::sniffer::{self, Sniffer};
 use crate::timing_leak::{self, Sighting};
 use crate::web::Site;
 use crate::{Error, Lab};
@@ -71,10 +71,18 @@ impl Trial {
 
     /// Runs the traffic, then waits for the last trace to run out.
     pub fn run(&self, lab: &Lab) -> Result<Measurement, Error> {
-        let settings =
-            LaneSettings { shaping: self.shaping.clone(), alone: self.alone, bottleneck: self.bottleneck };
+        let settings = LaneSettings {
+            shaping: self.shaping.clone(),
+            alone: self.alone,
+            bottleneck: self.bottleneck,
+            ..LaneSettings::default()
+        };
         let mut lane = Lane::build(lab, &settings)?;
-        let listen = || Sniffer::start(LINK_DEVICE, "udp", CLIENT_LINK_ADDRESS.into(), None);
+        let scratch = tempfile::tempdir().during("make a temporary folder")?;
+        let listen = || {
+            let mut sniffer = Sniffer::start(LINK_DEVICE, "udp", sniffer::BUFFER_KIB)?;
+            sniffer.record(&scratch.path().join("link.pcap")).map(|()| sniffer)
+        };
         let mut sniffer = self.eavesdrop.then(|| lane.gateway_a.run(listen)).transpose()?;
         let (began, received, mut samples) = (Instant::now(), AtomicU64::new(0), Vec::new());
         let mut sample = || {
@@ -83,7 +91,10 @@ impl Trial {
             let (seconds, active) = (began.elapsed().as_secs_f64(), [up.active, down.active]);
             let Totals { arrived, sent, real, .. } = down.totals;
             samples.push(Sample { seconds, active, arrived, sent, real });
-            sniffer.iter_mut().try_for_each(Sniffer::drain).map(|()| up.resting && down.resting)
+            sniffer
+                .iter_mut()
+                .try_for_each(|sniffer| sniffer.drain().map(drop))
+                .map(|()| up.resting && down.resting)
         };
         let seconds = std::thread::scope(|scope| {
             let traffic = scope.spawn(|| {
@@ -198,8 +209,8 @@ fn send_datagrams(
     Ok(())
 }
 
-fn sightings(sniffer: Sniffer, down: &Log) -> Result<Vec<Sighting>, Error> {
-    let sniffed = sniffer.finish()?;
+fn sightings(mut sniffer: Sniffer, down: &Log) -> Result<Vec<Sighting>, Error> {
+    let sniffed = sniffer.finish(&[CLIENT_LINK_ADDRESS.into()])?;
     if sniffed.drops > 0 {
         return Err("it dropped packets").during("match the capture with the tunnel's log");
     }

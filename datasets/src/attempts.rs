@@ -21,6 +21,8 @@ pub enum Status {
     Timeout,
     /// The browser could not reach the page, or the server answered with an error.
     LoadError,
+    /// The site showed a challenge or block page instead of its own.
+    Challenge,
     /// The browser or its driver died.
     BrowserCrash,
     /// The capture missed packets.
@@ -36,6 +38,7 @@ impl Status {
             Self::Ok => "ok",
             Self::Timeout => "timeout",
             Self::LoadError => "load-error",
+            Self::Challenge => "challenge",
             Self::BrowserCrash => "browser-crash",
             Self::CaptureDrops => "capture-drops",
             Self::Late => "late",
@@ -82,6 +85,8 @@ pub struct Attempt {
     pub lateness_p99_us: Option<u64>,
     /// What went wrong.
     pub detail: String,
+    /// The pages that were opened beside this one, with spaces between them.
+    pub other_tabs: String,
 }
 
 impl Attempt {
@@ -93,8 +98,8 @@ impl Attempt {
         }
     }
 
-    fn texts(&mut self) -> [&mut String; 4] {
-        [&mut self.name, &mut self.url, &mut self.title, &mut self.detail]
+    fn texts(&mut self) -> [&mut String; 5] {
+        [&mut self.name, &mut self.url, &mut self.title, &mut self.detail, &mut self.other_tabs]
     }
 }
 

@@ -1,19 +1,21 @@
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use capture::{Browser, CrawlSettings, Lab, Summary};
+use capture::{Browser, CrawlSettings, External, Lab, Progress, Summary, Web};
 use clap::{ValueEnum, value_parser};
-use indicatif::ProgressBar;
+use indicatif::{HumanDuration, ProgressBar};
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::console::Console;
-use crate::options::{LabOptions, Shaping};
+use crate::options::{LabOptions, Shaping, number_within};
+use crate::wrong_call;
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Web {
-    /// Generated sites, served in the lab
-    Builtin,
-}
+/// The seconds between lines of progress in a log, where there is no bar.
+const LOG_EVERY: u64 = 120;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Tunnel {
@@ -21,83 +23,250 @@ enum Tunnel {
     Seculink,
     /// Encrypted and padded only
     Plain,
+    /// Your own VPN or proxy; needs --interface and --filter
+    External,
 }
 
 /// Fetch pages with a real browser through a live tunnel, and capture the link
 #[derive(clap::Args)]
-#[command(after_help = "Run the same command again to resume.\n\n\
-                        Example:\n  wfeval crawl --out crawl/ --pages 20 --visits 10")]
+#[command(
+    after_help = "Run the same command again to resume.\n\nExamples:\n  wfeval crawl --out crawl/ --pages 20 --visits 10\n  \
+                        wfeval crawl --out real/ --web internet --sites tranco.csv --pages 100"
+)]
 pub(crate) struct Crawl {
     /// The dataset's folder
     #[arg(long, value_name = "DATASET")]
     out: PathBuf,
-    /// Where the pages come from
-    #[arg(long, default_value = "builtin")]
-    web: Web,
-    /// What carries them
+    /// Generated sites; the real web; or a folder with a static site in each subfolder
+    #[arg(long, default_value = "builtin", value_name = "builtin|internet|DIR")]
+    web: PathBuf,
+    /// The sites for --web internet: `rank,domain` rows, domains or URLs
+    #[arg(long, value_name = "FILE")]
+    sites: Option<PathBuf>,
+    /// What carries the pages
     #[arg(long, default_value = "seculink")]
     tunnel: Tunnel,
-    /// How many pages
+    /// How many pages to monitor, from the first
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = value_parser!(u64).range(1..=10_000))]
     pages: u64,
     /// Good visits wanted of each page
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = value_parser!(u64).range(1..=1000))]
     visits: u64,
-    /// Visits at a time
+    /// Further pages that get one unmonitored visit each, for the open world
+    #[arg(long, default_value_t = 0, value_name = "N", value_parser = value_parser!(u64).range(..=1_000_000))]
+    unmonitored: u64,
+    /// Make only every Nth round of visits, starting with the Ith; I counts from 1
+    #[arg(long, default_value = "1/1", value_name = "I/N", value_parser = shard)]
+    shard: (u64, u64),
+    /// Visits at a time; an external tunnel takes one
     #[arg(long, default_value_t = 8, value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
     lanes: u16,
+    /// Pages opened in one visit: its own, then others at random
+    #[arg(long, default_value_t = 1, value_name = "N", value_parser = value_parser!(u8).range(1..=16))]
+    tabs: u8,
+    /// The time from one tab to the next
+    #[arg(long, default_value_t = 200, value_name = "MS", value_parser = value_parser!(u64).range(..=60_000))]
+    tab_gap: u64,
+    /// The least time between two visits to one real site
+    #[arg(long, default_value_t = 10, value_name = "SECONDS", value_parser = value_parser!(u64).range(..=86_400))]
+    pause: u64,
     /// How long a page may take to load
     #[arg(long, default_value_t = 120, value_name = "SECONDS", value_parser = value_parser!(u64).range(1..=3600))]
     timeout: u64,
     /// Retry a visit if over 1 % of its packets left later than this
     #[arg(long, default_value_t = 2, value_name = "MS")]
     max_lateness: u32,
+    /// Keep a picture of each page in screenshots/
+    #[arg(long)]
+    screenshots: bool,
+    /// Raise it if captures drop packets
+    #[arg(long, default_value_t = 8192, value_name = "KIB", value_parser = value_parser!(u32).range(4..=1 << 20))]
+    capture_buffer: u32,
     #[command(flatten)]
     lab: LabOptions,
+    #[command(flatten)]
+    link: LinkOptions,
+    #[command(flatten)]
+    external: ExternalOptions,
     #[command(flatten)]
     shaping: Shaping,
 }
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "The link between the gateways")]
+struct LinkOptions {
+    /// Its rate each way [default: no limit]
+    #[arg(long, value_name = "MBIT_PER_S", value_parser = number_within(0.1, 10_000.0))]
+    link_rate: Option<f64>,
+    /// Its delay each way
+    #[arg(long, default_value_t = 0, value_name = "MS", value_parser = value_parser!(u64).range(..=1000))]
+    link_delay: u64,
+    /// The share of datagrams that it loses, such as 0.01
+    #[arg(long, default_value_t = 0.0, value_name = "SHARE", value_parser = number_within(0.0, 0.3))]
+    link_loss: f64,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "An external tunnel")]
+struct ExternalOptions {
+    /// Where the tunnel's encrypted packets pass
+    #[arg(long, value_name = "NAME", required_if_eq("tunnel", "external"), conflicts_with_all = ["link_rate", "link_delay", "link_loss"])]
+    interface: Option<String>,
+    /// A pcap filter that matches those packets alone, such as 'udp port 1194'
+    #[arg(long, value_name = "FILTER", required_if_eq("tunnel", "external"), requires = "interface")]
+    filter: Option<String>,
+    /// The tunnel's proxy, such as socks5://127.0.0.1:1080 [default: the host's routes lead through it]
+    #[arg(long, value_name = "URL", requires = "interface", value_parser = proxy)]
+    proxy: Option<String>,
+}
+
+fn shard(text: &str) -> Result<(u64, u64), &'static str> {
+    let numbers =
+        text.split_once('/').and_then(|(shard, shards)| Some((shard.parse().ok()?, shards.parse().ok()?)));
+    numbers.filter(|(shard, shards)| (1..=*shards).contains(shard)).ok_or("must be I/N with I from 1 to N")
+}
+
+fn proxy(text: &str) -> Result<String, &'static str> {
+    let is_known =
+        ["socks5://", "socks4://", "http://", "https://"].iter().any(|scheme| text.starts_with(scheme));
+    if is_known && !text.contains(['@', ',', ';']) {
+        Ok(text.into())
+    } else {
+        Err("must be socks5://HOST:PORT or http://HOST:PORT, without a password")
+    }
+}
+
 impl Crawl {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
-        let mut settings = CrawlSettings::default();
-        settings.shaping = Some(self.shaping.parameters()?).filter(|_| self.tunnel == Tunnel::Seculink);
-        (settings.pages, settings.visits, settings.seed) = (self.pages, self.visits, console.seed);
-        (settings.lanes, settings.timeout) = (self.lanes.into(), Duration::from_secs(self.timeout));
-        settings.max_lateness = Duration::from_millis(self.max_lateness.into());
+        let settings = self.settings(console)?;
         let (lab, browser) = self.lab.enter()?;
-        let summary =
-            crawl(&lab, &browser, settings, &self.out, &console.progress_bar().with_prefix("crawl"))?;
-        console.print(&summary, &[describe(&self.out, &summary)])?;
-        let failed = summary.progress.given_up;
-        ensure!(
-            failed == 0,
-            "{failed} visits failed every attempt; visits.csv says why, and running again retries them"
-        );
-        Ok(())
+        if matches!(settings.web, Web::Internet(_)) && !lab.is_sandboxed() {
+            console.warn(&[
+                "as root, Chromium has no sandbox; the real web is safer crawled as an ordinary user".into(),
+            ]);
+        }
+        let summary = crawl(
+            console,
+            &lab,
+            &browser,
+            settings,
+            &self.out,
+            &console.progress_bar().with_prefix("crawl"),
+        )?;
+        console.print(&summary, &describe(&self.out, &summary))?;
+        complete(&summary)
+    }
+
+    fn settings(&self, console: &Console) -> Result<CrawlSettings> {
+        let mut settings = CrawlSettings::default();
+        settings.web = match (self.web.to_str(), &self.sites) {
+            (Some("internet"), Some(list)) => {
+                let list = datasets::Sites::open(list)?;
+                console.warn(&list.warnings);
+                Web::Internet(list.sites)
+            }
+            (Some("internet"), None) | (_, Some(_)) => {
+                return Err(wrong_call(
+                    "--web internet and --sites go together; nothing else lets a packet leave the lab",
+                ));
+            }
+            (Some("builtin"), _) => Web::Builtin,
+            _ => Web::Folder(self.web.clone()),
+        };
+        settings.shaping = Some(self.shaping.parameters()?).filter(|_| self.tunnel == Tunnel::Seculink);
+        (settings.pages, settings.unmonitored, settings.visits, settings.shard) =
+            (self.pages, self.unmonitored, self.visits, self.shard);
+        (settings.tabs, settings.tab_gap, settings.lanes) =
+            (self.tabs.into(), Duration::from_millis(self.tab_gap), self.lanes.into());
+        (settings.pause, settings.timeout) =
+            (Duration::from_secs(self.pause), Duration::from_secs(self.timeout));
+        (settings.max_lateness, settings.seed) =
+            (Duration::from_millis(self.max_lateness.into()), console.seed);
+        (settings.screenshots, settings.capture_buffer_kib) = (self.screenshots, self.capture_buffer);
+        (settings.link.megabits_per_second, settings.link.loss) = (self.link.link_rate, self.link.link_loss);
+        settings.link.delay = Duration::from_millis(self.link.link_delay);
+        if self.shard.1 > self.visits {
+            return Err(wrong_call(
+                "--shard splits the rounds of visits, so it needs no more parts than --visits",
+            ));
+        }
+        if let ExternalOptions { interface: Some(interface), filter, proxy } = &self.external {
+            if self.tunnel != Tunnel::External || self.sites.is_none() {
+                return Err(wrong_call(
+                    "--interface needs --tunnel external, and that needs --web internet and --sites",
+                ));
+            }
+            settings.external =
+                Some(External::open(interface, filter.as_deref().unwrap_or(""), proxy.as_deref())?);
+        }
+        Ok(settings)
     }
 }
 
 pub(super) fn crawl(
+    console: &Console,
     lab: &Lab,
     browser: &Browser,
     settings: CrawlSettings,
     folder: &Path,
     bar: &ProgressBar,
 ) -> Result<Summary> {
-    let summary = capture::Crawl::open(lab, browser, settings, folder)?.run(|progress| {
-        bar.set_length(progress.planned as u64);
-        bar.set_position((progress.good + progress.given_up) as u64);
-        bar.set_message(format!("({} retried)", progress.retried));
-    })?;
+    let crawl = capture::Crawl::open(lab, browser, settings, folder)?;
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, crawl.stop_flag())?;
+    }
+    let logged = AtomicU64::new(0);
+    let summary = crawl.run(|Progress { planned, good, retried, given_up, seconds, .. }| {
+        let (done, period) = (good + given_up, seconds as u64 / LOG_EVERY);
+        bar.set_length(planned as u64);
+        bar.set_position(done as u64);
+        bar.set_message(format!("({retried} retried)"));
+        if !std::io::stderr().is_terminal()
+            && done > 0
+            && logged.fetch_max(period, Ordering::Relaxed) < period
+        {
+            let left =
+                HumanDuration(Duration::from_secs_f64(seconds * (planned - done) as f64 / done as f64));
+            console.note(format!(
+                "{}: {done} of {planned} visits, {retried} retried, about {left} left",
+                folder.display()
+            ));
+        }
+    });
+
     bar.finish_and_clear();
-    Ok(summary)
+    Ok(summary?)
 }
 
-pub(super) fn describe(folder: &Path, summary: &Summary) -> String {
-    let capture::Progress { good, retried, given_up, .. } = summary.progress;
-    let (folder, visits) = (folder.display(), summary.visits);
-    format!(
-        "{folder} holds {visits} good visits: {good} new, {retried} attempts retried, {given_up} visits given up"
-    )
+/// Lets signals end the process again, once every crawl is over.
+pub(super) fn restore_signals() -> Result<()> {
+    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
+        Ok(signal_hook::flag::register_conditional_default(signal, Arc::new(true.into())).map(drop)?)
+    })
+}
+
+pub(super) fn describe(folder: &Path, summary: &Summary) -> Vec<String> {
+    let Progress { good, retried, given_up, seconds, .. } = summary.progress;
+    let mut lines = vec![format!(
+        "{} holds {} good visits: {good} new, {retried} attempts retried, {given_up} visits given up",
+        folder.display(),
+        summary.visits
+    )];
+    lines.extend((good > 0).then(|| {
+        format!("That took {seconds:.0} s: {:.0} good visits an hour", good as f64 * 3600.0 / seconds)
+    }));
+    lines
+        .extend(summary.failures.iter().map(|(status, count)| format!("Failed attempts, {status}: {count}")));
+    lines.extend(summary.pages_given_up.iter().map(|(page, cause)| format!("Gave up {page}: {cause}")));
+    lines
+}
+
+fn complete(summary: &Summary) -> Result<()> {
+    ensure!(!summary.interrupted, "interrupted; the same command resumes");
+    let failed = summary.progress.given_up;
+    ensure!(
+        failed == 0,
+        "{failed} visits were given up; visits.csv says why, and running again retries them"
+    );
+    Ok(())
 }

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use capture::{Browser, CrawlSettings, Lab};
 use datasets::Dataset;
 use defences::Overhead;
@@ -109,13 +109,16 @@ fn crawl_both(
         let start = |name: &'static str, settings, folder| {
             let bar = console.progress_bar().with_prefix(name);
             let bar = if console.quiet { bar } else { bars.add(bar) };
-            scope.spawn(move || crawl::crawl(lab, browser, settings, folder, &bar))
+            scope.spawn(move || crawl::crawl(console, lab, browser, settings, folder, &bar))
         };
         let crawls = [start("plain", plain, &folders[0]), start("seculink", shaped, &folders[1])];
         crawls.map(|crawl| crawl.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
+    crawl::restore_signals()?;
     for (folder, summary) in folders.iter().zip(summaries) {
-        console.note(crawl::describe(folder, &summary?));
+        let summary = summary?;
+        crawl::describe(folder, &summary).iter().for_each(|line| console.note(line));
+        ensure!(!summary.interrupted, "interrupted; the same command resumes");
     }
     Ok(())
 }

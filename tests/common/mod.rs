@@ -2,6 +2,8 @@
 #![allow(dead_code, reason = "each test file uses its own part")]
 
 #[cfg(feature = "live")]
+pub(crate) mod browser;
+#[cfg(feature = "live")]
 pub(crate) mod network;
 
 use std::fs;

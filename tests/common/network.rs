@@ -18,7 +18,11 @@ pub(crate) fn isolated(test: &str, body: impl FnOnce()) {
     command
         .args(["--net", "--mount", "--pid", "--kill-child", "--mount-proc"])
         .arg(std::env::current_exe().unwrap());
-    let output = command.args(["--exact", test, "--nocapture"]).env(INSIDE, "1").output().unwrap();
+    let output = command
+        .args(["--exact", test, "--nocapture", "--include-ignored"])
+        .env(INSIDE, "1")
+        .output()
+        .unwrap();
     let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert!(output.status.success() && printed.contains(" 1 passed"), "{printed}");
 }

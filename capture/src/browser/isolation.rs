@@ -1,6 +1,7 @@
 //! The driver's private view of the machine.
 
 use std::fs;
+use std::net::Ipv4Addr;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -23,8 +24,19 @@ pub(super) fn isolate(setup: &Setup) -> Result<(), Error> {
     attach(None, "/", None, MsFlags::MS_REC | MsFlags::MS_PRIVATE)?;
     attach(Some("proc"), "/proc", Some("proc"), MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC)?;
     attach(Some("tmpfs"), HOME, Some("tmpfs"), MsFlags::MS_NOSUID)?;
-    // Names are resolved through the tunnel alone, never by the host's files or its caching daemons.
-    replace("/etc/resolv.conf", &format!("nameserver {}\n", setup.resolver))?;
+    setup.surroundings.resolver.map_or(Ok(()), resolve_through)?;
+    if Path::new("/run/dbus").is_dir() {
+        attach(Some("tmpfs"), "/run/dbus", Some("tmpfs"), MsFlags::empty())?;
+    }
+    if let Some(certificate) = &setup.surroundings.authority {
+        trust(&setup.certutil, certificate)?;
+    }
+    if setup.real_root { Ok(()) } else { map_user(BROWSER_USER) }
+}
+
+/// Names are then resolved through the tunnel alone, never by the host's files or its caching daemon.
+fn resolve_through(resolver: Ipv4Addr) -> Result<(), Error> {
+    replace("/etc/resolv.conf", &format!("nameserver {resolver}\n"))?;
     for (file, text) in
         [("/etc/nsswitch.conf", "passwd: files\nhosts: dns\n"), ("/etc/hosts", "127.0.0.1 localhost\n")]
     {
@@ -32,15 +44,12 @@ pub(super) fn isolate(setup: &Setup) -> Result<(), Error> {
             replace(file, text)?;
         }
     }
-    for sockets in ["/run/nscd", "/run/dbus"].into_iter().filter(|folder| Path::new(folder).is_dir()) {
-        attach(Some("tmpfs"), sockets, Some("tmpfs"), MsFlags::empty())?;
+    if Path::new("/run/nscd").is_dir() {
+        attach(Some("tmpfs"), "/run/nscd", Some("tmpfs"), MsFlags::empty())
+    } else {
+        Ok(())
     }
-    if let Some(certificate) = &setup.authority {
-        trust(&setup.certutil, certificate)?;
-    }
-    if setup.real_root { Ok(()) } else { map_user(BROWSER_USER) }
 }
-
 fn attach(source: Option<&str>, target: &str, kind: Option<&str>, flags: MsFlags) -> Result<(), Error> {
     mount(source, target, kind, flags, None::<&str>).during(format_args!("mount a private {target}"))
 }

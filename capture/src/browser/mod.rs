@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 pub use driver::run_driver;
 
 use crate::error::During;
-use crate::lab::{Namespace, RESOLVER, find_program};
+use crate::lab::{Namespace, find_program, on_own_thread};
 use crate::{Error, Lab};
 
 /// The one argument with which the program starts itself; it must then call [`run_driver`].
@@ -31,6 +31,7 @@ const PROGRAMS: [&str; 5] =
     ["chromium-headless-shell", "chrome-headless-shell", "chromium", "chromium-browser", "google-chrome"];
 const INSTALL_FIX: &str = "On Debian run `sudo apt install chromium-headless-shell`; on Ubuntu, whose Chromium is \
     a snap that cannot run in the lab, install Google Chrome or chrome-headless-shell; or name one with --browser";
+const SCREENSHOT_LIMIT: Duration = Duration::from_secs(15);
 const START_LIMIT: Duration = Duration::from_secs(60);
 
 /// What a driver is told when it starts.
@@ -38,31 +39,52 @@ const START_LIMIT: Duration = Duration::from_secs(60);
 struct Setup {
     program: PathBuf,
     certutil: PathBuf,
-    /// The certificate of the lab's authority, to be trusted like any other root.
-    authority: Option<String>,
-    resolver: Ipv4Addr,
     real_root: bool,
+    surroundings: Surroundings,
 }
 
+/// How one browser reaches its pages.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Surroundings {
+    /// The certificate of the lab's authority, to be trusted like any other root.
+    pub(crate) authority: Option<String>,
+    /// `None` for the host's own.
+    pub(crate) resolver: Option<Ipv4Addr>,
+    pub(crate) proxy: Option<String>,
+    pub(crate) tabs: usize,
+}
+
+/// What a driver is asked to do.
+#[derive(Debug, Serialize, Deserialize)]
+enum Order {
+    Navigate { urls: Vec<String>, gap: Duration },
+    Screenshot,
+}
 /// What a driver says, a line of JSON at a time.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Report {
     Ready {
         version: String,
     },
-    Loaded(Loaded),
+    /// Each tab, in order.
+    Loaded(Vec<Loaded>),
+    /// The first tab, as a JPEG.
+    Screenshot(Vec<u8>),
     /// The page could not be fetched.
     Unreachable(String),
     /// The browser or the driver failed.
     Crashed(String),
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Loaded {
     pub(crate) url: String,
     pub(crate) title: String,
     pub(crate) http_code: u16,
+    /// From when the first tab began.
     pub(crate) load_ms: u64,
+    pub(crate) has_challenge: bool,
+    pub(crate) is_blank: bool,
 }
 
 /// A browser that has been seen to start in the lab.
@@ -90,7 +112,7 @@ impl Browser {
             Error::missing(cause, "Run `sudo apt install libnss3-tools`")
         })?;
         let browser = Self { program, certutil, version: String::new() };
-        match browser.launch(lab, &Namespace::new(lab)?, None)? {
+        match browser.launch(lab, Some(&Namespace::new(lab)?), Surroundings::default())? {
             Ok((_, version)) => Ok(Self { version, ..browser }),
             Err(cause) => Err(Error::missing(
                 format_args!("{} does not start: {cause}", browser.program.display()),
@@ -105,20 +127,25 @@ impl Browser {
     }
 
     /// A new browser with an empty profile, and its version; or why the browser would not start.
+    /// With no `network` it runs in the host's.
     pub(crate) fn launch(
         &self,
         lab: &Lab,
-        network: &Namespace,
-        authority: Option<String>,
+        network: Option<&Namespace>,
+        surroundings: Surroundings,
     ) -> Result<Result<(Window, String), String>, Error> {
-        let mut driver = network.run(|| {
+        let start = || {
             unshare(CloneFlags::CLONE_NEWPID).during("make a PID namespace")?;
             // Its own process group keeps Ctrl-C for us; it follows when its input closes.
             let mut command = Command::new("/proc/self/exe");
             command.arg0("wfeval").arg(DRIVER_COMMAND).process_group(0);
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
             command.spawn().during("start the browser's driver")
-        })?;
+        };
+        let mut driver = match network {
+            Some(network) => network.run(start),
+            None => on_own_thread(start),
+        }?;
         let output = BufReader::new(driver.stdout.take().expect("piped"));
         let (sender, reports) = mpsc::channel();
         std::thread::spawn(move || {
@@ -127,7 +154,7 @@ impl Browser {
         });
         let mut window = Window { driver, reports };
         let (program, certutil) = (self.program.clone(), self.certutil.clone());
-        window.tell(&Setup { program, certutil, authority, resolver: RESOLVER, real_root: lab.real_root });
+        window.tell(&Setup { program, certutil, real_root: lab.real_root, surroundings });
         Ok(match window.next_report(START_LIMIT) {
             Some(Report::Ready { version }) => Ok((window, version)),
             Some(Report::Crashed(cause)) => Err(cause),
@@ -143,11 +170,20 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    /// Starts loading `url`. The outcome is the next report.
-    pub(crate) fn navigate(&mut self, url: &str) {
-        self.tell(&url);
+    /// Starts loading each URL in a tab of its own, `gap` apart. The outcome is the next report.
+    pub(crate) fn navigate(&mut self, urls: &[String], gap: Duration) {
+        self.tell(&Order::Navigate { urls: urls.into(), gap });
     }
 
+    /// `None` if the browser does not manage one in time.
+    pub(crate) fn screenshot(mut self) -> Option<Vec<u8>> {
+        self.tell(&Order::Screenshot);
+        if let Report::Screenshot(picture) = self.next_report(SCREENSHOT_LIMIT)? {
+            Some(picture)
+        } else {
+            None
+        }
+    }
     /// `None` if there is none within `limit`.
     pub(crate) fn next_report(&self, limit: Duration) -> Option<Report> {
         match self.reports.recv_timeout(limit) {

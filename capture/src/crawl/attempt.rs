@@ -1,149 +1,155 @@
-//! One attempt at one visit, from an idle link to an idle link.
+//! One attempt at one visit, from an idle link to an idle link, and the files that it leaves.
 
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use datasets::{Attempt, Direction, Histories, History, Status, Visit, write_atomically};
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
 use tunnel::live::Log;
 
-use super::Crawl;
 use super::plan::Task;
+use super::watch::{self, Watched};
+use super::{Crawl, Link};
 use crate::Error;
-use crate::browser::{Report, Window};
+use crate::browser::{Surroundings, Window};
 use crate::error::During;
 use crate::lab::{CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings};
 use crate::sniffer::{Sniffed, Sniffer};
-use crate::web::{Content, Edition, Server, Site};
+use crate::web::Server;
 
-const POLL: Duration = Duration::from_millis(50);
-/// A page is done when it has loaded and sent nothing for this long.
-const QUIET: Duration = Duration::from_millis(1500);
-/// A page that keeps talking is closed this long after its load event.
-const LINGER: Duration = Duration::from_secs(30);
+pub(super) const PCAPS: &str = "pcaps";
 
 /// Why an attempt is not a good visit.
-struct Failure(Status, String);
+pub(super) struct Failure(pub(super) Status, pub(super) String);
 
 pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error> {
-    let mut attempt = Attempt::default();
-    (attempt.page, attempt.visit, attempt.name) = (Some(task.page), task.visit, Site::host(task.page));
-    let pcap = crawl.folder.join("pcaps").join(attempt.file_name() + ".pcap");
-    let partial = pcap.with_file_name(format!(".{}.partial", attempt.file_name()));
-    fs::create_dir_all(crawl.folder.join("pcaps")).during(format_args!("write {}", pcap.display()))?;
-
-    let turn = crawl.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
-    let content = edition(crawl.settings.seed, task);
-    let settings = LaneSettings { shaping: crawl.settings.shaping.clone(), alone: false, bottleneck: None };
-    let mut lane = Lane::build(crawl.lab, &settings)?;
-    let _server = Server::start(&lane.web, &crawl.authority, Arc::clone(&content))?;
-    let launched = crawl.browser.launch(crawl.lab, &lane.client, Some(crawl.authority.pem()))?;
-    drop(turn);
+    let mut attempt = crawl.pages.attempt(task);
     attempt.started = SystemTime::UNIX_EPOCH.elapsed().ok().map(|since| since.as_secs());
-    let mut window = match launched {
-        Ok((window, _)) => Some(window),
-        Err(cause) => {
-            (attempt.status, attempt.detail) = (Status::BrowserCrash, cause);
-            return Ok((attempt, Visit::default()));
-        }
+    let pcap = file(crawl, PCAPS, &format!("{}.pcap", attempt.file_name()))?;
+    let partial = pcap.with_file_name(format!(".{}.partial", attempt.file_name()));
+    let outcome = match &crawl.settings.external {
+        Some(external) => external.visit(crawl, task, &mut attempt, &partial),
+        None => in_the_lab(crawl, task, &mut attempt, &partial),
     };
-
-    let mut sniffer = lane
-        .gateway_a
-        .run(|| Sniffer::start(LINK_DEVICE, "udp", CLIENT_LINK_ADDRESS.into(), Some(&partial)))?;
-    let watched = watch(crawl.settings.timeout, &lane, &mut window, &mut sniffer, &mut attempt)?;
-    // The tunnel stops before the browser, whose closing connections would wake it again.
-    let logs = lane.stop()?;
-    drop(window);
-    let sniffed = sniffer.finish()?;
-    count(&mut attempt, &sniffed, &logs);
-    match watched.and_then(|()| judge(crawl, &attempt, &logs, content.unrequested())) {
-        Ok(()) => {
-            fs::rename(&partial, &pcap).during(format_args!("write {}", pcap.display()))?;
-            keep_tunnel_log(crawl, &attempt, &sniffed, &logs)?;
-        }
+    if !matches!(outcome, Ok(Ok(_))) {
+        let _ = fs::remove_file(&partial);
+    }
+    match outcome? {
+        Ok(visit) => fs::rename(&partial, &pcap)
+            .during(format_args!("write {}", pcap.display()))
+            .map(|()| (attempt, visit)),
         Err(Failure(status, detail)) => {
             (attempt.status, attempt.detail) = (status, detail);
-            let _ = fs::remove_file(&partial);
+            Ok((attempt, Visit::default()))
         }
     }
-    Ok((attempt, sniffed.visit))
 }
 
-fn edition(seed: u64, task: Task) -> Arc<dyn Content> {
-    let mut random = ChaCha8Rng::seed_from_u64(!seed);
-    random.set_stream(task.page << 32 | task.visit);
-    Arc::new(Edition::new(&Site::generate(seed, task.page), &mut random))
+/// The path of a file in one of the dataset's subfolders, which is made if need be.
+fn file(crawl: &Crawl, subfolder: &str, name: &str) -> Result<PathBuf, Error> {
+    let folder = crawl.folder.join(subfolder);
+    fs::create_dir_all(&folder).during(format_args!("write {}", folder.display())).map(|()| folder.join(name))
 }
 
-/// Loads the page, and waits until it is quiet and the last trace has run out.
-fn watch(
-    timeout: Duration,
-    lane: &Lane,
-    window: &mut Option<Window>,
-    sniffer: &mut Sniffer,
+fn in_the_lab(
+    crawl: &Crawl,
+    task: Task,
     attempt: &mut Attempt,
-) -> Result<Result<(), Failure>, Error> {
-    let fail = |status, detail| Ok(Err(Failure(status, detail)));
-    window.iter_mut().for_each(|window| window.navigate(&format!("https://{}/", attempt.name)));
-    let began = Instant::now();
-    let (mut loaded, mut last_activity, mut user_packets) = (None, began, 0);
-    loop {
-        std::thread::sleep(POLL);
-        sniffer.drain()?;
-        match window.as_ref().and_then(|window| window.next_report(Duration::ZERO)) {
-            Some(Report::Loaded(page)) => {
-                (attempt.url, attempt.title) = (page.url, page.title);
-                (attempt.http_code, attempt.load_ms) = (Some(page.http_code), Some(page.load_ms));
-                if !(200..400).contains(&page.http_code) {
-                    return fail(Status::LoadError, format!("HTTP status {}", page.http_code));
-                }
-                last_activity = Instant::now();
-                loaded = Some(last_activity);
-            }
-            Some(Report::Unreachable(cause)) => return fail(Status::LoadError, cause),
-            Some(Report::Crashed(cause)) => return fail(Status::BrowserCrash, cause),
-            Some(Report::Ready { .. }) | None => {}
-        }
-        let status = lane.status();
-        let moved = status.iter().map(|end| end.totals.arrived + end.totals.real).sum();
-        if std::mem::replace(&mut user_packets, moved) != moved {
-            last_activity = Instant::now();
-        }
-        let quiet = last_activity.elapsed() >= QUIET;
-        match loaded.map(|at| at.elapsed()) {
-            None if began.elapsed() > timeout => {
-                return fail(Status::Timeout, format!("not loaded after {} s", timeout.as_secs()));
-            }
-            Some(_) if quiet && status.iter().all(|end| end.resting) => return Ok(Ok(())),
-            Some(since) if since > LINGER + timeout => {
-                return fail(Status::Timeout, "the link did not go idle".into());
-            }
-            Some(since) if since > LINGER && !quiet => *window = None,
-            _ => {}
-        }
+    pcap: &Path,
+) -> Result<Result<Visit, Failure>, Error> {
+    let settings = &crawl.settings;
+    let turn = crawl.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
+    if crawl.is_stopping() {
+        return Err(Error::Stopped);
     }
+    let lane_settings = LaneSettings {
+        shaping: settings.shaping.clone(),
+        link: settings.link,
+        egress: crawl.egress.clone(),
+        ..LaneSettings::default()
+    };
+    let mut lane = Lane::build(crawl.lab, &lane_settings)?;
+    let content = (!settings.is_outside()).then(|| crawl.pages.content(task));
+    let _server = content
+        .as_ref()
+        .map(|content| Server::start(&lane.web, &crawl.authority, Arc::clone(content)))
+        .transpose()?;
+    let authority = content.as_ref().map(|_| crawl.authority.pem());
+    let launched = crawl.browser.launch(
+        crawl.lab,
+        Some(&lane.client),
+        Surroundings { authority, resolver: Some(lane.resolver), proxy: None, tabs: settings.tabs },
+    )?;
+    drop(turn);
+    let mut window = match launched {
+        Ok((window, _)) => Some(window),
+        Err(cause) => return Ok(Err(Failure(Status::BrowserCrash, cause))),
+    };
+
+    let mut sniffer =
+        lane.gateway_a.run(|| Sniffer::start(LINK_DEVICE, "udp", settings.capture_buffer_kib))?;
+    sniffer.record(pcap)?;
+    let mut user_packets = 0;
+    let watched = watch::load(crawl, task, &mut window, attempt, || {
+        sniffer.drain()?;
+        let status = lane.status();
+        let total = status.iter().map(|end| end.totals.arrived + end.totals.real).sum();
+        Ok(Watched {
+            moved: std::mem::replace(&mut user_packets, total) != total,
+            resting: Some(status.iter().all(|end| end.resting)),
+        })
+    })?;
+    // The tunnel stops before the browser, whose closing connections would wake it again.
+    let logs = lane.stop()?;
+    std::thread::sleep(settings.link.delay);
+    photograph(crawl, window, attempt)?;
+    let sniffed = sniffer.finish(&[CLIENT_LINK_ADDRESS.into()])?;
+    let counted = count(attempt, &sniffed);
+    let [up, down] = logs.each_ref().map(|log| log.status);
+    (attempt.dummies_up, attempt.dummies_down) = (Some(up.totals.dummies()), Some(down.totals.dummies()));
+    attempt.lateness_p99_us = (up.totals.traces > 0).then(|| up.lateness_p99_us.max(down.lateness_p99_us));
+    let verdict = watched
+        .and(counted)
+        .and_then(|()| judge(crawl, attempt, &logs, content.map_or(0, |content| content.unrequested())));
+    if verdict.is_ok() && settings.shaping.is_some() {
+        keep_tunnel_log(crawl, attempt, &sniffed, &logs)?;
+    }
+    Ok(verdict.map(|()| sniffed.visit))
 }
 
-fn count(attempt: &mut Attempt, sniffed: &Sniffed, [up, down]: &[Log; 2]) {
+/// Closes the browser, first taking a picture if that was asked for and the page loaded.
+pub(super) fn photograph(crawl: &Crawl, window: Option<Window>, attempt: &Attempt) -> Result<(), Error> {
+    let Some(picture) = window
+        .filter(|_| crawl.settings.screenshots && attempt.load_ms.is_some())
+        .and_then(Window::screenshot)
+    else {
+        return Ok(());
+    };
+    Ok(write_atomically(&file(crawl, "screenshots", &format!("{}.jpg", attempt.file_name()))?, &picture)?)
+}
+
+/// Notes what was captured, and fails if that is not all.
+pub(super) fn count(attempt: &mut Attempt, sniffed: &Sniffed) -> Result<(), Failure> {
     let packets = |direction| Some(sniffed.visit.packets_going(direction).count() as u64);
     (attempt.packets_up, attempt.packets_down) = (packets(Direction::Up), packets(Direction::Down));
     attempt.bytes = Some(Direction::BOTH.iter().map(|&direction| sniffed.visit.bytes(direction)).sum());
-    attempt.dummies_up = Some(up.status.totals.dummies());
-    attempt.dummies_down = Some(down.status.totals.dummies());
     attempt.capture_drops = Some(sniffed.drops);
-    let scheduled = up.status.totals.traces > 0;
-    attempt.lateness_p99_us = scheduled.then(|| up.status.lateness_p99_us.max(down.status.lateness_p99_us));
+    if sniffed.drops == 0 {
+        Ok(())
+    } else {
+        Err(Failure(Status::CaptureDrops, format!("the capture dropped {} packets", sniffed.drops)))
+    }
 }
 
 /// Whether the capture of a page that loaded can be trusted.
-fn judge(crawl: &Crawl, attempt: &Attempt, logs: &[Log; 2], unrequested: usize) -> Result<(), Failure> {
-    let captured = [attempt.packets_up, attempt.packets_down];
-    let missed = logs.iter().zip(captured).any(|(log, captured)| captured < Some(log.status.totals.sent));
+fn judge(crawl: &Crawl, attempt: &Attempt, [up, down]: &[Log; 2], unrequested: usize) -> Result<(), Failure> {
+    // The capture is at gateway A, so a link that loses datagrams does so before those down are seen.
+    let is_lossless = crawl.settings.link == Link::default();
+    let missed = attempt.packets_up < Some(up.status.totals.sent)
+        || is_lossless && attempt.packets_down < Some(down.status.totals.sent);
     let lateness = Duration::from_micros(attempt.lateness_p99_us.unwrap_or(0));
-    if missed || attempt.capture_drops > Some(0) {
+    if missed {
         Err(Failure(Status::CaptureDrops, "the capture lacks packets that the tunnel sent".into()))
     } else if lateness > crawl.settings.max_lateness {
         Err(Failure(Status::Late, format!("1 % of packets left more than {lateness:?} late")))
@@ -161,9 +167,6 @@ fn keep_tunnel_log(
     sniffed: &Sniffed,
     logs: &[Log; 2],
 ) -> Result<(), Error> {
-    if crawl.settings.shaping.is_none() {
-        return Ok(());
-    }
     let millis = |start: &SystemTime| {
         (start.duration_since(sniffed.began).unwrap_or_default().as_secs_f64() * 1e3).round() as u64
     };
@@ -171,7 +174,5 @@ fn keep_tunnel_log(
     let mut csv = Vec::new();
     let history = History { page: attempt.name.clone(), visit: attempt.visit, starts_ms };
     Histories::new(vec![history]).write_csv(&mut csv).during("write the tunnel's log")?;
-    let folder = crawl.folder.join("tunnel-logs");
-    fs::create_dir_all(&folder).during(format_args!("write {}", folder.display()))?;
-    Ok(write_atomically(&folder.join(attempt.file_name() + ".csv"), &csv)?)
+    Ok(write_atomically(&file(crawl, "tunnel-logs", &format!("{}.csv", attempt.file_name()))?, &csv)?)
 }

@@ -1,6 +1,7 @@
 //! One isolated path: client ─ gateway A ═ gateway B ─ web.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -8,10 +9,11 @@ use std::time::{Duration, Instant};
 use tunnel::Parameters;
 use tunnel::live::{Config, Gateway, KeyPair, Log, Monitor, Status, Tunnel};
 
-use super::wire::{self, Wire, origin_address};
+use super::egress::{self, Egress};
+use super::wire::{self, Line, Wire, origin_address};
 use super::{Cores, Lab, Namespace};
-use crate::Error;
 use crate::error::During;
+use crate::{Error, Link};
 
 pub(crate) const CLIENT_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 1, 0, 2);
 /// The cable between the gateways, where the eavesdropper sits.
@@ -21,8 +23,12 @@ const SERVER_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 2);
 const TUNNEL_PORT: u16 = 4740;
 /// The lab's DNS server, 10 ms away.
 pub(crate) const RESOLVER: Ipv4Addr = origin_address(255, 10);
-const CONNECT_LIMIT: Duration = Duration::from_secs(20);
+const CONNECT_LIMIT: Duration = Duration::from_secs(60);
 
+/// A datagram on the link, with its IPv4 and UDP headers.
+const DATAGRAM_BITS: f64 = 1480.0 * 8.0;
+
+#[derive(Default)]
 pub(crate) struct LaneSettings {
     /// `None` for the padded tunnel without shaping.
     pub(crate) shaping: Option<Parameters>,
@@ -30,6 +36,9 @@ pub(crate) struct LaneSettings {
     pub(crate) alone: bool,
     /// The most packets a millisecond between the web and gateway B.
     pub(crate) bottleneck: Option<f64>,
+    pub(crate) link: Link,
+    /// slirp4netns, if gateway B leads to the real web and not to the lab's.
+    pub(crate) egress: Option<PathBuf>,
 }
 
 /// Four new namespaces and a connected tunnel. Nothing is carried over from one lane to the next.
@@ -37,9 +46,11 @@ pub(crate) struct Lane {
     pub(crate) client: Namespace,
     pub(crate) gateway_a: Namespace,
     pub(crate) web: Namespace,
+    pub(crate) resolver: Ipv4Addr,
     /// Up, then down.
     ends: [End; 2],
-    _wire: Wire,
+    _wires: Vec<Wire>,
+    _egress: Option<Egress>,
 }
 
 impl Lane {
@@ -48,10 +59,18 @@ impl Lane {
         let (client, gateway_a, gateway_b, web) = (new()?, new()?, new()?, new()?);
         // The client's MTU is the tunnel's, so TCP needs no discovery.
         client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
-        gateway_a.connect(&gateway_b, LINK_DEVICE, 1500)?;
-        let wire = Wire::lay(&gateway_b, &web, lab.cores, settings.bottleneck)?;
-        let wan = wire::DEVICE;
-
+        let (Link { megabits_per_second, delay, loss }, cores, mut wires) =
+            (settings.link, lab.cores, Vec::new());
+        if settings.link == Link::default() {
+            gateway_a.connect(&gateway_b, LINK_DEVICE, 1500)?;
+        } else {
+            let line = Line {
+                bottleneck: megabits_per_second.map(|rate| rate * 1e3 / DATAGRAM_BITS),
+                delay: Some(delay),
+                loss,
+            };
+            wires.push(Wire::lay([&gateway_a, &gateway_b], LINK_DEVICE, line, move || cores.keep_time())?);
+        }
         let [config_a, config_b] = configs(settings);
         let tunnel_b = gateway_b.run(|| Ok(Tunnel::open(&config_b)?))?;
         let tunnel_a = gateway_a.run(|| Ok(Tunnel::open(&config_a)?))?;
@@ -66,16 +85,21 @@ impl Lane {
         ))?;
         gateway_b.configure(&format!(
             "address add {SERVER_LINK_ADDRESS}/24 dev {LINK_DEVICE}\nlink set {LINK_DEVICE} up\n\
-             route add 10.1.0.0/24 dev {inside}\nroute add default dev {wan}"
+             route add 10.1.0.0/24 dev {inside}"
         ))?;
-        web.configure(&format!(
-            "address add {RESOLVER}/32 dev {wan}\nroute add local 10.128.0.0/16 dev lo\nroute add default dev {wan}"
-        ))?;
-
+        let egress = settings.egress.as_ref().map(|program| Egress::open(program, &gateway_b)).transpose()?;
+        if egress.is_none() {
+            let (wan, line) =
+                (wire::DEVICE, Line { bottleneck: settings.bottleneck, delay: None, loss: 0.0 });
+            wires.push(Wire::lay([&gateway_b, &web], wan, line, move || cores.work())?);
+            gateway_b.configure(&format!("route add default dev {wan}"))?;
+            web.configure(&format!("address add {RESOLVER}/32 dev {wan}\nroute add local 10.128.0.0/16 dev lo\nroute add default dev {wan}"))?;
+        }
         let pin_a = if settings.alone { Cores::work } else { Cores::keep_time };
         let ends =
             [End::start(tunnel_a, lab.cores, pin_a), End::start(tunnel_b, lab.cores, Cores::keep_time)];
-        let lane = Self { client, gateway_a, web, ends, _wire: wire };
+        let resolver = if egress.is_some() { egress::RESOLVER } else { RESOLVER };
+        let lane = Self { client, gateway_a, web, resolver, ends, _wires: wires, _egress: egress };
         let limit = Instant::now() + CONNECT_LIMIT;
         while !lane.status().iter().all(|status| status.connected) {
             if Instant::now() > limit {

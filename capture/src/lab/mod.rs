@@ -1,6 +1,7 @@
 //! Private networks that exist only as this process's file descriptors, so nothing can outlive it.
 
 mod cores;
+pub(crate) mod egress;
 mod lane;
 mod namespace;
 mod wire;
@@ -14,7 +15,7 @@ use nix::unistd::{getegid, geteuid};
 
 pub(crate) use cores::Cores;
 pub(crate) use lane::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
-pub(crate) use namespace::Namespace;
+pub(crate) use namespace::{Namespace, on_own_thread};
 pub(crate) use wire::origin_address;
 
 use crate::Error;
@@ -51,6 +52,8 @@ impl Lab {
         })?;
         let real_root = geteuid().is_root();
         if !real_root {
+            // A binary with file capabilities may not write its own maps otherwise.
+            let _ = nix::sys::prctl::set_dumpable(true);
             map_user(0).map_err(|cause| Error::missing(cause, NAMESPACE_FIX))?;
         }
         let lab = Self { ip, real_root, cores: Cores::divide()?, launching: Mutex::new(()) };
@@ -58,6 +61,11 @@ impl Lab {
             .and_then(|namespace| namespace.configure("link add near type veth peer name far"))
             .map_err(|cause| Error::missing(cause, NAMESPACE_FIX))?;
         Ok(lab)
+    }
+
+    /// Whether Chromium runs in its sandbox, which it does not as root.
+    pub fn is_sandboxed(&self) -> bool {
+        !self.real_root
     }
 }
 

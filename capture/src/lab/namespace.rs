@@ -54,9 +54,14 @@ impl Namespace {
         })
     }
 
+    /// What other programs can open it by.
+    pub(super) fn path(&self) -> String {
+        format!("/proc/{}/fd/{}", std::process::id(), self.handle.as_raw_fd())
+    }
+
     /// Joins this network to `other` with a virtual cable whose ends are both called `device`.
     pub(crate) fn connect(&self, other: &Self, device: &str, mtu: u16) -> Result<(), Error> {
-        let far = format!("/proc/{}/fd/{}", std::process::id(), other.handle.as_raw_fd());
+        let far = other.path();
         self.configure(&format!(
             "link add {device} mtu {mtu} type veth peer name {device} mtu {mtu} netns {far}"
         ))
@@ -64,7 +69,7 @@ impl Namespace {
 }
 
 /// Namespaces belong to threads, so a short-lived thread leaves the caller where it was.
-fn on_own_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+pub(crate) fn on_own_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| scope.spawn(work).join())
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

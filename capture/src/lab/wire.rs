@@ -1,4 +1,4 @@
-//! The distance between gateway B and the web, in user space since not every kernel has netem.
+//! Delay, rate and loss between two networks, in user space since not every kernel has netem.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
@@ -12,7 +12,7 @@ use etherparse::Ipv4HeaderSlice;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use tun_rs::SyncDevice;
 
-use super::{Cores, Namespace};
+use super::Namespace;
 use crate::Error;
 use crate::error::During;
 
@@ -26,26 +26,37 @@ pub(crate) const fn origin_address(index: u8, round_trip_ms: u8) -> Ipv4Addr {
     Ipv4Addr::new(10, 128, index, round_trip_ms)
 }
 
-/// Carries packets between two TUN devices, each after half of its origin's round-trip time.
+/// What a wire does to packets, each way.
+#[derive(Clone, Copy)]
+pub(super) struct Line {
+    /// The most packets a millisecond.
+    pub(super) bottleneck: Option<f64>,
+    /// `None` for half the round-trip time of the origin at the far end.
+    pub(super) delay: Option<Duration>,
+    pub(super) loss: f64,
+}
+
+/// Carries packets between two TUN devices.
 pub(super) struct Wire {
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Wire {
+    /// The devices are both called `device`. `pin` chooses the cores that carry the packets.
     pub(super) fn lay(
-        gateway: &Namespace,
-        web: &Namespace,
-        cores: Cores,
-        bottleneck: Option<f64>,
+        networks: [&Namespace; 2],
+        device: &str,
+        line: Line,
+        pin: impl FnOnce() + Send + 'static,
     ) -> Result<Self, Error> {
-        let ends = [gateway.run(open_end)?, web.run(open_end)?];
+        let ends = [networks[0].run(|| open_end(device))?, networks[1].run(|| open_end(device))?];
         let stop = Arc::<AtomicBool>::default();
         let stopped = Arc::clone(&stop);
         let thread = std::thread::spawn(move || {
-            cores.work();
+            pin();
             tunnel::live::prefer_punctuality();
-            carry(&ends, bottleneck, &stopped);
+            carry(&ends, line, &stopped);
         });
         Ok(Self { stop, thread: Some(thread) })
     }
@@ -58,18 +69,18 @@ impl Drop for Wire {
     }
 }
 
-fn open_end() -> Result<SyncDevice, Error> {
+fn open_end(name: &str) -> Result<SyncDevice, Error> {
     let device =
-        tun_rs::DeviceBuilder::new().name(DEVICE).mtu(1500).build_sync().during("make a TUN device")?;
+        tun_rs::DeviceBuilder::new().name(name).mtu(1500).build_sync().during("make a TUN device")?;
     // Refused in a user namespace, where the default of 500 has to do.
     let _ = device.set_tx_queue_len(4096);
     device.set_nonblocking(true).during("set up a TUN device")?;
     Ok(device)
 }
 
-/// `ends` are the gateway's and the web's. `bottleneck` is in packets a millisecond, each way.
-fn carry(ends: &[SyncDevice; 2], bottleneck: Option<f64>, stop: &AtomicBool) {
-    let spacing = bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
+/// `ends` are the near one and the far one.
+fn carry(ends: &[SyncDevice; 2], line: Line, stop: &AtomicBool) {
+    let spacing = line.bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
     let mut free_at = [Instant::now(); 2];
     let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
     let (mut buffer, mut serial) = ([0; 2048], 0);
@@ -83,11 +94,11 @@ fn carry(ends: &[SyncDevice; 2], bottleneck: Option<f64>, stop: &AtomicBool) {
                 let Ok(header) = Ipv4HeaderSlice::from_slice(&buffer[..size]) else { continue };
                 let origin = if from == 0 { header.destination() } else { header.source() };
                 let now = Instant::now();
-                if free_at[from] > now + BUFFER {
+                if free_at[from] > now + BUFFER || line.loss > 0.0 && rand::random_bool(line.loss) {
                     continue;
                 }
                 free_at[from] = free_at[from].max(now) + spacing;
-                let due = free_at[from] + Duration::from_millis(origin[3].into()) / 2;
+                let due = free_at[from] + line.delay.unwrap_or(Duration::from_millis(origin[3].into()) / 2);
                 serial += 1;
                 under_way.insert((due, serial), (1 - from, buffer[..size].to_vec()));
             }

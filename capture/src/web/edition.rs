@@ -104,7 +104,8 @@ fn url(site: &Site, index: usize) -> String {
     if index == 0 {
         format!("https://{host}/")
     } else {
-        format!("https://{host}/{index}.{}", extension(object.kind))
+        // Sites share third parties, so each has its own folder there.
+        format!("https://{host}/{}/{index}.{}", site.origins[0].host, extension(object.kind))
     }
 }
 

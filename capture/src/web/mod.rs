@@ -3,8 +3,10 @@
 mod authority;
 mod dns;
 mod edition;
+mod folder;
 mod server;
 mod site;
+mod together;
 
 use std::net::Ipv4Addr;
 use std::time::Duration;
@@ -13,8 +15,10 @@ use bytes::Bytes;
 
 pub(crate) use authority::Authority;
 pub(crate) use edition::Edition;
+pub(crate) use folder::StaticSite;
 pub(crate) use server::Server;
 pub(crate) use site::Site;
+pub(crate) use together::Together;
 
 /// A named server.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,0 +1,143 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use datasets::{Manifest, Origin, Site};
+use tunnel::Parameters;
+
+use super::External;
+use super::pages::Pages;
+use crate::error::During;
+use crate::{Browser, Error, sniffer};
+
+/// Where the pages come from.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Web {
+    /// Generated sites, served in the lab.
+    #[default]
+    Builtin,
+    /// A static site in each subfolder, served in the lab.
+    Folder(PathBuf),
+    /// These sites, through the host's own connection. Nothing else lets a packet leave the lab.
+    Internet(Vec<Site>),
+}
+
+/// What the link between the gateways does to datagrams, each way.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Link {
+    /// Its rate, if limited.
+    pub megabits_per_second: Option<f64>,
+    /// One way.
+    pub delay: Duration,
+    /// The share that is lost at random.
+    pub loss: f64,
+}
+
+/// What to crawl, and how.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CrawlSettings {
+    /// The scheduler's parameters; `None` for the padded tunnel without shaping.
+    pub shaping: Option<Parameters>,
+    /// The user's own tunnel, instead of the lab's.
+    pub external: Option<External>,
+    /// Where the pages come from.
+    pub web: Web,
+    /// How many pages are monitored: the first, or all if the web has fewer.
+    pub pages: u64,
+    /// How many pages after those get one unmonitored visit each.
+    pub unmonitored: u64,
+    /// Good visits wanted of each page.
+    pub visits: u64,
+    /// Which of how many parts of the rounds to make, counted from 1.
+    pub shard: (u64, u64),
+    /// The pages opened in one visit: its own, then others at random.
+    pub tabs: usize,
+    /// The time from one tab to the next.
+    pub tab_gap: Duration,
+    /// The link between the lab's gateways.
+    pub link: Link,
+    /// Visits at a time.
+    pub lanes: usize,
+    /// The least time between two visits to one real site.
+    pub pause: Duration,
+    /// The seed of the built-in web and of the order of visits.
+    pub seed: u64,
+    /// How long a page may take to load.
+    pub timeout: Duration,
+    /// The most that the tunnel may be late, at the 99th percentile, in a good visit.
+    pub max_lateness: Duration,
+    /// The kernel's buffer for the capture in the lab.
+    pub capture_buffer_kib: u32,
+    /// Whether to keep a picture of each page that loaded.
+    pub screenshots: bool,
+}
+
+impl Default for CrawlSettings {
+    /// The paper's study.
+    fn default() -> Self {
+        Self {
+            shaping: Some(Parameters::default()),
+            external: None,
+            web: Web::Builtin,
+            pages: 100,
+            unmonitored: 0,
+            visits: 100,
+            shard: (1, 1),
+            tabs: 1,
+            tab_gap: Duration::from_millis(200),
+            link: Link::default(),
+            lanes: 8,
+            pause: Duration::from_secs(10),
+            seed: 0,
+            timeout: Duration::from_secs(120),
+            max_lateness: Duration::from_millis(2),
+            capture_buffer_kib: sniffer::BUFFER_KIB,
+            screenshots: false,
+        }
+    }
+}
+
+impl CrawlSettings {
+    pub(super) fn is_outside(&self) -> bool {
+        matches!(self.web, Web::Internet(_))
+    }
+
+    /// Holds all that bears on what a visit looks like, so that unlike crawls are neither resumed nor merged.
+    pub(super) fn manifest(&self, browser: &Browser, pages: &Pages) -> Result<Manifest, Error> {
+        let mut manifest = Manifest::new(Origin::Live);
+        (manifest.browser, manifest.seed) = (Some(browser.version().into()), self.seed);
+        manifest.synthetic = matches!(self.web, Web::Builtin);
+        let shaping = self.shaping.as_ref().filter(|_| self.external.is_none());
+        manifest.defence = Some(
+            if self.external.is_some() { "external" } else { shaping.map_or("plain", |_| "seculink") }.into(),
+        );
+        if let Some(parameters) = shaping {
+            manifest.parameters =
+                toml::Table::try_from(parameters.settings()).during("record the parameters")?;
+        }
+        let web = match self.web {
+            Web::Builtin => "builtin",
+            Web::Folder(_) => "folder",
+            Web::Internet(_) => "internet",
+        };
+        let (Link { megabits_per_second, delay, loss }, (shard, shards)) = (self.link, self.shard);
+        let external = self.external.as_ref();
+        let settings: [(&str, Option<toml::Value>); 11] = [
+            ("web", Some(web.into())),
+            ("sites", pages.digest().map(Into::into)),
+            ("shard", (shards > 1).then(|| format!("{shard}/{shards}").into())),
+            ("tabs", (self.tabs > 1).then(|| (self.tabs as i64).into())),
+            ("tab_gap_ms", (self.tabs > 1).then(|| (self.tab_gap.as_millis() as i64).into())),
+            ("link_mbit_per_s", megabits_per_second.map(Into::into)),
+            ("link_delay_ms", (!delay.is_zero()).then(|| (delay.as_millis() as i64).into())),
+            ("link_loss", (loss > 0.0).then(|| loss.into())),
+            ("interface", external.map(|external| external.interface.clone().into())),
+            ("filter", external.map(|external| external.filter.clone().into())),
+            ("proxy", external.and_then(|external| external.proxy.clone()).map(Into::into)),
+        ];
+        manifest.crawl.extend(settings.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
+        Ok(manifest)
+    }
+}

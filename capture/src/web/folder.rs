@@ -1,0 +1,66 @@
+//! A real static site, served from its folder.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::{Content, Origin, Resource};
+use crate::lab::origin_address;
+
+/// The same for every site, so that distance tells none apart.
+const ROUND_TRIP_MS: u8 = 40;
+const INDEX: &str = "index.html";
+
+pub(crate) struct StaticSite {
+    root: PathBuf,
+    origins: [Origin; 1],
+}
+
+impl StaticSite {
+    pub(crate) fn new(root: PathBuf, host: String) -> Self {
+        Self { root, origins: [Origin { host, address: origin_address(0, ROUND_TRIP_MS), http2: true }] }
+    }
+
+    pub(crate) fn is_at(folder: &Path) -> bool {
+        folder.join(INDEX).is_file()
+    }
+}
+
+impl Content for StaticSite {
+    fn origins(&self) -> &[Origin] {
+        &self.origins
+    }
+
+    /// Links in the folder are followed wherever they lead, as its owner meant; a URL cannot climb out.
+    fn get(&self, host: &str, path: &str) -> Option<Resource> {
+        let path = percent_encoding::percent_decode_str(path)
+            .decode_utf8()
+            .ok()
+            .filter(|_| host == self.origins[0].host)?;
+        let file = path.split('/').try_fold(self.root.clone(), |file, part| {
+            (part != "..").then(|| if part.is_empty() { file } else { file.join(part) })
+        })?;
+        let file = Some(if file.is_dir() { file.join(INDEX) } else { file }).filter(|file| file.is_file())?;
+        let media_type = mime_guess::from_path(&file).first_raw().unwrap_or("application/octet-stream");
+        Some(Resource { media_type, body: fs::read(file).ok()?.into(), delay: Duration::ZERO })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_sites_own_files_are_served() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::create_dir(folder.path().join("site")).unwrap();
+        ["site/index.html", "site/a b.css", "secret"]
+            .iter()
+            .for_each(|name| fs::write(folder.path().join(name), name).unwrap());
+        let site = StaticSite::new(folder.path().join("site"), "site.test".into());
+        let media_type = |path: &str| site.get("site.test", path).map(|resource| resource.media_type);
+        assert_eq!([media_type("/"), media_type("/a%20b.css")], [Some("text/html"), Some("text/css")]);
+        let absolute = format!("/{}", folder.path().join("secret").display());
+        assert!(["/../secret", "/%2e%2e%2fsecret", &absolute].iter().all(|path| media_type(path).is_none()));
+    }
+}

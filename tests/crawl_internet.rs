@@ -1,0 +1,233 @@
+//! `--web internet` and `--tunnel external` against a stand-in for the internet, in the test's own namespaces.
+#![cfg(feature = "live")]
+
+mod common;
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::net::{TcpListener, TcpStream, UdpSocket};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::{Arc, Mutex};
+
+use common::browser::QUICK;
+use common::network::{eventually, isolated, on, shell};
+use common::{failure, json, number, run};
+use datasets::{Dataset, Direction, Status};
+
+/// The test's own network is the host. The world has a public address, and a private one that must stay unreached.
+const NETWORK: &str = "
+    ip netns add world; ip -n world link set lo up
+    ip link add uplink type veth peer name eth0 netns world
+    ip address add 192.0.2.1/24 dev uplink; ip link set uplink up
+    ip -n world address add 192.0.2.2/24 dev eth0; ip -n world link set eth0 up
+    ip -n world address add 203.0.113.1/32 dev lo; ip -n world address add 192.168.7.7/32 dev lo
+    ip route add default via 192.0.2.2
+    echo nameserver 203.0.113.1 > /run/resolv.conf; mount --bind /run/resolv.conf /etc/resolv.conf";
+/// The host's loopback as slirp4netns offers it, its resolver's address, the host, its neighbour and a private host.
+const OFF_LIMITS: [&str; 6] = ["10.0.2.2", "10.0.2.3", "127.0.0.1", "192.0.2.1", "192.0.2.2", "192.168.7.7"];
+
+/// Each request as `address host path`.
+type Requests = Arc<Mutex<Vec<String>>>;
+
+fn answer(mut stream: TcpStream, requests: &Requests) {
+    let lines: Vec<String> =
+        BufReader::new(&stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+    let (Some(host), Some(first)) =
+        (lines.iter().find_map(|line| line.strip_prefix("Host: ")), lines.first())
+    else {
+        return;
+    };
+    let path = first.split(' ').nth(1).unwrap();
+    requests.lock().unwrap().push(format!("{} {host} {path}", stream.local_addr().unwrap().ip()));
+    let probes: String =
+        OFF_LIMITS.iter().map(|address| format!("<img src=http://{address}/probe>")).collect();
+    let (status, body) = match host {
+        "hangs.example" => return std::thread::sleep(std::time::Duration::from_secs(60)),
+        "broken.example" => (500, "<title>Oops</title>".into()),
+        "wall.example" => (200, "<title>Just a moment...</title>".into()),
+        "nosy.example" => (
+            200,
+            format!(
+                "<title>=Nosy</title>{probes}<script src=file:///run/secret.js></script><img src=/after>"
+            ),
+        ),
+        _ => (200, format!("<title>Good</title>{}", "<p>text".repeat(20_000))),
+    };
+    let _ = write!(
+        stream,
+        "HTTP/1.1 {status} X\r\nContent-Type: text/html\r\nContent-Length: {}\r\nConnection: close\r\n\r\n{body}",
+        body.len()
+    );
+}
+
+/// Every name is the world's public address, but `dead` does not exist and `inside` is the private one.
+fn resolve(socket: &UdpSocket) {
+    let mut buffer = [0; 512];
+    while let Ok((_, asker)) = socket.recv_from(&mut buffer) {
+        let end = 12 + buffer[12..].iter().position(|&byte| byte == 0).unwrap() + 5;
+        let (mut reply, name) = (buffer[..end].to_vec(), &buffer[13..]);
+        let has_answer = buffer[end - 3] == 1 && !name.starts_with(b"dead");
+        reply[2..12].copy_from_slice(&[
+            0x81,
+            if name.starts_with(b"dead") { 0x83 } else { 0x80 },
+            0,
+            1,
+            0,
+            has_answer.into(),
+            0,
+            0,
+            0,
+            0,
+        ]);
+        if has_answer {
+            reply.extend([0xC0, 12, 0, 1, 0, 1, 0, 0, 0, 60, 0, 4]);
+            reply.extend(if name.starts_with(b"inside") { [192, 168, 7, 7] } else { [203, 0, 113, 1] });
+        }
+        socket.send_to(&reply, asker).unwrap();
+    }
+}
+
+fn build_the_world() -> Requests {
+    shell(NETWORK);
+    fs::write("/run/secret.js", "new Image().src = '/stolen'").unwrap();
+    let (dns, requests) = (on("world", || UdpSocket::bind("203.0.113.1:53").unwrap()), Requests::default());
+    std::thread::spawn(move || resolve(&dns));
+    let listen = || TcpListener::bind("0.0.0.0:80").unwrap();
+    for listener in [on("world", listen), listen()] {
+        let requests = Arc::clone(&requests);
+        std::thread::spawn(move || {
+            for (stream, requests) in listener.incoming().flatten().zip(std::iter::repeat(requests)) {
+                std::thread::spawn(move || answer(stream, &requests));
+            }
+        });
+    }
+    requests
+}
+
+fn write_list(folder: &Path, names: &[&str]) {
+    fs::write(
+        folder.join("sites"),
+        names.iter().map(|name| format!("http://{name}.example\n")).collect::<String>(),
+    )
+    .unwrap();
+}
+
+#[test]
+fn pages_reach_the_public_web_and_nothing_else() {
+    isolated("pages_reach_the_public_web_and_nothing_else", || {
+        let (requests, folder) = (build_the_world(), tempfile::tempdir().unwrap());
+        let (folder, host) =
+            (folder.path(), || shell("ip route show table all | grep -v '::'; ip rule; ip -brief link"));
+        let before = host();
+        write_list(folder, &["good", "nosy", "other"]);
+        failure(folder, "crawl --out crawl --sites sites", 2);
+        json(
+            folder,
+            &format!(
+                "crawl --out crawl --web internet --sites sites --pages 2 --unmonitored 1 --visits 1 --screenshots {QUICK}"
+            ),
+        );
+        let dataset = Dataset::open(&folder.join("crawl")).unwrap();
+        assert_eq!(
+            (&dataset.pages[..], dataset.entries.len()),
+            (&["good.example".into(), "nosy.example".into()][..], 3)
+        );
+        assert!(
+            !dataset.manifest.unwrap().synthetic
+                && dataset.attempts.iter().any(|attempt| attempt.title == "=Nosy")
+        );
+        assert!(fs::read(folder.join("crawl/screenshots/1-0.jpg")).unwrap().starts_with(&[0xFF, 0xD8]));
+
+        // The browser's own guards apply only to what a page asks for; these are asked for outright.
+        fs::write(
+            folder.join("sites"),
+            OFF_LIMITS
+                .iter()
+                .chain(&["inside.example"])
+                .map(|host| format!("http://{host}\n"))
+                .collect::<String>(),
+        )
+        .unwrap();
+        failure(
+            folder,
+            "crawl --out closed --web internet --sites sites --visits 1 --tunnel plain --pause 0 --timeout 20",
+            1,
+        );
+        assert!(!fs::read_to_string(folder.join("closed/visits.csv")).unwrap().contains(",ok,"));
+        let requests = requests.lock().unwrap().join("\n");
+        assert!(requests.contains("/after") && !requests.contains("/stolen"), "{requests}");
+        assert!(requests.lines().all(|request| request.starts_with("203.0.113.1 ")), "{requests}");
+        assert_eq!(host(), before);
+    });
+}
+
+#[test]
+fn sites_that_fail_are_retried_then_given_up_and_never_become_visits() {
+    isolated("sites_that_fail_are_retried_then_given_up_and_never_become_visits", || {
+        let (_, folder) = (build_the_world(), tempfile::tempdir().unwrap());
+        write_list(folder.path(), &["good", "dead", "broken", "wall", "hangs"]);
+        let output = run(
+            folder.path(),
+            "crawl --out crawl --web internet --sites sites --visits 3 --tunnel plain --pause 0 --timeout 6 --json",
+        );
+        let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(
+            (
+                output.status.code(),
+                summary["pages_given_up"].as_object().unwrap().len(),
+                number(&summary["given_up"])
+            ),
+            (Some(1), 4, 12.0)
+        );
+        let dataset = Dataset::open(&folder.path().join("crawl")).unwrap();
+        assert_eq!((dataset.pages.len(), dataset.entries.len()), (1, 3));
+        for (site, status) in [
+            ("dead", Status::LoadError),
+            ("broken", Status::LoadError),
+            ("wall", Status::Challenge),
+            ("hangs", Status::Timeout),
+        ] {
+            let attempts = dataset.attempts.iter().filter(|attempt| attempt.name.starts_with(site));
+            assert_eq!(Vec::from_iter(attempts.map(|attempt| attempt.status)), [status; 6], "{site}");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs root, for sshd"]
+fn an_openssh_proxy_is_an_external_tunnel() {
+    isolated("an_openssh_proxy_is_an_external_tunnel", || {
+        let (_, folder) = (build_the_world(), tempfile::tempdir().unwrap());
+        shell("mkdir /run/sshd; ssh-keygen -q -N '' -t ed25519 -f /run/key
+               ip netns exec world $(command -v sshd) -f /dev/null -h /run/key -o AuthorizedKeysFile=/run/key.pub -o StrictModes=no -o UsePAM=yes");
+        eventually("sshd", || TcpStream::connect("192.0.2.2:22").is_ok());
+        let options = "-F /dev/null -i /run/key -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null -N -D 127.0.0.1:1080 192.0.2.2";
+        let mut ssh = Command::new("ssh").args(options.split(' ')).stdin(Stdio::null()).spawn().unwrap();
+        eventually("the proxy", || TcpStream::connect("127.0.0.1:1080").is_ok());
+
+        write_list(folder.path(), &["good", "other"]);
+        let line = "crawl --web internet --sites sites --visits 1 --tunnel external --interface uplink --proxy socks5://127.0.0.1:1080";
+        json(folder.path(), &format!("{line} --filter ip --out crawl"));
+        let dataset = Dataset::open(&folder.path().join("crawl")).unwrap();
+        assert_eq!(
+            (dataset.entries.len(), dataset.manifest.unwrap().defence.unwrap()),
+            (2, "external".into())
+        );
+        assert!(
+            dataset.entries.iter().all(|entry| entry.visit.bytes(Direction::Down) > 140_000
+                && entry.visit.bytes(Direction::Up) < 50_000)
+        );
+        let whole = json(folder.path(), "dataset info crawl/pcaps");
+        assert_eq!(
+            json(folder.path(), "dataset info crawl/pcaps --tunnel-only")["bytes"],
+            whole["bytes"],
+            "nothing went past the proxy"
+        );
+        assert!(
+            failure(folder.path(), &format!("{line} --filter udp --out missed"), 1)
+                .contains("did not go through the tunnel")
+        );
+        ssh.kill().and_then(|()| ssh.wait()).unwrap();
+    });
+}
