@@ -67,7 +67,9 @@ def compare(work: str, ours: Ours, labels: Array, predict: Callable[[Array], Arr
     for test, answer in zip(tests, answers, strict=True):
         theirs[test] = answer
     tested = ours.folds >= 0
-    shares = [f"{(a == b)[tested].mean():.2%}" for a, b in ((ours.guesses, labels), (theirs, labels), (ours.guesses, theirs))]
+    shares = [
+        f"{(a == b)[tested].mean():.2%}" for a, b in ((ours.guesses, labels), (theirs, labels), (ours.guesses, theirs))
+    ]
     times = f"{ours.run.seconds:.1f} s | {seconds:.1f} s | {seconds / ours.run.seconds:.1f}"
     print(f"| {work} | {times} | {' | '.join(shares)} |", flush=True)
 
@@ -84,7 +86,9 @@ def cumul() -> None:
 
 def grid() -> None:
     rows, labels = features("cumul")
-    peer = fitted(lambda: make_pipeline(MinMaxScaler((-1, 1)), GridSearchCV(SVC(), GRID, cv=3, n_jobs=-1)), rows, labels)
+    peer = fitted(
+        lambda: make_pipeline(MinMaxScaler((-1, 1)), GridSearchCV(SVC(), GRID, cv=3, n_jobs=-1)), rows, labels
+    )
     compare("CUMUL, 16-point grid, one fold", attack(wang(), 90, "cumul", "--holdout", 0.1), labels, peer)
 
 
@@ -160,7 +164,15 @@ def ties() -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {"cumul": cumul, "grid": grid, "forest": forest, "search": search, "dtw": warp, "linfa": linfa, "ties": ties}
+    benchmarks = {
+        "cumul": cumul,
+        "grid": grid,
+        "forest": forest,
+        "search": search,
+        "dtw": warp,
+        "linfa": linfa,
+        "ties": ties,
+    }
     print("| work | wfeval | peer | ratio | our accuracy | peer's | same answers |\n|---|---|---|---|---|---|---|")
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()

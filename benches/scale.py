@@ -44,7 +44,9 @@ def protocol(_: Path) -> None:
 def packing(_: Path) -> None:
     for model in ("uniform", "arrivals"):
         for view in ("down", "both"):
-            run = wfeval("deniability", real_data() / "wang2014-replayed-histories.csv", "--view", view, "--model", model)
+            run = wfeval(
+                "deniability", real_data() / "wang2014-replayed-histories.csv", "--view", view, "--model", model
+            )
             histories = run.result[view]["histories"]
             starts = [history["starts"] for history in histories if not history["exact"]]
             traces = [len(each) if view == "down" else len(each["up"]) + len(each["down"]) for each in starts]

@@ -11,6 +11,8 @@ use crate::error::During;
 
 /// The headers alone: all that follows is ciphertext.
 const SNAP_LENGTH: i32 = 128;
+const FILE_HEADER_BYTES: u64 = 24;
+const RECORD_HEADER_BYTES: u64 = 16;
 /// Holds seconds of a full link, so the capture can be drained at leisure.
 pub(crate) const BUFFER_KIB: u32 = 8192;
 
@@ -25,6 +27,8 @@ struct Recording {
     path: PathBuf,
     began: Option<SystemTime>,
     earlier_drops: u32,
+    /// The size that the file must have. libpcap does not report a write that fails.
+    bytes: u64,
 }
 
 /// A finished recording.
@@ -55,8 +59,13 @@ impl Sniffer {
     pub(crate) fn record(&mut self, path: &Path) -> Result<(), Error> {
         self.drain()?;
         let file = self.capture.savefile(path).during(format_args!("write {}", path.display()))?;
-        self.recording =
-            Some(Recording { file, path: path.into(), began: None, earlier_drops: self.drops()? });
+        self.recording = Some(Recording {
+            file,
+            path: path.into(),
+            began: None,
+            bytes: FILE_HEADER_BYTES,
+            earlier_drops: self.drops()?,
+        });
         Ok(())
     }
 
@@ -73,6 +82,7 @@ impl Sniffer {
             };
             if let Some(recording) = &mut self.recording {
                 recording.file.write(&frame);
+                recording.bytes += RECORD_HEADER_BYTES + u64::from(frame.header.caplen);
                 // At nanosecond precision the field named for microseconds holds nanoseconds.
                 let time = SystemTime::UNIX_EPOCH
                     + Duration::new(frame.header.ts.tv_sec as u64, frame.header.ts.tv_usec as u32);
@@ -85,10 +95,13 @@ impl Sniffer {
     /// Ends the recording and reads it back, as any user's capture is read. Packets from `clients` are up.
     pub(crate) fn finish(&mut self, clients: &[IpAddr]) -> Result<Sniffed, Error> {
         self.drain()?;
-        let Recording { mut file, path, began, earlier_drops } =
+        let Recording { file, path, began, earlier_drops, bytes } =
             self.recording.take().expect("a recording was started");
-        file.flush().during(format_args!("write {}", path.display()))?;
         drop(file);
+        if !path.metadata().is_ok_and(|written| written.len() == bytes) {
+            return Err("it was cut short. No space left on the device?")
+                .during(format_args!("write {}", path.display()));
+        }
         let mut options = ReadOptions::default();
         options.clients = clients.into();
         let mut dataset = Dataset::open_with(&path, &options)?;

@@ -96,3 +96,22 @@ fn loss_and_jitter_leave_dozens_of_traces_countable_and_close() {
         assert!((0.98..0.995).contains(&found.fit), "{}", found.fit);
     }
 }
+
+#[test]
+fn a_stall_of_one_period_at_the_start_does_not_shift_a_run_of_traces() {
+    // This shape repeats every 10 ms, so a run of traces fits as well 10 ms later, but for its two ends.
+    let offsets: Vec<u32> = (0..300).map(|packet| packet * 1000 / 300).collect();
+    for starts in [
+        &[12, 1012][..],
+        &[12, 1012, 2012, 3012],
+        &[12, 1012, 1290, 1390, 1490, 1590, 2378, 2390, 2490, 2505, 2590, 2605, 3605],
+    ] {
+        for stall in 0..25 {
+            let due =
+                starts.iter().flat_map(|start| offsets.iter().map(move |&offset| start + u64::from(offset)));
+            let downs = due.map(|ms| Packet { nanos: ms.max(12 + stall) as i64 * 1_000_000, size: -1480 });
+            let visit = Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect());
+            assert_eq!(TraceShape::new(&offsets).unwrap().recover(&visit).starts_ms[1], starts, "{stall}");
+        }
+    }
+}

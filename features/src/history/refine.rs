@@ -74,7 +74,7 @@ pub(super) fn refine(
     };
     let mut descent = Descent { offsets, self_match, movers: starts.iter().map(mover).collect() };
     for _ in 0..MAX_SWEEPS {
-        if !descent.move_singly() && !descent.move_jointly() {
+        if !descent.move_singly() && !descent.move_jointly() && !descent.move_runs() {
             break;
         }
     }
@@ -107,6 +107,43 @@ impl Descent<'_> {
         for index in 0..self.movers.len() {
             if let Some(to) = best(self.movers[index].choices().map(|to| (self.gain(index, to), to))) {
                 self.shift(index, to);
+                moved = true;
+            }
+        }
+        moved
+    }
+
+    /// Traces that run back to back fit as well a whole rhythm later, but for the run's two ends.
+    fn move_runs(&mut self) -> bool {
+        let (span, mut moved) = (self.offsets[self.offsets.len() - 1], false);
+        for head in 0..self.movers.len() {
+            let start = |index: usize| self.movers[index].start;
+            let next = |&at: &usize| {
+                (at + 1..self.movers.len())
+                    .find(|&other| (span + 1..=span + REACH).contains(&start(other).wrapping_sub(start(at))))
+            };
+            let run: Vec<usize> = std::iter::successors(Some(head), next).collect();
+            let mut gains = Vec::new();
+            for step in -(REACH as isize)..=REACH as isize {
+                let (mut gain, to) = (0.0, |index: usize| start(index).wrapping_add_signed(step));
+                for (place, &index) in run
+                    .iter()
+                    .enumerate()
+                    .take_while(|&(_, &index)| self.movers[index].choices().contains(&to(index)))
+                {
+                    let together = |other: usize| {
+                        self.between(to(index), start(other)) + self.between(to(other), start(index))
+                            - 2.0 * self.between(start(index), start(other))
+                    };
+                    gain += self.gain(index, to(index))
+                        + run[..place].last().map_or(0.0, |&earlier| together(earlier));
+                    gains.push((gain, (place + 1, step)));
+                }
+            }
+            if let Some((length, step)) = best(gains.into_iter()) {
+                run[..length]
+                    .iter()
+                    .for_each(|&index| self.shift(index, self.movers[index].start.wrapping_add_signed(step)));
                 moved = true;
             }
         }
