@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Run, wang, wfeval
 from dtaidistance import dtw
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
@@ -24,6 +23,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
+
+from common import Run, wang, wfeval
 
 Array = NDArray[Any]
 FIXED = ("--svm-c", 2048, "--svm-gamma", 0.5)

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+
 from common import Run, real_data, wang, wfeval
 
 

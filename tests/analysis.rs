@@ -134,6 +134,7 @@ fn a_prior_is_weights_or_a_ranked_list() {
     for (prior, cause) in [
         ("a.test,1\n", "\"b.test\""),
         ("a.test,1\nb.test,-1\n", "line 2"),
+        ("a.test;0,5\nb.test;1.200\n", "line 2"),
         ("a.test,0\nb.test,0\n", "weight 0"),
     ] {
         fs::write(folder.path().join("prior"), prior).unwrap();

@@ -22,3 +22,11 @@ pub(crate) fn split(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
         .map(|field| field.trim().trim_matches('"').trim())
         .filter(|field| !field.is_empty())
 }
+
+/// Whether text begins a comment. A spreadsheet's `#N/A` or `#DIV/0!` is a spoiled value instead.
+pub(crate) fn is_comment(text: &str) -> bool {
+    let is_error = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
+        .iter()
+        .any(|error| text.starts_with(error));
+    text.starts_with(['#', '%']) && !is_error
+}

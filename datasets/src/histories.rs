@@ -15,6 +15,9 @@ const COLUMNS: [&str; 4] = ["page", "visit", "direction", "starts_ms"];
 
 const HEAD_BYTES: usize = 8192;
 
+/// One visit's rows, up and down, each with its line.
+type Rows = [Option<(usize, Vec<u64>)>; 2];
+
 /// The times at which traces started during one visit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct History {
@@ -69,7 +72,7 @@ impl Histories {
     pub(crate) fn parse(path: &Path, text: &str) -> Result<Self, Error> {
         let table = Table::parse(path, text, &COLUMNS)?;
         let columns = COLUMNS.map(|name| table.column(name));
-        let mut visits = BTreeMap::<_, [Option<(usize, Vec<u64>)>; 2]>::new();
+        let mut visits = BTreeMap::<_, Rows>::new();
         for (line, row) in &table.rows {
             let [page, visit, direction, starts] = columns.map(|column| &row[column]);
             let (visit, direction, starts) =
@@ -83,7 +86,7 @@ impl Histories {
         if visits.is_empty() {
             return Err(Error::file(path, "a header, but no histories"));
         }
-        let history = |((page, visit), rows): ((&str, u64), [Option<(usize, Vec<u64>)>; 2])| History {
+        let history = |((page, visit), rows): ((&str, u64), Rows)| History {
             page: page.into(),
             visit,
             starts_ms: rows.map(|row| row.unwrap_or_default().1),

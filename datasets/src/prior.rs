@@ -23,7 +23,7 @@ pub fn read_prior(path: &Path) -> Result<BTreeMap<String, f64>, Error> {
     } else {
         (1..)
             .zip(text.lines().map(str::trim).map(split))
-            .filter(|(_, fields)| fields.first().is_some_and(|first| !first.starts_with('#')))
+            .filter(|(_, fields)| fields.first().is_some_and(|first| !fields::is_comment(first)))
             .collect()
     };
     if !rows.iter().any(|(_, fields)| matches!(&fields[..], [_, last] if weight(last).is_some())) {
@@ -33,18 +33,22 @@ pub fn read_prior(path: &Path) -> Result<BTreeMap<String, f64>, Error> {
             .map(|site| (site.name, 1.0 / site.rank.max(1) as f64))
             .collect());
     }
+    let has_decimal_commas = rows
+        .iter()
+        .any(|(_, fields)| fields.last().is_some_and(|value| value.contains(',') && weight(value).is_some()));
     let mut weights = BTreeMap::new();
     for (line, fields) in rows {
         let wrong = |cause: String| Error::line(path, line, cause);
         let [page, value] = &fields[..] else {
             return Err(wrong("expected a page and its weight, under the header page,weight".into()));
         };
-        let value = weight(value).ok_or_else(|| {
-            wrong(format!(
-                "the weight {} is not a plain number of 0 or more; a header must be page,weight",
-                quoted(value)
-            ))
-        })?;
+        let value =
+            weight(value).filter(|_| !(has_decimal_commas && value.contains('.'))).ok_or_else(|| {
+                wrong(format!(
+                    "the weight {} is not a plain number of 0 or more; a header must be page,weight",
+                    quoted(value)
+                ))
+            })?;
         if weights.insert(unshield(page).into(), value).is_some() {
             return Err(wrong(format!("the page {} already has a weight", quoted(page))));
         }

@@ -44,7 +44,7 @@ impl Sites {
         for (number, line) in (1..).zip(text.lines()) {
             let line =
                 line.split_once(" #").or(line.split_once("\t#")).map_or(line, |(before, _)| before).trim();
-            if line.trim_start_matches('"').starts_with('#')
+            if fields::is_comment(line.trim_start_matches('"'))
                 || line.starts_with("//")
                 || !line.contains(char::is_alphanumeric)
             {
@@ -124,7 +124,7 @@ fn parse_line(line: &str) -> Result<(Option<u64>, Url), String> {
         ["https://", "http://"].iter().filter_map(|scheme| line.to_ascii_lowercase().find(scheme)).min();
     let start = start.filter(|&start| {
         line[..start].chars().next_back().is_none_or(|c| ",;|\t ".contains(c))
-            && line[..start].matches('"').count() % 2 == 0
+            && line[..start].matches('"').count().is_multiple_of(2)
     });
     let (before, url) = line.split_at(start.unwrap_or(line.len()));
     let delimiter = fields::delimiter(before);

@@ -5,11 +5,15 @@ pub fn percent(share: f64) -> String {
     format!("{:.1}\u{a0}%", share * 100.0)
 }
 
-/// As [`percent`], marked if it is not exact.
+/// A probability as a percentage, marked if it is not exact, and never rounded to impossible or certain.
 pub fn approximate(share: f64, exact: bool) -> String {
-    if exact { percent(share) } else { format!("≈\u{a0}{}", percent(share)) }
+    let shown = match share {
+        1e-300..0.0005 => format!("<\u{a0}{}", percent(0.001)),
+        0.9995..0.999_999_999_999 => format!(">\u{a0}{}", percent(0.999)),
+        _ => percent(share),
+    };
+    if exact { shown } else { format!("≈\u{a0}{shown}") }
 }
-
 /// A name from a user's data with nothing in it that a terminal would obey or that reorders text.
 pub fn printable(text: &str) -> String {
     let steers = |c: char| {

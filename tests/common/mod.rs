@@ -62,7 +62,7 @@ pub(crate) fn write_visits(folder: &Path) {
     for (page, visit) in (0..3).flat_map(|page| (0..6).map(move |visit| (page, visit))) {
         let packets = 100 * (page + 1) + random.random_range(0..10);
         let line = |index: usize| {
-            format!("{}\t{}\n", index as f64 / 100.0, if index % (page + 3) == 0 { 1 } else { -1 })
+            format!("{}\t{}\n", index as f64 / 100.0, if index.is_multiple_of(page + 3) { 1 } else { -1 })
         };
         fs::write(folder.join(format!("visits/{page}-{visit}")), (0..packets).map(line).collect::<String>())
             .unwrap();

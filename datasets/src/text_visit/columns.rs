@@ -41,6 +41,15 @@ pub(super) fn is_data(fields: &[&str]) -> bool {
     }
 }
 
+/// Whether a line that does not start with a number is still, in all else, like the `packet` below it.
+pub(super) fn is_spoiled(line: &[&str], packet: &[&str]) -> bool {
+    let is_value = |field: &&str| parse_scaled(field, 0).is_some() || sign(field).is_some();
+    line.len() == packet.len()
+        && line.len() > 1
+        && line[1..].iter().all(is_value)
+        && line.iter().any(|field| field.contains(|c: char| c.is_ascii_digit()))
+}
+
 /// The roles that a line names, if it is a header.
 pub(super) fn header(line: &str) -> Option<Vec<Role>> {
     let line = line.trim_start_matches(['#', '%']).trim();
@@ -101,6 +110,9 @@ impl Columns {
             (Some(roles), count) if roles.len() == count => vec![roles.to_vec()],
             // A data frame's index has no name.
             (Some(roles), count) if roles.len() + 1 == count => vec![[&[Other], roles].concat()],
+            (Some(roles), count) if count < roles.len() && roles.len() <= 3 => {
+                return Err(format!("{count} fields, but the header has {}", roles.len()));
+            }
             (_, 1) => vec![vec![Size]],
             (_, 2) => vec![vec![Time(None), Size]],
             (_, 3) => vec![vec![Time(None), Direction, Size], vec![Time(None), Size, Direction]],

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use self::columns::Columns;
 use crate::decimal::push_seconds;
+use crate::error::quoted;
 use crate::read::Remarks;
 use crate::{Direction, Error, Visit, fields, text};
 
@@ -53,7 +54,7 @@ fn rows(text: &str) -> impl Iterator<Item = (usize, Vec<&str>)> + Clone {
 }
 
 fn parse_any(path: &Path, text: &str, remarks: &mut Remarks) -> Result<Visit, Error> {
-    let is_comment = |fields: &[&str]| fields[0].starts_with(['#', '%']);
+    let is_comment = |fields: &[&str]| fields::is_comment(fields[0]);
     let above: Vec<_> = rows(text)
         .take_while(|(_, fields)| is_comment(fields) || !columns::is_data(fields))
         .take(1000)
@@ -73,6 +74,13 @@ fn parse_any(path: &Path, text: &str, remarks: &mut Remarks) -> Result<Visit, Er
         ));
     }
     let Some((first_line, first)) = first else { return Ok(Visit::default()) };
+    let delimiter = |line: usize| text.lines().nth(line - 1).map(|line| fields::delimiter(line.trim()));
+    if let Some((line, title)) = titles
+        .iter()
+        .find(|(line, title)| columns::is_spoiled(title, &first) && delimiter(*line) == delimiter(first_line))
+    {
+        return Err(Error::line(path, *line, format!("the time {} is not a number", quoted(title[0]))));
+    }
     let mut failures = Vec::new();
     for mut columns in Columns::candidates(header.as_deref(), &first)
         .map_err(|cause| Error::line(path, first_line, cause))?
