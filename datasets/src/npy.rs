@@ -1,16 +1,20 @@
 //! NumPy's array format, read as a stream. Arrays of objects are pickles, and are never opened.
 
 use std::io::{self, Read, Write};
+use std::sync::LazyLock;
 
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use regex::Regex;
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
-/// A plain array's header is about a hundred bytes, with two brackets.
+/// A plain array's header is about a hundred bytes.
 const MAX_HEADER_BYTES: usize = 1024;
-const MAX_HEADER_BRACKETS: usize = 2;
 const MAX_ITEM_BYTES: usize = 1 << 14;
-/// The library multiplies the sides unchecked, so their digits together must stay within 64 bits.
-const MAX_SHAPE_DIGITS: usize = 18;
+/// The header of a plain array, whose keys NumPy sorts. The crates for this parse any Python literal, and need C to build.
+static HEADER: LazyLock<Regex> = LazyLock::new(|| {
+    let pattern =
+        r"^\{'descr':'([<>|=])([A-Za-z])([0-9]*)','fortran_order':(True|False),'shape':\(([0-9,L]*)\),?\}$";
+    Regex::new(pattern).expect("a valid pattern")
+});
 pub(crate) const PICKLE_ADVICE: &str = "Pickles can run code, so wfeval never opens them. If you trust the file, save its \
     contents as plain arrays in Python: numpy.savez('plain.npz', X=numpy.array(rows, dtype=float), \
     y=numpy.array(labels, dtype=str)), with the rows padded with zeros to one length";
@@ -20,7 +24,8 @@ pub(crate) struct Array<R> {
     /// Without the sides of length 1 after the first.
     pub(crate) shape: Vec<usize>,
     column_major: bool,
-    kind: TypeChar,
+    /// NumPy's letter for it.
+    kind: u8,
     item_bytes: usize,
     big_endian: bool,
     data: R,
@@ -29,30 +34,31 @@ pub(crate) struct Array<R> {
 impl<R: Read> Array<R> {
     pub(crate) fn open(mut data: R) -> Result<Self, String> {
         let header = header(&mut data)?;
-        let DType::Plain(item) = header.dtype() else {
-            return Err("has named fields; expected a plain array".into());
-        };
-        if item.uses_pickled_array() {
+        let (_, [order, kind, size, column_major, shape]) =
+            HEADER.captures(&header).ok_or("is not a plain array")?.extract();
+        if kind == "O" {
             return Err(format!("is an array of Python objects, which is a pickle. {PICKLE_ADVICE}"));
         }
-        let sides = header.shape().iter().enumerate().filter(|&(index, &side)| index == 0 || side != 1);
+        let sides =
+            shape.split([',', 'L']).filter(|side| !side.is_empty()).map(str::parse::<usize>).enumerate();
+        let sides = sides.filter(|(index, side)| *index == 0 || *side != Ok(1)).map(|(_, side)| side);
+        let item_bytes =
+            size.parse::<usize>().ok().and_then(|size| size.checked_mul(if kind == "U" { 4 } else { 1 }));
         Ok(Self {
-            shape: sides.map(|(_, &side)| side as usize).collect(),
-            column_major: header.order() == Order::Fortran,
-            kind: item.type_char(),
-            item_bytes: item
-                .num_bytes()
+            shape: sides.collect::<Result<_, _>>().map_err(|_| "is impossibly large")?,
+            column_major: column_major == "True",
+            kind: kind.as_bytes()[0],
+            item_bytes: item_bytes
                 .filter(|bytes| (1..=MAX_ITEM_BYTES).contains(bytes))
                 .ok_or("has items of an impossible size")?,
-            big_endian: item.endianness() == Endianness::Big,
+            big_endian: order == ">",
             data,
         })
     }
 
     pub(crate) fn is_text(&self) -> bool {
-        matches!(self.kind, TypeChar::UnicodeStr | TypeChar::ByteStr)
+        matches!(self.kind, b'U' | b'S')
     }
-
     /// Calls `visit` with the row, column and bytes of each item that is not all zeros, in the file's order.
     fn items(
         mut self,
@@ -99,10 +105,10 @@ impl<R: Read> Array<R> {
             bytes.get_mut(..item.len()).ok_or("holds no plain numbers")?.copy_from_slice(item);
             let (bits, unused) = (u64::from_le_bytes(bytes), 64 - 8 * item.len() as u32);
             let value = match (kind, item.len()) {
-                (TypeChar::Float, 8) => f64::from_bits(bits),
-                (TypeChar::Float, 4) => f32::from_bits(bits as u32).into(),
-                (TypeChar::Int, _) => ((bits << unused).cast_signed() >> unused) as f64,
-                (TypeChar::Uint | TypeChar::Bool, _) => bits as f64,
+                (b'f', 8) => f64::from_bits(bits),
+                (b'f', 4) => f32::from_bits(bits as u32).into(),
+                (b'i', _) => ((bits << unused).cast_signed() >> unused) as f64,
+                (b'u' | b'b', _) => bits as f64,
                 _ => return Err("holds neither whole numbers nor floats of 32 or 64 bits".into()),
             };
             match value {
@@ -121,9 +127,7 @@ impl<R: Read> Array<R> {
         let (kind, unit) = (self.kind, if self.big_endian { u32::from_be_bytes } else { u32::from_le_bytes });
         self.items(|row, _, item| {
             let text: Option<String> = match kind {
-                TypeChar::UnicodeStr => {
-                    item.as_chunks().0.iter().map(|&bytes| char::from_u32(unit(bytes))).collect()
-                }
+                b'U' => item.as_chunks().0.iter().map(|&bytes| char::from_u32(unit(bytes))).collect(),
                 _ => String::from_utf8(item.to_vec()).ok(),
             };
             visit(row, text.ok_or(format!("has no Unicode text in row {row}"))?.trim_end_matches('\0').into())
@@ -131,34 +135,21 @@ impl<R: Read> Array<R> {
     }
 }
 
-/// The library would allocate whatever length is claimed, and recurse as deep as the brackets go.
-fn header(data: &mut impl Read) -> Result<NpyHeader, String> {
-    let broken = |cause: io::Error| {
-        format!("has no valid NumPy header: {}", cause.to_string().lines().next().unwrap_or(""))
+/// The header's text, without white space.
+fn header(data: &mut impl Read) -> Result<String, String> {
+    let mut take = |count: usize| {
+        let mut bytes = vec![0; count.min(MAX_HEADER_BYTES)];
+        (count <= MAX_HEADER_BYTES && data.read_exact(&mut bytes).is_ok())
+            .then_some(bytes)
+            .ok_or("has no valid NumPy header")
     };
-    let mut bytes = vec![0; 12];
-    data.read_exact(&mut bytes).map_err(broken)?;
-    let short = usize::from(u16::from_le_bytes([bytes[8], bytes[9]]));
-    let end = if bytes[6] == 1 {
-        10 + short
-    } else {
-        12 + u32::from_le_bytes([bytes[8], bytes[9], bytes[10], bytes[11]]) as usize
-    };
-    if !bytes.starts_with(MAGIC) || !(12..=MAX_HEADER_BYTES).contains(&end) {
-        return Err("has no valid NumPy header".into());
-    }
-    bytes.resize(end, 0);
-    data.read_exact(&mut bytes[12..]).map_err(broken)?;
-    let text = &bytes[10..];
-    let digits: usize = text.split(|byte| !byte.is_ascii_digit()).map(<[u8]>::len).sum();
-    if text.iter().filter(|byte| b"([{".contains(byte)).count() > MAX_HEADER_BRACKETS
-        || digits > MAX_SHAPE_DIGITS
-    {
-        return Err("is not a plain array of a possible size".into());
-    }
-    NpyHeader::from_reader(&bytes[..]).map_err(broken)
+    let start = take(MAGIC.len() + 2)?;
+    let version = start.strip_prefix(MAGIC).ok_or("is not a NumPy array")?[0];
+    let length = take(if version == 1 { 2 } else { 4 })?
+        .iter()
+        .rfold(0, |length, &byte| length << 8 | usize::from(byte));
+    Ok(take(length)?.into_iter().filter(|byte| !byte.is_ascii_whitespace()).map(char::from).collect())
 }
-
 /// Starts an array of `shape`, whose items then follow row by row. `item` is NumPy's name for their type.
 pub(crate) fn write_header(out: &mut (impl Write + ?Sized), item: &str, shape: &[usize]) -> io::Result<()> {
     let sides: String = shape.iter().map(|side| format!("{side},")).collect();
