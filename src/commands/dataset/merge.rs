@@ -1,9 +1,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use datasets::Dataset;
 
-use super::output::{self, Output};
+use super::output::Output;
 use crate::console::Console;
 use crate::options::Reading;
 
@@ -27,13 +26,6 @@ pub(crate) struct Merge {
 
 impl Merge {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
-        let destination = self.output.destination()?;
-        let open = |path: &PathBuf| {
-            let (mut part, provenance) = self.reading.open(path, console)?;
-            output::record(&mut part, provenance);
-            Ok((path.clone(), part))
-        };
-        let parts = self.paths.iter().map(open).collect::<Result<_>>()?;
-        self.output.save(console, &Dataset::merge(parts, self.force)?, &destination)
+        self.output.write(console, &self.paths, &self.reading, self.force)
     }
 }

@@ -7,7 +7,7 @@ use reports::Provenance;
 use serde_json::json;
 
 use crate::console::Console;
-use crate::options::one_of;
+use crate::options::{Reading, one_of};
 
 #[derive(Clone, Copy)]
 enum Target {
@@ -43,12 +43,23 @@ pub(super) struct Output {
 }
 
 impl Output {
-    /// Before the work, so that a path that is taken costs no time.
-    pub(super) fn destination(&self) -> Result<Destination> {
-        Ok(Destination::new(&self.out, self.overwrite)?)
-    }
-
-    pub(super) fn save(&self, console: &Console, dataset: &Dataset, destination: &Destination) -> Result<()> {
+    /// Reads the datasets, joins them if there are several, and writes the result.
+    pub(super) fn write(
+        &self,
+        console: &Console,
+        paths: &[PathBuf],
+        reading: &Reading,
+        force: bool,
+    ) -> Result<()> {
+        // Before the work, so that a path that is taken costs no time.
+        let destination = &Destination::new(&self.out, self.overwrite)?;
+        let open = |path: &PathBuf| {
+            let (mut part, provenance) = reading.open(path, console)?;
+            record(&mut part, provenance);
+            Ok((path.clone(), part))
+        };
+        let mut parts: Vec<_> = paths.iter().map(open).collect::<Result<_>>()?;
+        let dataset = if parts.len() == 1 { parts.remove(0).1 } else { Dataset::merge(parts, force)? };
         let by_extension = TARGETS
             .into_iter()
             .find(|(name, _)| self.out.extension().is_some_and(|extension| extension == *name));
@@ -70,7 +81,7 @@ impl Output {
 }
 
 /// Notes in the dataset's manifest how it was read and filtered.
-pub(super) fn record(dataset: &mut Dataset, provenance: Provenance) {
+fn record(dataset: &mut Dataset, provenance: Provenance) {
     let import = &mut dataset.manifest.get_or_insert_with(|| Manifest::new(Origin::Imported)).import;
     import.extend(provenance.reading);
     let earlier = import.get("filters").and_then(toml::Value::as_array).cloned().unwrap_or_default();
