@@ -154,3 +154,13 @@ fn the_closed_form_gives_the_papers_values() {
         );
     }
 }
+
+#[test]
+fn the_example_histories_are_those_of_the_example_visits() {
+    let all = fs::read_to_string(project().join("examples/histories.csv")).unwrap();
+    let recovered = stdout(project(), "histories examples/seculink.tar.gz");
+    assert!(
+        recovered.lines().count() == 61
+            && recovered.lines().all(|line| all.lines().any(|known| known == line))
+    );
+}

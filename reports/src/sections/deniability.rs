@@ -110,7 +110,7 @@ pub(crate) fn assumptions(settings: &Settings) -> Vec<String> {
         settings.ticks
     );
     vec![
-        "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share traces."
+        "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share traces, and together can also start more."
             .into(),
         model,
         rounding,
