@@ -66,8 +66,8 @@ impl<'a> Name<'a> {
 pub(super) fn folders_are_pages<'a>(names: impl Iterator<Item = &'a Name<'a>>) -> bool {
     let mut pages = HashMap::<&str, Option<&str>>::new();
     for name in names {
-        let known = pages.entry(name.folder).or_insert(name.page);
-        if name.page.is_some() && *known.get_or_insert(name.page.unwrap_or("")) != name.page.unwrap_or("") {
+        let known = pages.entry(name.folder).or_default();
+        if name.page.is_some_and(|page| *known.get_or_insert(page) != page) {
             return false;
         }
     }
