@@ -77,19 +77,23 @@ pub(crate) fn print_error(error: &anyhow::Error) {
     let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));
 }
 
-/// Lines with aligned columns: the first to the left, the others to the right.
+/// See [`aligned`].
 pub(crate) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> Vec<String> {
-    let rows: Vec<[String; N]> = [header.map(String::from)].into_iter().chain(rows).collect();
-    let widths: [usize; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-    let line = |row: &[String; N]| {
-        let cell = |(column, (text, width)): (usize, (&String, usize))| {
+    aligned(&Vec::from_iter([header.map(String::from)].into_iter().chain(rows).map(Vec::from)))
+}
+
+/// Lines with aligned columns: the first to the left, the others to the right.
+pub(crate) fn aligned(rows: &[Vec<String>]) -> Vec<String> {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(column, (text, &width)): (usize, (&String, &usize))| {
             if column == 0 { format!("{text:width$}") } else { format!("  {text:>width$}") }
         };
-        row.iter().zip(widths).enumerate().map(cell).collect()
+        row.iter().zip(&widths).enumerate().map(cell).collect()
     };
     rows.iter().map(line).collect()
 }

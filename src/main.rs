@@ -1,5 +1,6 @@
 //! The `wfeval` command line: each command parses, calls the crates, and prints.
 
+mod cells;
 mod commands;
 mod console;
 mod options;
@@ -56,4 +57,28 @@ fn main() -> ExitCode {
     }
     console::print_error(&error);
     ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        let mut commands = vec![Cli::command()];
+        while let Some(command) = commands.pop() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let examples: Vec<&str> = help.lines().filter(|line| line.starts_with("  wfeval ")).collect();
+            assert!(!examples.is_empty(), "{} has no example", command.get_name());
+            for example in
+                examples.into_iter().filter(|example| cfg!(feature = "live") && !example.contains('\''))
+            {
+                let words = example.split_whitespace().take_while(|word| !word.starts_with(['>', '#']));
+                assert!(Cli::try_parse_from(words).is_ok(), "{example}");
+            }
+            commands.extend(command.get_subcommands().cloned());
+        }
+    }
 }

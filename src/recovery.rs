@@ -36,7 +36,7 @@ pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<Reco
         bail!(
             "this is not Seculink traffic: traces of {trace_packets} packets in {trace_slots} ms account for only \
              {fitting} of {tried} visits tried. For other traces give --trace-packets and --trace-slots; \
-             for any other traffic use `wfeval attack`"
+             for any other traffic use `wfeval attack`, or replay it with `wfeval defend --defence seculink`"
         );
     }
     let recovered: Vec<_> = visits.par_iter().map(|(_, entry)| shape.recover(&entry.visit)).collect();

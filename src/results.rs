@@ -33,9 +33,31 @@ impl<T: Serialize> Results<T> {
             (serde_json::to_string_pretty(self)? + "\n").as_bytes(),
         )?;
         write_atomically(&folder.join("report.html"), report.to_html().as_bytes())?;
+        export(&folder.join("exports"), report)?;
         console.note(format!("Report: {}", folder.join("report.html").display()));
         Ok(())
     }
+}
+
+/// Replaces the figures and tables of any earlier report, whose numbers would mislead. Other files stay.
+fn export(folder: &Path, report: &Document) -> Result<()> {
+    prepare(Some(folder))?;
+    let is_ours = |name: &str| {
+        let rest = name.strip_prefix("figure-").or(name.strip_prefix("table-"));
+        rest.and_then(|rest| rest.split_once('.')).is_some_and(|(number, extension)| {
+            number.parse::<u32>().is_ok() && ["svg", "csv", "md", "tex"].contains(&extension)
+        })
+    };
+    let replace = || -> std::io::Result<()> {
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            if entry.file_name().to_str().is_some_and(is_ours) {
+                fs::remove_file(entry.path())?;
+            }
+        }
+        report.exports().iter().try_for_each(|(name, text)| fs::write(folder.join(name), text))
+    };
+    replace().with_context(|| format!("cannot write to {}", folder.display()))
 }
 
 /// Makes the folder before the work, so that a bad path costs no hours.

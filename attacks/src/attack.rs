@@ -2,7 +2,7 @@ use datasets::Visit;
 use serde::Serialize;
 
 use crate::classifier::{Classifier, Workload};
-use crate::{Error, Settings, cumul, history, kfp, knn, timing};
+use crate::{Settings, cumul, history, kfp, knn, timing};
 
 /// Attacks that are expected to take longer than this on two cores run only when they are asked for.
 const QUICK_SECONDS: f64 = 150.0;
@@ -53,12 +53,14 @@ impl Attack {
     }
 }
 
-/// The attacks `asked` for, which must all suit; or if none is, those that suit and are quick.
-pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> Result<(Vec<Attack>, Vec<LeftOut>), Error> {
+/// The attacks `asked` for that suit; or if none is asked for, those that suit and are quick.
+pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<Attack>, Vec<LeftOut>) {
     let (mut chosen, mut left_out) = (Vec::<Attack>::new(), Vec::new());
     for &attack in asked {
-        (attack.estimate)(workload).map_err(|reason| Error::Unsuited { name: attack.name, reason })?;
-        chosen.extend(chosen.iter().all(|other| other.name != attack.name).then_some(attack));
+        match (attack.estimate)(workload) {
+            Ok(_) => chosen.extend(chosen.iter().all(|other| other.name != attack.name).then_some(attack)),
+            Err(reason) => left_out.push(LeftOut { name: attack.name, reason }),
+        }
     }
     if asked.is_empty() {
         let estimates: Vec<_> = Attack::ALL.iter().map(|attack| (attack.estimate)(workload)).collect();
@@ -78,5 +80,5 @@ pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> Result<(Vec<Attac
             }
         }
     }
-    Ok((chosen, left_out))
+    (chosen, left_out)
 }

@@ -2,6 +2,7 @@ use datasets::Visit;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
+use crate::sample::Sample;
 use crate::{Error, Settings};
 
 /// The classes that a guess ranks, for top-k accuracy.
@@ -58,6 +59,15 @@ pub(crate) struct Workload<'a> {
     /// The visits on each side of one fold.
     pub(crate) train: f64,
     pub(crate) test: f64,
+}
+
+impl<'a> Workload<'a> {
+    pub(crate) fn of(Sample { visits, tasks, .. }: &'a Sample, settings: &'a Settings) -> Self {
+        let [folds, classes, train, test] =
+            [tasks.len(), tasks[0].classes, tasks[0].train.len(), tasks[0].test.len()]
+                .map(|count| count as f64);
+        Self { visits, settings, folds, classes, train, test }
+    }
 }
 
 impl Task {

@@ -74,6 +74,17 @@ pub fn evaluate_across(
     })
 }
 
+/// Of the `attacks`, those that suit the data, and the others; with none, those that an evaluation would choose.
+pub fn plan(
+    dataset: &Dataset,
+    test: Option<&Dataset>,
+    attacks: &[Attack],
+    settings: &Settings,
+) -> Result<(Vec<Attack>, Vec<LeftOut>), Error> {
+    settings.check()?;
+    Ok(attack::choose(attacks, &Workload::of(&Sample::new(dataset, test, settings)?, settings)))
+}
+
 fn run(
     sample: Sample,
     attacks: &[Attack],
@@ -82,13 +93,13 @@ fn run(
 ) -> Result<Evaluation, Error> {
     let Sample { pages, visits, labels, tasks, .. } = &sample;
     let settings = Settings { folds: tasks.len(), ..settings.clone() };
-    let [folds, classes, train, test] =
-        [tasks.len(), tasks[0].classes, tasks[0].train.len(), tasks[0].test.len()].map(|count| count as f64);
-    let (attacks, left_out) =
-        attack::choose(attacks, &Workload { visits, settings: &settings, folds, classes, train, test })?;
+    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample, &settings));
+    if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attacks.is_empty()) {
+        return Err(Error::Unsuited { name, reason: reason.clone() });
+    }
 
     let (mut scores, mut warnings) = (Vec::new(), sample.warnings.clone());
-    for attack in attacks {
+    for attack in chosen {
         progress(attack, 0, tasks.len());
         let (classifier, done) = ((attack.prepare)(visits, &settings), AtomicUsize::new(0));
         let answer = |task| {

@@ -24,7 +24,7 @@ mod warping;
 
 pub use attack::{Attack, LeftOut};
 pub use bound::Bound;
-pub use evaluate::{Evaluation, evaluate, evaluate_across};
+pub use evaluate::{Evaluation, evaluate, evaluate_across, plan};
 pub use open_world::{CurvePoint, OpenWorld};
 pub use score::{Confusion, Importance, PageScore, Prediction, Score};
 pub use settings::{Settings, Solver, Split};

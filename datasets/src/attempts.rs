@@ -67,7 +67,7 @@ pub struct Attempt {
     pub http_code: Option<u16>,
     /// The page's title.
     pub title: String,
-    /// Milliseconds from the start of navigation to the load event.
+    /// Milliseconds from the start of navigation to the load event; in a replay, to the end of the delayed load.
     pub load_ms: Option<u64>,
     /// Packets on the link, up.
     pub packets_up: Option<u64>,
@@ -87,6 +87,14 @@ pub struct Attempt {
     pub detail: String,
     /// The pages that were opened beside this one, with spaces between them.
     pub other_tabs: String,
+    /// The mean time that a real packet up waited in the defence's queue, in microseconds.
+    pub wait_up_us: Option<u64>,
+    /// The same, down.
+    pub wait_down_us: Option<u64>,
+    /// In a replay, how much later than recorded the load's last real packet up left.
+    pub end_delay_up_ms: Option<u64>,
+    /// The same, down.
+    pub end_delay_down_ms: Option<u64>,
 }
 
 impl Attempt {

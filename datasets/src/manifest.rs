@@ -48,6 +48,9 @@ pub struct Manifest {
     /// The options and filters with which other files were turned into this dataset.
     #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
     pub import: toml::Table,
+    /// How recorded packets were put through the defence, if it was replayed.
+    #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
+    pub replay: toml::Table,
 }
 
 /// TOML's integers are signed, so the upper half of the seeds is stored as negative numbers.
@@ -77,6 +80,7 @@ impl Manifest {
             parameters: toml::Table::new(),
             crawl: toml::Table::new(),
             import: toml::Table::new(),
+            replay: toml::Table::new(),
         }
     }
 
@@ -122,10 +126,12 @@ impl Manifest {
 
     fn settings(&self) -> toml::Table {
         let mut flat = toml::Table::try_from(self).expect("a manifest is a table");
-        for name in ["tool", "parameters", "crawl", "import"] {
+        for name in ["tool", "parameters", "crawl", "import", "replay"] {
             flat.remove(name);
         }
-        flat.extend(self.parameters.clone().into_iter().chain(self.crawl.clone()).chain(self.import.clone()));
+        flat.extend(
+            [&self.parameters, &self.crawl, &self.import, &self.replay].into_iter().cloned().flatten(),
+        );
         flat
     }
 }

@@ -1,5 +1,60 @@
-//! What a defence costs.
+//! Defences replayed over recorded visits, and what a defence costs, replayed or live.
 
+mod buflo;
+mod defence;
+mod front;
+mod link;
+mod machines;
 mod overhead;
+mod regulator;
+mod replay;
+mod seculink;
+mod source;
+mod supersequence;
+mod tamaraw;
+mod wtf_pad;
 
+pub use defence::Defence;
 pub use overhead::{Cost, Overhead};
+pub use replay::Replay;
+
+/// Why a defence could not be replayed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Error {
+    #[error("{name} is {value}, but must be {requirement}")]
+    InvalidSetting { name: String, value: String, requirement: String },
+    #[error("there is no setting {name}; there are {known}")]
+    UnknownSetting { name: String, known: String },
+    #[error(transparent)]
+    File(#[from] datasets::Error),
+    #[error("{file}, line {line}: not a maybenot machine: {cause}")]
+    Machine { file: String, line: usize, cause: String },
+    #[error("the visits have no times, so there is nothing to replay them by")]
+    NoTimes,
+    #[error("it learns from some pages and defends the others, so it needs two, and there are {0}")]
+    TooFewPages(usize),
+    #[error(
+        "{what} would have over {limit} packets, which is the limit; choose a lower rate or fewer visits"
+    )]
+    TooLarge { what: &'static str, limit: usize },
+    #[error("a visit would last over {0} hours, which is the limit")]
+    TooLong(i64),
+    #[error("the machines were still holding back real packets after {0} steps of the simulator")]
+    Stuck(usize),
+}
+
+/// Fails unless the setting called `name` is from `low` to `high`.
+fn within(name: &str, value: impl Into<f64>, low: f64, high: f64) -> Result<(), Error> {
+    let value = value.into();
+    if (low..=high).contains(&value) {
+        return Ok(());
+    }
+    let requirement = format!("from {low} to {high}");
+    Err(Error::InvalidSetting { name: name.into(), value: value.to_string(), requirement })
+}
+
+fn nanos(seconds: f64) -> i64 {
+    (seconds * 1e9).round() as i64
+}

@@ -1,10 +1,12 @@
 use std::collections::BTreeMap;
 
-use datasets::{Attempt, Dataset, Direction};
-use serde::Serialize;
+use datasets::{Attempt, Dataset, Direction, Origin};
+use serde::{Deserialize, Serialize};
+
+use crate::replay::load_ms;
 
 /// The cost of a defence on some visits. Every figure is a ratio of sums, not a mean of ratios.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Cost {
     /// Extra bytes on the link, as a share of the baseline's.
@@ -21,6 +23,14 @@ pub struct Cost {
     pub dummy_fraction_down: Option<f64>,
     /// Extra time to load, as a share of the baseline's.
     pub latency: Option<f64>,
+    /// The delay of the load's last real packet up, as a share of the baseline's time to load. Replays only.
+    pub latency_up: Option<f64>,
+    /// The same, down.
+    pub latency_down: Option<f64>,
+    /// The mean milliseconds that a real packet up waited in the defence's queue.
+    pub wait_ms_up: Option<f64>,
+    /// The same, down.
+    pub wait_ms_down: Option<f64>,
     /// The mean seconds to load.
     pub load_seconds: Option<f64>,
     /// The mean bytes on the link in a visit.
@@ -28,7 +38,7 @@ pub struct Cost {
 }
 
 /// The cost of a defence on a dataset. What cannot be known from the data is `None`.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Overhead {
     /// Over all monitored pages.
@@ -45,6 +55,9 @@ struct Sums {
     bytes: [f64; 2],
     packets: [f64; 2],
     dummies: [f64; 2],
+    /// Over all real packets.
+    waited_ms: [f64; 2],
+    end_delay_ms: [f64; 2],
     load_ms: f64,
 }
 
@@ -56,6 +69,8 @@ impl Sums {
             self.bytes[way] += weight * other.bytes[way];
             self.packets[way] += weight * other.packets[way];
             self.dummies[way] += weight * other.dummies[way];
+            self.waited_ms[way] += weight * other.waited_ms[way];
+            self.end_delay_ms[way] += weight * other.end_delay_ms[way];
         }
     }
 }
@@ -82,6 +97,10 @@ impl Comparison {
             dummy_fraction_up: ratio(all.dummies[0], all.packets[0]),
             dummy_fraction_down: ratio(all.dummies[1], all.packets[1]),
             latency: extra(shared.load_ms, baseline.load_ms),
+            latency_up: ratio(shared.end_delay_ms[0], baseline.load_ms),
+            latency_down: ratio(shared.end_delay_ms[1], baseline.load_ms),
+            wait_ms_up: ratio(all.waited_ms[0], all.packets[0] - all.dummies[0]),
+            wait_ms_down: ratio(all.waited_ms[1], all.packets[1] - all.dummies[1]),
             load_seconds: ratio(all.load_ms / 1e3, all.visits),
             bytes: ratio(both(all.bytes), all.visits),
         }
@@ -91,6 +110,12 @@ impl Comparison {
 impl Overhead {
     /// Compares `defended` with `baseline` page by page, weighting each page as `defended` does.
     pub fn measure(defended: &Dataset, baseline: Option<&Dataset>) -> Self {
+        // Only in undefended traffic, and in a replay of it, is the last packet known to be real.
+        let by_last_packet =
+            defended.manifest.as_ref().is_some_and(|manifest| manifest.origin == Origin::Replayed)
+                || baseline.is_some_and(|baseline| std::ptr::eq(baseline, defended));
+        let baseline = baseline.filter(|baseline| baseline.is_cells() == defended.is_cells());
+        let sums_by_page = |dataset| sums_by_page(dataset, by_last_packet);
         let baselines = baseline.map(sums_by_page).unwrap_or_default();
         let (mut total, mut pages) = (Comparison::default(), BTreeMap::new());
         for (name, sums) in sums_by_page(defended) {
@@ -108,23 +133,25 @@ impl Overhead {
     }
 }
 
-fn sums_by_page(dataset: &Dataset) -> BTreeMap<&str, Sums> {
+fn sums_by_page(dataset: &Dataset, by_last_packet: bool) -> BTreeMap<&str, Sums> {
     let attempts = dataset.records();
     let mut pages = BTreeMap::<&str, Sums>::new();
     for (page, entry) in dataset.monitored() {
         let name = &*dataset.pages[page];
-        let recorded = |figure: fn(&Attempt) -> Option<u64>| {
-            attempts
-                .get(&(Some(name), entry.number))
-                .and_then(|row| figure(row))
-                .map_or(f64::NAN, |value| value as f64)
-        };
+        let row = attempts.get(&(Some(name), entry.number)).copied();
+        let recorded =
+            |figure: fn(&Attempt) -> Option<u64>| row.and_then(figure).map_or(f64::NAN, |value| value as f64);
+        let packets = Direction::BOTH.map(|direction| entry.visit.packets_going(direction).count() as f64);
+        let dummies = [recorded(|row| row.dummies_up), recorded(|row| row.dummies_down)];
+        let waits_us = [recorded(|row| row.wait_up_us), recorded(|row| row.wait_down_us)];
         let visit = Sums {
             visits: 1.0,
             bytes: Direction::BOTH.map(|direction| entry.visit.bytes(direction) as f64),
-            packets: Direction::BOTH.map(|direction| entry.visit.packets_going(direction).count() as f64),
-            dummies: [recorded(|row| row.dummies_up), recorded(|row| row.dummies_down)],
-            load_ms: recorded(|row| row.load_ms),
+            packets,
+            dummies,
+            waited_ms: [0, 1].map(|way| waits_us[way] * (packets[way] - dummies[way]) / 1e3),
+            end_delay_ms: [recorded(|row| row.end_delay_up_ms), recorded(|row| row.end_delay_down_ms)],
+            load_ms: if by_last_packet { load_ms(entry, row) as f64 } else { recorded(|row| row.load_ms) },
         };
         pages.entry(name).or_default().add(&visit, 1.0);
     }

@@ -37,7 +37,7 @@ impl Ruler {
         if self.logarithmic {
             (value.max(self.low) / self.low).ln() / (self.high / self.low).ln()
         } else {
-            (value - self.low) / (self.high - self.low)
+            (value.max(self.low) - self.low) / (self.high - self.low)
         }
     }
 }

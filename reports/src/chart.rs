@@ -53,16 +53,18 @@ pub(crate) struct Point {
     pub(crate) x: f64,
     pub(crate) y: f64,
     pub(crate) spread: Option<Spread>,
+    /// Of `y`, at 95 %.
+    pub(crate) interval: Option<[f64; 2]>,
 }
 
 impl From<(f64, f64)> for Point {
     fn from((x, y): (f64, f64)) -> Self {
-        Self { x, y, spread: None }
+        Self { x, y, spread: None, interval: None }
     }
 }
 
 impl From<(f64, Spread)> for Point {
     fn from((x, spread): (f64, Spread)) -> Self {
-        Self { x, y: spread.median, spread: Some(spread) }
+        Self { x, y: spread.median, spread: Some(spread), interval: None }
     }
 }

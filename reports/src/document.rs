@@ -43,6 +43,14 @@ pub(crate) struct Table {
 }
 
 impl Table {
+    /// Which columns hold numbers, and so are set to the right.
+    pub(crate) fn numeric_columns(&self) -> Vec<bool> {
+        let numeric = |column: usize| {
+            column > 0 && self.rows.iter().all(|row| !row[column].chars().take(3).any(char::is_alphabetic))
+        };
+        (0..self.header.len()).map(numeric).collect()
+    }
+
     pub(crate) fn block<const N: usize>(
         caption: impl Into<String>,
         header: [&str; N],

@@ -57,10 +57,7 @@ fn render(block: &Block) -> Markup {
 }
 
 fn render_table(table: &Table) -> Markup {
-    let numeric = |column: usize| {
-        column > 0 && table.rows.iter().all(|row| !row[column].chars().take(3).any(char::is_alphabetic))
-    };
-    let numeric: Vec<bool> = (0..table.header.len()).map(numeric).collect();
+    let numeric = table.numeric_columns();
     html! {
         div.table {
             table {

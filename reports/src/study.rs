@@ -2,7 +2,7 @@
 
 use attacks::Evaluation;
 use datasets::{Filtered, Histories, Manifest, Origin};
-use defences::Overhead;
+use defences::{Cost, Defence, Overhead};
 use packing::Analysis;
 use serde::Serialize;
 
@@ -42,6 +42,11 @@ impl Provenance {
         if manifest.synthetic { format!("{origin}, synthetic pages") } else { origin.into() }
     }
 
+    /// Whether the data says that it was made under a defence.
+    pub fn is_defended(&self) -> bool {
+        self.defence().is_some_and(|defence| defence != "plain")
+    }
+
     pub(crate) fn defence(&self) -> Option<&str> {
         self.manifest.as_ref()?.defence.as_deref()
     }
@@ -75,12 +80,15 @@ pub struct Subject {
 }
 
 impl Subject {
+    pub(crate) fn cost(&self) -> Cost {
+        self.overhead.as_ref().map(|overhead| overhead.total).unwrap_or_default()
+    }
+
     /// A dataset with no findings yet, named after its defence or else its path.
     pub fn new(data: Provenance) -> Self {
         let name = match data.defence() {
-            Some("seculink") => "Seculink",
             Some("plain") => "Plain tunnel",
-            Some(other) => other,
+            Some(other) => Defence::named(other).map_or(other, |known| known.title()),
             None => data.path.rsplit('/').find(|part| !part.is_empty()).unwrap_or(&data.path),
         };
         let (name, deniability, notes) = (name.into(), Vec::new(), Vec::new());

@@ -47,6 +47,7 @@ pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
     html! {
         svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (px(height)) } role="img"
             aria-label=(printable(title)) font-family="system-ui, sans-serif" font-size="12" fill=(INK) {
+            title { (printable(title)) }
             rect width="100%" height="100%" fill="#fff" {}
             (legend)
             @for (value, label) in &frame.y.ticks {
@@ -165,6 +166,7 @@ impl Frame<'_> {
         let (colour, dashes) = (colour(index, series), dashes(index, series));
         let (width, offset) = self.place(index);
         let radius = match series.points.len() {
+            1 => 5.0,
             0..=30 => 3.5,
             31..=200 => 2.0,
             _ => 1.0,
@@ -205,6 +207,11 @@ impl Frame<'_> {
                     path d=(series.points.iter().map(median).collect::<String>()) stroke-width="3" {}
                 },
                 Mark::Bars | Mark::Bricks | Mark::Dots => g fill=(colour) {
+                    @for point in &series.points {
+                        @if let Some([low, high]) = point.interval {
+                            path d={ "M" (px(self.x(point.x))) " " (px(self.y(low))) "V" (px(self.y(high))) } stroke=(colour) {}
+                        }
+                    }
                     @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
                 },
             }

@@ -1,14 +1,14 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use attacks::{Evaluation, Score, Settings, Solver, Split};
+use attacks::{Evaluation, Score, Settings};
 use datasets::{Dataset, csv_line, write_atomically};
 use reports::{Subject, percent};
 
 use crate::console::{Console, table};
-use crate::options::{Input, TraceOptions, one_of};
+use crate::options::{Attacking, Input, TraceOptions};
+use crate::recovery;
 use crate::results::{self, Results};
-use crate::{recovery, wrong_call};
 
 /// Measure how often attacks can name the page behind a visit
 #[derive(clap::Args)]
@@ -16,55 +16,17 @@ use crate::{recovery, wrong_call};
     after_help = "Examples:\n  wfeval attack crawl/ --out results/\n  wfeval attack visits.zip --attack knn,kfp --open-world"
 )]
 pub(crate) struct Attack {
-    /// The attacks to run [default: those that suit the data and are quick]
-    #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
-        value_parser = one_of(attacks::Attack::ALL.iter().map(|&attack| (attack.name(), attack))))]
-    attacks: Vec<attacks::Attack>,
-    /// Cross-validation folds
-    #[arg(long, default_value_t = 10, value_name = "N")]
-    folds: usize,
-    /// Test once, on this share of each page's visits
-    #[arg(long, value_name = "SHARE", conflicts_with = "folds")]
-    holdout: Option<f64>,
-    /// `time` tests on unbroken stretches of each page's visits, and with --holdout on the latest
-    #[arg(long, default_value = "shuffled", value_parser = one_of([("shuffled", Split::Shuffled), ("time", Split::Time)]))]
-    split: Split,
     /// Train on all of DATASET, and test on this one
     #[arg(long, value_name = "DATASET", conflicts_with_all = ["folds", "holdout", "split"])]
     test: Option<PathBuf>,
-    /// Let the unmonitored visits take part
-    #[arg(long)]
-    open_world: bool,
-    /// r: real unmonitored visits for each monitored one, for r-precision
-    #[arg(long, default_value_t = 20.0, value_name = "R")]
-    base_rate: f64,
-    /// Deal the labels out at random first: a control in which attacks must fall to chance
-    #[arg(long)]
-    shuffle_labels: bool,
     /// Do not estimate the Bayes-error bound
     #[arg(long)]
     no_bound: bool,
-    /// The nearest visits that decide [default: 1; in the open world 2 for knn, 3 for kfp and history]
-    #[arg(long, value_name = "K")]
-    neighbours: Option<usize>,
-    /// k-NN's rounds of weight learning [default: one for each training visit, from 800 to 6000]
-    #[arg(long, value_name = "N")]
-    knn_rounds: Option<usize>,
-    /// The trees of kfp and history
-    #[arg(long, default_value_t = 1000, value_name = "N")]
-    trees: usize,
-    /// CUMUL's C [default: searched inside each training fold]
-    #[arg(long, value_name = "C")]
-    svm_c: Option<f64>,
-    /// CUMUL's γ [default: searched inside each training fold]
-    #[arg(long, value_name = "G")]
-    svm_gamma: Option<f64>,
-    /// What trains CUMUL's machines
-    #[arg(long, default_value = "smo", value_parser = one_of([("smo", Solver::Smo), ("linfa", Solver::Linfa)]))]
-    solver: Solver,
     /// Write report.html, results.json and predictions.csv here
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    attacking: Attacking,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
@@ -73,16 +35,8 @@ pub(crate) struct Attack {
 
 impl Attack {
     pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
-        self.input.reading.monitored_only = !self.open_world;
-        let mut settings = Settings::default();
-        (settings.folds, settings.holdout, settings.split) = (self.folds, self.holdout, self.split);
-        (settings.open_world, settings.base_rate, settings.bound) =
-            (self.open_world, self.base_rate, !self.no_bound);
-        (settings.seed, settings.shuffle_labels) = (console.seed, self.shuffle_labels);
-        (settings.neighbours, settings.knn_rounds, settings.trees) =
-            (self.neighbours, self.knn_rounds, self.trees);
-        (settings.svm_c, settings.svm_gamma, settings.solver) = (self.svm_c, self.svm_gamma, self.solver);
-        settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
+        let mut settings = self.attacking.settings(console)?;
+        (settings.bound, self.input.reading.monitored_only) = (!self.no_bound, !settings.open_world);
         console.start_threads()?;
         let (dataset, provenance) = self.input.open(console)?;
         let (test, test_provenance) =
@@ -91,7 +45,8 @@ impl Attack {
         results::prepare(self.out.as_deref())?;
 
         let mut subject = Subject::new(provenance);
-        let evaluation = evaluate(console, &dataset, test.as_ref(), &self.attacks, &settings)?;
+        let evaluation = evaluate(console, &dataset, test.as_ref(), &self.attacking.attacks, &settings)?;
+        console.warn(&evaluation.warnings);
         if let Some(folder) = &self.out {
             write_atomically(&folder.join("predictions.csv"), predictions(&evaluation).as_bytes())?;
         }
@@ -108,7 +63,7 @@ impl Attack {
     }
 }
 
-pub(super) fn evaluate(
+pub(crate) fn evaluate(
     console: &Console,
     dataset: &Dataset,
     test: Option<&Dataset>,
@@ -129,7 +84,6 @@ pub(super) fn evaluate(
         None => attacks::evaluate(dataset, attacks, settings, &progress),
     }?;
     bar.finish_and_clear();
-    console.warn(&evaluation.warnings);
     Ok(evaluation)
 }
 

@@ -128,6 +128,8 @@ fn attacked(console: &Console, folder: &Path, parameters: &Parameters) -> Result
     let mut settings = attacks::Settings::default();
     (settings.seed, settings.trace) = (console.seed, Some(recovery::shape(parameters)));
     let mut subject = Subject::new(Provenance::new(folder.display().to_string(), dataset.manifest.clone()));
-    subject.evaluation = Some(attack::evaluate(console, &dataset, None, &[], &settings)?);
+    console.warn(
+        &subject.evaluation.insert(attack::evaluate(console, &dataset, None, &[], &settings)?).warnings,
+    );
     Ok((dataset, subject))
 }

@@ -2,18 +2,23 @@
 
 mod attack;
 mod closed_form;
+mod compare;
+mod completions;
 #[cfg(feature = "live")]
 mod crawl;
 mod dataset;
+mod defend;
 #[cfg(feature = "live")]
 mod demo;
 mod deniability;
 mod explain;
 mod histories;
+mod tune;
 mod tunnel;
 
 use anyhow::Result;
 
+pub(crate) use self::attack::evaluate;
 use crate::console::Console;
 
 #[derive(clap::Subcommand)]
@@ -23,6 +28,9 @@ pub(crate) enum Command {
     #[cfg(feature = "live")]
     Crawl(crawl::Crawl),
     Attack(attack::Attack),
+    Defend(defend::Defend),
+    Compare(compare::Compare),
+    Tune(tune::Tune),
     Histories(histories::Histories),
     Deniability(deniability::Deniability),
     Explain(explain::Explain),
@@ -31,6 +39,7 @@ pub(crate) enum Command {
     Dataset(dataset::Dataset),
     #[command(subcommand)]
     Tunnel(tunnel::Tunnel),
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -41,6 +50,10 @@ impl Command {
             #[cfg(feature = "live")]
             Self::Crawl(command) => command.run(console),
             Self::Attack(command) => command.run(console),
+            Self::Defend(command) => command.run(console),
+            Self::Compare(command) => command.run(console),
+            Self::Tune(command) => command.run(console),
+            Self::Completions(command) => command.run(),
             Self::Histories(command) => command.run(console),
             Self::Deniability(command) => command.run(console),
             Self::Explain(command) => command.run(console),

@@ -1,11 +1,15 @@
 //! Groups of options that several commands share.
 
+mod attacking;
+mod defending;
 mod input;
 mod known;
 #[cfg(feature = "live")]
 mod lab;
 mod shaping;
 
+pub(crate) use attacking::{Attacking, attack_names};
+pub(crate) use defending::{Named, NamedList, catalogue, setting};
 pub(crate) use input::{Input, Reading};
 pub(crate) use known::{Knowledge, Known};
 #[cfg(feature = "live")]
@@ -31,5 +35,17 @@ pub(crate) fn number_within(low: f64, high: f64) -> impl clap::builder::TypedVal
             .ok()
             .filter(|number| (low..=high).contains(number))
             .ok_or(format!("must be a number from {low} to {high}"))
+    }
+}
+
+/// A parser for a share from 0 to `high`, written as a fraction or with `%`.
+pub(crate) fn share_up_to(high: f64) -> impl clap::builder::TypedValueParser<Value = f64> {
+    move |given: &str| {
+        let (number, whole) = given.strip_suffix('%').map_or((given, 1.0), |percent| (percent, 100.0));
+        let share = number.trim().parse().map(|number: f64| number / whole);
+        share
+            .ok()
+            .filter(|share| (0.0..=high).contains(share))
+            .ok_or(format!("must be from 0 to {high}, or a percentage such as 20%"))
     }
 }

@@ -20,11 +20,15 @@ pub(crate) struct TraceOptions {
 }
 
 impl TraceOptions {
-    /// `settings`, changed by the options that were given.
-    pub(crate) fn over(&self, mut settings: Settings) -> Result<Parameters> {
+    fn change(&self, settings: &mut Settings) {
         set(&mut settings.trace_slots, &self.trace_slots);
         set(&mut settings.trace_packets, &self.trace_packets);
         set(&mut settings.shape, &self.shape);
+    }
+
+    /// `settings`, changed by the options that were given.
+    pub(crate) fn over(&self, mut settings: Settings) -> Result<Parameters> {
+        self.change(&mut settings);
         settings.check().map_err(|error| {
             wrong_call(format!(
                 "--{} is {}, but must be {}",
@@ -91,6 +95,11 @@ pub(crate) struct Shaping {
 impl Shaping {
     /// The defaults, changed by the options that were given.
     pub(crate) fn parameters(&self) -> Result<Parameters> {
+        self.trace.over(self.settings())
+    }
+
+    /// The same, unchecked.
+    pub(crate) fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         set(&mut settings.scheduler, &self.scheduler);
         set(&mut settings.rule, &self.rule);
@@ -106,7 +115,8 @@ impl Shaping {
         set(&mut settings.dummy_traces_per_minute, &self.dummy_traces_per_minute);
         set(&mut settings.queue_limit, &self.queue_limit);
         set(&mut settings.overload_delay, &self.overload_delay);
-        self.trace.over(settings)
+        self.trace.change(&mut settings);
+        settings
     }
 }
 

@@ -108,6 +108,8 @@ fn in_the_lab(
     let counted = count(attempt, &sniffed);
     let [up, down] = logs.each_ref().map(|log| log.status);
     (attempt.dummies_up, attempt.dummies_down) = (Some(up.totals.dummies()), Some(down.totals.dummies()));
+    [attempt.wait_up_us, attempt.wait_down_us] =
+        [up, down].map(|end| Some((end.totals.mean_delay_ms() * 1e3) as u64));
     attempt.lateness_p99_us = (up.totals.traces > 0).then(|| up.lateness_p99_us.max(down.lateness_p99_us));
     let verdict = watched
         .and(counted)

@@ -32,6 +32,7 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
         facts.extend(manifest.browser.clone().map(|browser| ("Browser", browser)));
         for (name, table) in [
             ("Defence parameters", &manifest.parameters),
+            ("Replay", &manifest.replay),
             ("Crawl", &manifest.crawl),
             ("Imported with", &manifest.import),
         ] {

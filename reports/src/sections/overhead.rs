@@ -1,27 +1,77 @@
+use defences::{Cost, Overhead};
+
 use crate::Subject;
-use crate::document::{Section, Table};
+use crate::axis::{Axis, Scale};
+use crate::chart::{Chart, Mark, Series};
+use crate::document::{Block, Figure, Section, Table};
 use crate::format::{or_dash, percent};
 
 pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
-    let row = |subject: &Subject| {
-        let cost = subject.overhead.as_ref()?.total;
-        Some([
-            subject.name.clone(),
-            or_dash(cost.bytes, |bytes| format!("{:.2}", bytes / 1e6)),
-            or_dash(cost.bandwidth, percent),
-            or_dash(cost.dummy_fraction_up, percent),
-            or_dash(cost.dummy_fraction_down, percent),
-            or_dash(cost.load_seconds, |seconds| format!("{seconds:.1}")),
-            or_dash(cost.latency, percent),
-        ])
+    let measured = || subjects.iter().filter_map(|subject| Some((&subject.name, subject.overhead.as_ref()?)));
+    measured().next()?;
+    let tenths = |value| or_dash(value, |value| format!("{value:.1}"));
+    let total = |(name, Overhead { total: cost, .. }): (&String, &Overhead)| {
+        let [data, dummies, time] =
+            [cost.bandwidth, cost.dummy_fraction, cost.latency].map(|share| or_dash(share, percent));
+        [
+            name.clone(),
+            tenths(cost.bytes.map(|bytes| bytes / 1e3)),
+            data,
+            dummies,
+            tenths(cost.load_seconds),
+            time,
+        ]
     };
-    let rows: Vec<_> = subjects.iter().filter_map(row).collect();
-    let header =
-        ["Traffic", "MB a visit", "Extra data", "Dummies up", "Dummies down", "Load time (s)", "Extra time"];
-    let blocks =
-        Vec::from_iter((!rows.is_empty()).then(|| Table::block("Cost, as means over visits", header, rows)));
-    let introduction = "Extra data and extra time are measured against the same pages without shaping, as the extra total \
-                        over the unshaped total. Dummies are a share of all packets on the link. Load time runs to the \
-                        browser's load event.";
+    let ways = |(name, Overhead { total: cost, .. }): (&String, &Overhead)| {
+        [
+            ("up", [cost.bandwidth_up, cost.dummy_fraction_up, cost.latency_up], cost.wait_ms_up),
+            ("down", [cost.bandwidth_down, cost.dummy_fraction_down, cost.latency_down], cost.wait_ms_down),
+        ]
+        .map(|(way, shares, wait)| {
+            let [data, dummies, time] = shares.map(|share| or_dash(share, percent));
+            [name.clone(), way.into(), data, dummies, time, tenths(wait)]
+        })
+    };
+    let blocks = vec![
+        Table::block(
+            "Cost, as means over visits",
+            ["Traffic", "kB or thousand cells", "Extra data", "Dummies", "Load time (s)", "Extra time"],
+            measured().map(total),
+        ),
+        Table::block(
+            "Cost in each direction",
+            ["Traffic", "Direction", "Extra data", "Dummies", "Extra time", "A packet's wait (ms)"],
+            measured().flat_map(ways),
+        ),
+        Block::Figures(measured().filter_map(|(name, overhead)| by_page(name, overhead)).collect()),
+    ];
+    let introduction = "Extra data and extra time are measured against the same pages without the defence, as the extra \
+                        total over the undefended total. Dummies are a share of all packets on the link. A load ends at \
+                        the browser's load event, or where none was recorded, at its last real packet. A dash is a \
+                        figure that the data does not hold.";
     super::introduced("Overhead", introduction, blocks)
+}
+
+fn by_page(name: &str, overhead: &Overhead) -> Option<Figure> {
+    overhead.total.bandwidth.filter(|&extra| extra != 0.0)?;
+    let mut pages: Vec<(&String, &Cost)> = overhead.pages.iter().collect();
+    pages.sort_by(|a, b| b.1.bandwidth.unwrap_or(0.0).total_cmp(&a.1.bandwidth.unwrap_or(0.0)));
+    // Light pages pay many times more than heavy ones, which only a ratio on a logarithmic axis can show.
+    let series = |name, extra: fn(&Cost) -> Option<f64>| {
+        let points =
+            (0..).zip(&pages).filter_map(|(rank, (_, cost))| Some((f64::from(rank), 1.0 + extra(cost)?)));
+        Series::new(name, Mark::Dots, points)
+    };
+    Some(Figure {
+        title: format!("The cost of {name}, by page"),
+        caption: "1 is no cost; 2 is 100\u{a0}% extra.".into(),
+        chart: Chart {
+            x: Axis::new(
+                "Pages, costliest first",
+                Scale::Names(pages.iter().map(|(page, _)| String::clone(page)).collect()),
+            ),
+            y: Axis::new("Times the undefended", Scale::Log),
+            series: vec![series("data", |cost| cost.bandwidth), series("time to load", |cost| cost.latency)],
+        },
+    })
 }

@@ -1,9 +1,12 @@
 //! The first screen: what was found, in plain words, and what limits it.
 
+use attacks::{Attack, Evaluation, Score};
+use datasets::{Manifest, Origin};
+
 use crate::document::{Block, Table};
 use crate::format::{count, list, or_dash, percent};
-use crate::{Subject, sections::deniability};
-use attacks::{Evaluation, Score};
+use crate::sections::deniability;
+use crate::{Provenance, Subject};
 
 fn strongest(subject: &Subject) -> Option<(&Evaluation, &Score)> {
     subject.evaluation.as_ref().and_then(|evaluation| Some((evaluation, evaluation.strongest()?)))
@@ -11,7 +14,8 @@ fn strongest(subject: &Subject) -> Option<(&Evaluation, &Score)> {
 
 pub(crate) fn headline(subjects: &[Subject]) -> String {
     let Some(subject) = subjects.last() else { return "Nothing was analysed.".into() };
-    let name = &subject.name;
+    let is_replayed = subject.data.manifest.as_ref().is_some_and(|made| made.origin == Origin::Replayed);
+    let name = &format!("{}{}", subject.name, if is_replayed { " (replayed)" } else { "" });
     let Some((evaluation, score)) = strongest(subject) else {
         return deniability::widest(&subject.deniability)
             .map_or(format!("{name} was not attacked."), |view| deniability::headline(name, view));
@@ -63,7 +67,7 @@ pub(crate) fn blocks(subjects: &[Subject]) -> Vec<Block> {
 fn summary(subjects: &[Subject]) -> Block {
     let row = |subject: &Subject| {
         let (evaluation, score) = strongest(subject)?;
-        let cost = subject.overhead.as_ref().map(|overhead| overhead.total).unwrap_or_default();
+        let cost = subject.cost();
         Some(vec![
             subject.name.clone(),
             subject.data.describe(),
@@ -90,35 +94,44 @@ fn summary(subjects: &[Subject]) -> Block {
         header: header.map(String::from).into(),
         rows: subjects.iter().filter_map(row).collect(),
     };
-    if subjects
-        .iter()
-        .all(|subject| subject.overhead.as_ref().is_none_or(|cost| cost.total.bandwidth.is_none()))
-    {
+    if subjects.iter().all(|subject| subject.cost().bandwidth.is_none()) {
         table.rows.iter_mut().chain([&mut table.header]).for_each(|row| row.truncate(header.len() - 2));
     }
     Block::Table(table)
 }
 
+pub(crate) const REPLAYED: &str = "Replayed results come from recorded visits and a model of the defence. A browser and TCP \
+                                   react to a live defence, so its real cost and protection will differ.";
+
+/// What limits results because of how the data was made.
+pub(crate) fn origin_caveats<'a>(data: impl Iterator<Item = &'a Provenance> + Clone) -> Vec<String> {
+    let any =
+        |holds: fn(&Manifest) -> bool| data.clone().any(|data| data.manifest.as_ref().is_some_and(holds));
+    let caveats = [
+        any(|made| made.synthetic)
+            .then_some("The pages are synthetic: generated sites, served in a lab. Real sites will differ."),
+        any(|made| made.origin == Origin::Replayed).then_some(REPLAYED),
+    ];
+    caveats.into_iter().flatten().map(String::from).collect()
+}
+
+/// What limits results because only the attacks with these names were tried.
+pub(crate) fn attack_caveat(names: &[&str]) -> String {
+    let tried: Vec<&str> = names.iter().filter_map(|name| Attack::named(name)).map(Attack::title).collect();
+    format!(
+        "Only {} tried. A stronger attack may do better, so this may overstate the protection.",
+        list(&tried) + if tried.len() == 1 { " was" } else { " were" }
+    )
+}
+
 fn caveats(subjects: &[Subject]) -> Vec<String> {
-    let mut caveats = Vec::new();
-    if subjects
-        .iter()
-        .any(|subject| subject.data.manifest.as_ref().is_some_and(|manifest| manifest.synthetic))
-    {
-        caveats.push(
-            "The pages are synthetic: generated sites, served in a lab. Real sites will differ.".into(),
-        );
-    }
+    let mut caveats = origin_caveats(subjects.iter().map(|subject| &subject.data));
     if let Some((evaluation, _)) = subjects.last().and_then(strongest) {
-        let tried: Vec<&str> = evaluation.attacks.iter().map(|score| score.title).collect();
-        caveats.push(format!(
-            "Only {} tried. A stronger attack may do better, so this may overstate the protection.",
-            list(&tried) + if tried.len() == 1 { " was" } else { " were" }
-        ));
+        caveats.push(attack_caveat(&Vec::from_iter(evaluation.attacks.iter().map(|score| score.name))));
         caveats.push(match evaluation.settings.open_world {
-true => "Accuracy counts unmonitored visits that raise no alarm as right. In life most visits are such, and false alarms weigh far more: see r-precision.".into(),
-false => format!("The eavesdropper knew that each visit was to one of these {}. Accuracy falls with more pages to choose from.", count(evaluation.pages, "page")),
-});
+            true => "Accuracy counts unmonitored visits that raise no alarm as right. In life most visits are such, and false alarms weigh far more: see r-precision.".into(),
+            false => format!("The eavesdropper knew that each visit was to one of these {}. Accuracy falls with more pages to choose from.", count(evaluation.pages, "page")),
+        });
     }
     for subject in subjects {
         let warnings =

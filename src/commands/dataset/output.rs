@@ -81,7 +81,7 @@ impl Output {
 }
 
 /// Notes in the dataset's manifest how it was read and filtered.
-fn record(dataset: &mut Dataset, provenance: Provenance) {
+pub(crate) fn record(dataset: &mut Dataset, provenance: Provenance) {
     let import = &mut dataset.manifest.get_or_insert_with(|| Manifest::new(Origin::Imported)).import;
     import.extend(provenance.reading);
     let earlier = import.get("filters").and_then(toml::Value::as_array).cloned().unwrap_or_default();

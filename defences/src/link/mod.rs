@@ -1,0 +1,267 @@
+//! One visit on its way through a defence: real packets waiting, and what has been sent.
+//!
+//! Every defence sends through this, so none can lose a packet, reorder a direction or send early.
+
+use datasets::{Direction, Packet, Visit};
+
+use crate::Error;
+
+/// The most packets in one defended visit.
+pub(crate) const MAX_PACKETS: usize = 10_000_000;
+const MAX_HOURS: i64 = 6;
+/// A packet up after this much silence is taken for a request, not for an acknowledgement.
+const PAUSE_NANOS: i64 = 100_000_000;
+
+/// How recorded packets become the link's.
+#[derive(Clone, Copy)]
+pub(crate) struct Carriage {
+    /// The one size of every packet sent.
+    pub(crate) bytes: u32,
+    /// Whether a packet sent may carry parts of several.
+    pub(crate) filled: bool,
+    /// Whether a packet inherits the delay of its cause.
+    pub(crate) causal: bool,
+    /// If not given, it is estimated from the visit.
+    pub(crate) round_trip: Option<i64>,
+    /// The step of the recorded clock.
+    pub(crate) resolution: i64,
+}
+
+/// A real packet, or as much of a large one as fits the link's size. Times are nanoseconds.
+#[derive(Clone, Copy)]
+struct Piece {
+    recorded: i64,
+    /// It waits for this many pieces the other way, the last of which is its cause.
+    causes: u32,
+    unsent_bytes: u32,
+    arrived: i64,
+    sent: i64,
+}
+
+#[derive(Default)]
+struct Way {
+    pieces: Vec<Piece>,
+    /// How many pieces have reached the defence, and how many have left it.
+    arrived: usize,
+    sent: usize,
+    /// Packets on the link, dummies included.
+    packets: usize,
+    dummies: usize,
+}
+
+pub(crate) struct Link {
+    carriage: Carriage,
+    ways: [Way; 2],
+    /// The direction of each piece, in recorded order.
+    order: Vec<Direction>,
+    out: Vec<Packet>,
+}
+
+/// What the defence did to one direction.
+pub(crate) struct Effect {
+    pub(crate) dummies: u64,
+    /// The mean time from a real packet's arrival to its departure.
+    pub(crate) wait: i64,
+    /// The last real packet that the load needed: when it was recorded, and when it left.
+    pub(crate) last: Option<(i64, i64)>,
+}
+
+pub(crate) fn opposite(direction: Direction) -> Direction {
+    Direction::BOTH[1 - direction as usize]
+}
+
+/// For each packet, whether it goes up after a pause, or first.
+fn requests(visit: &Visit) -> impl Iterator<Item = (Packet, bool)> {
+    visit.packets().scan(-PAUSE_NANOS, |previous, packet| {
+        let paused = packet.nanos - std::mem::replace(previous, packet.nanos) >= PAUSE_NANOS;
+        Some((packet, paused && packet.direction() == Direction::Up))
+    })
+}
+
+/// The lower quartile of the times from a request to the next packet down; 0 if there is none.
+fn round_trip(visit: &Visit) -> i64 {
+    let (mut asked, mut answers) = (None, Vec::new());
+    for (packet, is_request) in requests(visit) {
+        if is_request {
+            asked = Some(packet.nanos);
+        } else if packet.direction() == Direction::Down {
+            answers.extend(asked.take().map(|asked| packet.nanos - asked));
+        }
+    }
+    answers.sort_unstable();
+    answers.get(answers.len() / 4).copied().unwrap_or(0)
+}
+
+fn check_time(nanos: i64) -> Result<(), Error> {
+    if nanos > MAX_HOURS * 3_600_000_000_000 { Err(Error::TooLong(MAX_HOURS)) } else { Ok(()) }
+}
+
+const TOO_LARGE: Error = Error::TooLarge { what: "a visit", limit: MAX_PACKETS };
+
+impl Link {
+    /// A packet up is caused by the last packet down before it. A packet down is caused by the last packet up
+    /// that it can answer: one a round trip or more earlier, or any request.
+    pub(crate) fn new(visit: &Visit, carriage: Carriage) -> Result<Self, Error> {
+        let round_trip = carriage.round_trip.unwrap_or_else(|| round_trip(visit));
+        let mut link = Self { carriage, ways: Default::default(), order: Vec::new(), out: Vec::new() };
+        let mut answerable = 0;
+        for (packet, is_request) in requests(visit) {
+            check_time(packet.nanos)?;
+            let (direction, [up, down]) = (packet.direction(), &link.ways);
+            while up.pieces.get(answerable).is_some_and(|piece| packet.nanos - piece.recorded >= round_trip) {
+                answerable += 1;
+            }
+            let causes = match direction {
+                _ if !carriage.causal => 0,
+                Direction::Up => down.pieces.len(),
+                Direction::Down => answerable,
+            } as u32;
+            let (pieces, mut left) = (&mut link.ways[direction as usize].pieces, packet.size.unsigned_abs());
+            if link.order.len() + left.div_ceil(carriage.bytes) as usize > MAX_PACKETS {
+                return Err(TOO_LARGE);
+            }
+            while left > 0 {
+                let unsent_bytes = left.min(carriage.bytes);
+                pieces.push(Piece { recorded: packet.nanos, causes, unsent_bytes, arrived: 0, sent: 0 });
+                link.order.push(direction);
+                left -= unsent_bytes;
+            }
+            if is_request {
+                answerable = pieces.len();
+            }
+        }
+        Ok(link)
+    }
+
+    /// Each real packet's direction and recorded time, in recorded order.
+    pub(crate) fn recorded(&self) -> Vec<(Direction, i64)> {
+        let mut pieces = self.ways.each_ref().map(|way| way.pieces.iter());
+        self.order.iter().filter_map(|&way| Some((way, pieces[way as usize].next()?.recorded))).collect()
+    }
+
+    pub(crate) fn is_done(&self) -> bool {
+        self.ways.iter().all(|way| way.sent == way.pieces.len())
+    }
+
+    /// Packets sent so far, dummies included.
+    pub(crate) fn packets(&self, direction: Direction) -> usize {
+        self.ways[direction as usize].packets
+    }
+
+    /// When the next real packet will reach the defence, if its cause has left.
+    #[inline]
+    pub(crate) fn next_arrival(&self, direction: Direction) -> Option<i64> {
+        let (way, other) = (&self.ways[direction as usize], &self.ways[opposite(direction) as usize]);
+        let piece = way.pieces.get(way.arrived)?;
+        let inherited = match (piece.causes as usize).checked_sub(1) {
+            None => 0,
+            Some(cause) => other.pieces[..other.sent].get(cause).map(|cause| cause.sent - cause.recorded)?,
+        };
+        let previous = way.pieces[..way.arrived].last().map_or(0, |previous| previous.arrived);
+        Some(previous.max(piece.recorded + inherited))
+    }
+
+    /// Queues the real packets that have arrived by `now`, and returns how many are new.
+    #[inline]
+    pub(crate) fn admit(&mut self, direction: Direction, now: i64) -> usize {
+        let before = self.ways[direction as usize].arrived;
+        while let Some(arrival) = self.next_arrival(direction).filter(|&arrival| arrival <= now) {
+            let way = &mut self.ways[direction as usize];
+            way.pieces[way.arrived].arrived = arrival;
+            way.arrived += 1;
+        }
+        self.ways[direction as usize].arrived - before
+    }
+
+    pub(crate) fn queued(&self, direction: Direction) -> usize {
+        let way = &self.ways[direction as usize];
+        way.arrived - way.sent
+    }
+
+    /// When the first packet in the queue arrived.
+    pub(crate) fn queued_since(&self, direction: Direction) -> Option<i64> {
+        let way = &self.ways[direction as usize];
+        way.pieces[way.sent..way.arrived].first().map(|piece| piece.arrived)
+    }
+
+    /// Sends one packet: real data if any has arrived, and then returns true, or else a dummy.
+    pub(crate) fn send(&mut self, direction: Direction, now: i64) -> Result<bool, Error> {
+        self.admit(direction, now);
+        let (way, mut room) = (&mut self.ways[direction as usize], self.carriage.bytes);
+        if way.sent == way.arrived {
+            return self.pad(direction, now).map(|()| false);
+        }
+        while room > 0 && way.sent < way.arrived {
+            let piece = &mut way.pieces[way.sent];
+            let taken = room.min(piece.unsent_bytes);
+            (piece.unsent_bytes, piece.sent) = (piece.unsent_bytes - taken, now);
+            way.sent += usize::from(piece.unsent_bytes == 0);
+            room = if self.carriage.filled { room - taken } else { 0 };
+        }
+        self.emit(direction, now).map(|()| true)
+    }
+
+    /// Sends the next real packet for a defence that keeps its own account of causes: at `wanted`, or if that is
+    /// before its recorded time, its cause or the packet ahead of it, then as soon after as may be.
+    /// Packets must be placed in recorded order.
+    pub(crate) fn place(&mut self, direction: Direction, wanted: i64) -> Result<(), Error> {
+        let arrived = self.next_arrival(direction).expect("its cause was placed before it");
+        let (way, other) = (&self.ways[direction as usize], &self.ways[opposite(direction) as usize]);
+        let piece = way.pieces[way.sent];
+        let ahead = [way.pieces[..way.sent].last(), other.pieces[..piece.causes as usize].last()];
+        let sent =
+            ahead.into_iter().flatten().fold(wanted.max(piece.recorded), |at, ahead| at.max(ahead.sent));
+        let way = &mut self.ways[direction as usize];
+        way.pieces[way.sent] = Piece { arrived: arrived.min(sent), sent, ..piece };
+        (way.arrived, way.sent) = (way.sent + 1, way.sent + 1);
+        self.emit(direction, sent)
+    }
+
+    /// Sends every real packet at its recorded time.
+    pub(crate) fn pass(&mut self) -> Result<(), Error> {
+        self.recorded().into_iter().try_for_each(|(direction, recorded)| self.place(direction, recorded))
+    }
+
+    /// Sends a dummy, whatever waits.
+    pub(crate) fn pad(&mut self, direction: Direction, now: i64) -> Result<(), Error> {
+        self.ways[direction as usize].dummies += 1;
+        self.emit(direction, now)
+    }
+
+    fn emit(&mut self, direction: Direction, nanos: i64) -> Result<(), Error> {
+        if self.out.len() == MAX_PACKETS {
+            return Err(TOO_LARGE);
+        }
+        check_time(nanos)?;
+        self.ways[direction as usize].packets += 1;
+        self.out.push(Packet { nanos, size: direction.sign() * self.carriage.bytes as i32 });
+        Ok(())
+    }
+
+    /// Rounds every time up to the recorded clock's step, or the digits would tell dummies from real packets.
+    pub(crate) fn round_to_recorded_clock(&mut self) {
+        let step = self.carriage.resolution;
+        self.out.iter_mut().for_each(|packet| packet.nanos = (packet.nanos + step - 1) / step * step);
+    }
+
+    /// What became of one direction, for a load that was complete at the recorded time `loaded`.
+    pub(crate) fn effect(&self, direction: Direction, loaded: i64) -> Effect {
+        let Way { pieces, dummies, .. } = &self.ways[direction as usize];
+        let waited: f64 = pieces.iter().map(|piece| (piece.sent - piece.arrived) as f64).sum();
+        let needed = &pieces[..pieces.partition_point(|piece| piece.recorded <= loaded)];
+        Effect {
+            dummies: *dummies as u64,
+            wait: (waited / pieces.len().max(1) as f64) as i64,
+            last: needed.last().map(|piece| (piece.recorded, piece.sent)),
+        }
+    }
+
+    /// What an eavesdropper sees.
+    pub(crate) fn into_visit(self) -> Visit {
+        assert!(self.is_done(), "a defence must send every real packet");
+        Visit::new(self.out)
+    }
+}
+
+#[cfg(test)]
+mod tests;

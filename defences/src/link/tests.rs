@@ -1,0 +1,100 @@
+use datasets::Dataset;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+use crate::Defence;
+use crate::source::Source;
+
+const MS: i64 = 1_000_000;
+const CARRIAGE: Carriage =
+    Carriage { bytes: 1500, filled: false, causal: true, round_trip: None, resolution: 1000 };
+
+fn visit(packets: &[(i64, i32)]) -> Visit {
+    Visit::new(packets.iter().map(|&(ms, size)| Packet { nanos: ms * MS, size }).collect())
+}
+
+#[test]
+fn a_response_inherits_its_requests_delay_and_data_in_flight_does_not() {
+    // A request, its answer after 50 ms, an acknowledgement, and more data that was already on its way.
+    let mut link =
+        Link::new(&visit(&[(0, 100), (50, -1500), (51, 60), (52, -1500), (105, -1500)]), CARRIAGE).unwrap();
+    assert_eq!(link.next_arrival(Direction::Down), None);
+    assert!(link.send(Direction::Up, 30 * MS).unwrap());
+    assert!(!link.send(Direction::Down, 79 * MS).unwrap());
+    assert_eq!(
+        (link.admit(Direction::Down, 500 * MS), link.queued_since(Direction::Down)),
+        (2, Some(80 * MS))
+    );
+    assert!(link.send(Direction::Down, 500 * MS).unwrap() && link.send(Direction::Up, 600 * MS).unwrap());
+    assert_eq!(link.next_arrival(Direction::Down), Some((105 + 600 - 51) * MS));
+}
+
+#[test]
+fn large_packets_are_split_and_small_ones_share_only_if_filled() {
+    let packets = visit(&[(0, -4000), (0, -200), (0, -200), (0, -200)]);
+    let sent = |filled| {
+        let mut link = Link::new(&packets, Carriage { filled, ..CARRIAGE }).unwrap();
+        (0..10).filter(|_| link.send(Direction::Down, 0).unwrap()).count()
+    };
+    assert_eq!([false, true].map(sent), [6, 4]);
+}
+
+fn random_visit(random: &mut ChaCha8Rng) -> Visit {
+    let mut now = 0;
+    let packet = |_| {
+        let longest = [1, 5 * MS, 400 * MS, 20_000 * MS][random.random_range(0..100_usize).div_ceil(49)];
+        now += random.random_range(0..longest);
+        Packet {
+            nanos: now,
+            size: random.random_range(1..3000) * if random.random_bool(0.3) { 1 } else { -1 },
+        }
+    };
+    let mut packets: Vec<Packet> = (0..120).map(packet).collect();
+    packets.truncate(random.random_range(1..120));
+    Visit::new(packets)
+}
+
+#[test]
+fn no_defence_loses_reorders_or_hastens_a_packet_or_answers_before_the_question() {
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let dataset = Dataset::from_visits(
+        (0..40).map(|index| (Some((index % 5).to_string()), index, random_visit(&mut random))),
+    );
+    let variants = [
+        ("maybenot", format!("client = '{}'", crate::machines::tests::blocker())),
+        ("seculink", "grid = 4".into()),
+        ("seculink", "scheduler = 'on-off'\ncapacity = 0.5".into()),
+        ("seculink", "dummy_traces_per_minute = 30".into()),
+        ("regulator", "budget = 0\nmax_wait = 0.01".into()),
+    ];
+    let plain = Defence::ALL
+        .iter()
+        .filter(|defence| defence.name() != "maybenot")
+        .map(|defence| (defence.name(), String::new()));
+    for (name, settings) in plain.chain(variants) {
+        let (model, _) = (Defence::named(name).unwrap().configure)(&settings.parse().unwrap()).unwrap();
+        // With no round trip, every earlier packet the other way is a cause.
+        let carriage = Carriage { filled: model.filled_bytes().is_some(), round_trip: Some(0), ..CARRIAGE };
+        let source = Source { dataset: &dataset, carriage, seed: 0 };
+        let send = model.prepare(&source).unwrap();
+        for entry in &dataset.entries {
+            let mut link = source.link(entry).unwrap();
+            send(&mut link, &mut random).unwrap();
+            let (mut pieces, mut previous) = (link.ways.each_ref().map(|way| way.pieces.iter()), 0);
+            for (way, recorded) in link.recorded() {
+                let sent = pieces[way as usize].next().unwrap().sent;
+                assert!(sent >= recorded.max(previous), "{name} {settings}");
+                let is_it =
+                    |packet: &Packet| packet.direction() == way && (0..1000).contains(&(packet.nanos - sent));
+                assert!(link.out.iter().any(is_it), "{name} {settings}");
+                previous = sent;
+            }
+            for way in Direction::BOTH {
+                let Way { packets, dummies, .. } = link.ways[way as usize];
+                assert!((packets - dummies) as u64 * 1500 >= entry.visit.bytes(way), "{name} {settings}");
+            }
+            assert!(link.into_visit().sizes().iter().all(|size| size.abs() == 1500));
+        }
+    }
+}

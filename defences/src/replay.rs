@@ -1,0 +1,146 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::defence::{self, Model};
+use crate::link::{Carriage, Link};
+use crate::source::{self, Source};
+use crate::{Defence, Error, nanos, within};
+
+/// The most packets in a defended dataset: 12 GB of memory.
+const MAX_PACKETS: usize = 1_000_000_000;
+
+/// The settings that every defence has.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Common {
+    packet_bytes: Option<u32>,
+    round_trip: Option<f64>,
+    causal: Option<bool>,
+}
+
+const COMMON: [&str; 3] = ["packet_bytes", "round_trip", "causal"];
+
+/// A defence with checked settings.
+pub struct Replay {
+    defence: Defence,
+    model: Box<dyn Model>,
+    parameters: toml::Table,
+    common: Common,
+}
+
+impl Replay {
+    /// The defence with its published settings, changed by those `given`.
+    pub fn new(defence: Defence, given: toml::Table) -> Result<Self, Error> {
+        let defaults = defence.defaults();
+        let (common, own): (toml::Table, toml::Table) =
+            given.into_iter().partition(|(name, _)| COMMON.contains(&name.as_str()));
+        if let Some(name) = own.keys().find(|&name| !defaults.contains_key(name)) {
+            let known: Vec<&str> = defaults.keys().map(String::as_str).chain(COMMON).collect();
+            return Err(Error::UnknownSetting { name: name.clone(), known: known.join(", ") });
+        }
+        let common: Common = defence::read(&common)?;
+        within("packet_bytes", common.packet_bytes.unwrap_or(1), 1.0, 65_535.0)?;
+        within("round_trip", common.round_trip.unwrap_or(0.0), 0.0, 60.0)?;
+        let (model, parameters) = (defence.configure)(&own)?;
+        Ok(Self { defence, model, parameters, common })
+    }
+
+    /// The defence.
+    pub fn defence(&self) -> Defence {
+        self.defence
+    }
+
+    /// Every setting in force.
+    pub fn settings(&self) -> toml::Table {
+        self.parameters.clone().into_iter().chain(defence::table(&self.common)).collect()
+    }
+
+    /// The visits as an eavesdropper would see them under the defence, with a record of what each cost.
+    pub fn apply(&self, dataset: &Dataset, seed: u64) -> Result<Dataset, Error> {
+        if dataset.entries.iter().all(|entry| entry.visit.duration() == 0.0) {
+            return Err(Error::NoTimes);
+        }
+        let filled = self.model.filled_bytes();
+        let carriage = Carriage {
+            bytes: self.common.packet_bytes.unwrap_or_else(|| source::packet_bytes(dataset, filled)),
+            filled: filled.is_some(),
+            causal: self.common.causal.unwrap_or(true),
+            round_trip: self.common.round_trip.map(nanos),
+            resolution: source::resolution(dataset),
+        };
+        let source = Source { dataset, carriage, seed };
+        let (send, training_pages) =
+            (self.model.prepare(&source)?, self.model.training_pages(dataset.pages.len()));
+        let (records, packets) = (dataset.records(), AtomicUsize::new(0));
+        let defend = |(index, entry): (usize, &Entry)| {
+            let (name, mut link) = (dataset.page_name(entry), source.link(entry)?);
+            let mut random = ChaCha8Rng::seed_from_u64(seed);
+            random.set_stream(index as u64);
+            if !entry.visit.is_empty() {
+                send(&mut link, &mut random)?;
+            }
+            let mut row = record(&link, entry, records.get(&(name, entry.number)).copied());
+            row.name = name.unwrap_or("").into();
+            let visit = link.into_visit();
+            row.bytes = Some(visit.len() as u64 * u64::from(carriage.bytes));
+            if packets.fetch_add(visit.len(), Ordering::Relaxed) > MAX_PACKETS {
+                return Err(Error::TooLarge { what: "the dataset", limit: MAX_PACKETS });
+            }
+            Ok(((name.map(String::from), entry.number, visit), row))
+        };
+        let wanted = |(_, entry): &(usize, &Entry)| entry.page.is_none_or(|page| page >= training_pages);
+        let defended: Vec<_> =
+            dataset.entries.par_iter().enumerate().filter(wanted).map(defend).collect::<Result<_, _>>()?;
+        let (visits, attempts): (Vec<_>, Vec<_>) = defended.into_iter().unzip();
+        let mut result = Dataset::from_visits(visits);
+        (result.attempts, result.manifest) = (attempts, Some(self.manifest(&source)));
+        Ok(result)
+    }
+
+    fn manifest(&self, source: &Source) -> Manifest {
+        let mut manifest = Manifest::new(Origin::Replayed);
+        (manifest.defence, manifest.seed) = (Some(self.defence.name().into()), source.seed);
+        manifest.parameters.clone_from(&self.parameters);
+        let Carriage { bytes, causal, .. } = source.carriage;
+        manifest.replay =
+            defence::table(&Common { packet_bytes: Some(bytes), causal: Some(causal), ..self.common });
+        if let Some(recorded) = &source.dataset.manifest {
+            (manifest.synthetic, manifest.browser) = (recorded.synthetic, recorded.browser.clone());
+            (manifest.crawl, manifest.import) = (recorded.crawl.clone(), recorded.import.clone());
+            manifest.replay.extend(recorded.defence.clone().map(|name| ("over".into(), name.into())));
+        }
+        manifest
+    }
+}
+
+/// When a visit's load was complete, in milliseconds: at the browser's load event, or else at its last packet.
+pub(crate) fn load_ms(entry: &Entry, recorded: Option<&Attempt>) -> u64 {
+    recorded.and_then(|row| row.load_ms).unwrap_or((entry.visit.duration() * 1e3).ceil() as u64)
+}
+
+fn record(link: &Link, entry: &Entry, recorded: Option<&Attempt>) -> Attempt {
+    let mut row = Attempt::default();
+    (row.page, row.visit) = (entry.page.map(|page| page as u64), entry.number);
+    if let Some(recorded) = recorded {
+        (row.started, row.url, row.title) = (recorded.started, recorded.url.clone(), recorded.title.clone());
+    }
+    let loaded_ms = load_ms(entry, recorded);
+    let loaded = i64::try_from(loaded_ms).unwrap_or(i64::MAX).saturating_mul(1_000_000);
+    let effects = Direction::BOTH.map(|direction| link.effect(direction, loaded));
+    let millis = |nanos: i64| (nanos as f64 / 1e6).round() as u64;
+    let latest =
+        |time: fn((i64, i64)) -> i64| effects.iter().filter_map(|effect| effect.last).map(time).max();
+    let delay = latest(|(_, sent)| sent).unwrap_or(0) - latest(|(recorded, _)| recorded).unwrap_or(0);
+    row.load_ms = Some(loaded_ms.saturating_add(millis(delay)));
+    [row.packets_up, row.packets_down] =
+        Direction::BOTH.map(|direction| Some(link.packets(direction) as u64));
+    [row.dummies_up, row.dummies_down] = effects.each_ref().map(|effect| Some(effect.dummies));
+    [row.wait_up_us, row.wait_down_us] = effects.each_ref().map(|effect| Some(effect.wait as u64 / 1000));
+    [row.end_delay_up_ms, row.end_delay_down_ms] =
+        effects.map(|effect| Some(effect.last.map_or(0, |(recorded, sent)| millis(sent - recorded))));
+    row
+}

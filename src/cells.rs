@@ -1,0 +1,122 @@
+//! The finished parts of a long analysis, kept in its folder so that an interrupted run resumes.
+
+use std::cell::OnceCell;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use attacks::{Attack, Settings};
+use datasets::Dataset;
+use defences::Replay;
+use reports::{Cell, Outcome};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::commands::evaluate;
+use crate::console::Console;
+use crate::{recovery, results};
+
+/// A dataset, or a replay of one that is made only if some result is missing.
+pub(crate) struct Traffic<'a> {
+    recorded: &'a Dataset,
+    replay: Option<(&'a Replay, u64)>,
+    replayed: OnceCell<Dataset>,
+    /// All that decides what the visits are.
+    pub(crate) key: Value,
+}
+
+impl<'a> Traffic<'a> {
+    pub(crate) fn recorded(dataset: &'a Dataset) -> Self {
+        let mut hasher = DefaultHasher::new();
+        dataset.pages.hash(&mut hasher);
+        dataset.entries.iter().for_each(|entry| (entry.page, entry.number, &entry.visit).hash(&mut hasher));
+        json!([dataset.manifest, dataset.attempts]).to_string().hash(&mut hasher);
+        Self { recorded: dataset, replay: None, replayed: OnceCell::new(), key: hasher.finish().into() }
+    }
+
+    pub(crate) fn through(&self, replay: &'a Replay, seed: u64) -> Self {
+        let key = json!([self.key, replay.defence().name(), replay.settings(), seed]);
+        Self { recorded: self.recorded, replay: Some((replay, seed)), replayed: OnceCell::new(), key }
+    }
+
+    pub(crate) fn dataset(&self) -> Result<&Dataset> {
+        match (self.replay, self.replayed.get()) {
+            (None, _) => Ok(self.recorded),
+            (_, Some(replayed)) => Ok(replayed),
+            (Some((replay, seed)), None) => {
+                let replayed = replay.apply(self.recorded, seed).context(replay.defence().name())?;
+                Ok(self.replayed.get_or_init(|| replayed))
+            }
+        }
+    }
+}
+
+pub(crate) struct Cells {
+    folder: PathBuf,
+    /// Another build of wfeval may give other results.
+    build: Value,
+}
+
+impl Cells {
+    pub(crate) fn open(out: &Path) -> Result<Self> {
+        let folder = out.join("cells");
+        results::prepare(Some(&folder))?;
+        let size = std::env::current_exe().and_then(std::fs::metadata).map(|program| program.len());
+        Ok(Self { folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
+    }
+
+    /// The result that was kept for `key`, which must name all that it depends on; or else `work`'s, which is kept.
+    pub(crate) fn kept<T: Serialize + DeserializeOwned>(
+        &self,
+        key: Value,
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let (key, mut hasher) = (json!([self.build, key]).to_string(), DefaultHasher::new());
+        key.hash(&mut hasher);
+        let path = self.folder.join(format!("{:016x}.json", hasher.finish()));
+        let stored =
+            datasets::read_text(&path).ok().and_then(|text| serde_json::from_str::<(String, T)>(&text).ok());
+        if let Some((_, result)) = stored.filter(|(stored, _)| *stored == key) {
+            return Ok(result);
+        }
+        let result = work()?;
+        datasets::write_atomically(&path, &serde_json::to_vec(&(key, &result))?)?;
+        Ok(result)
+    }
+
+    /// The attacks `asked` for that suit the traffic, or if none is, those that suit and are quick.
+    pub(crate) fn attack(
+        &self,
+        console: &Console,
+        traffic: &Traffic,
+        test: Option<&Traffic>,
+        asked: &[Attack],
+        settings: &Settings,
+    ) -> Result<Outcome> {
+        let inputs = || -> Result<_> {
+            let (dataset, mut settings) = (traffic.dataset()?, settings.clone());
+            settings.bound = false;
+            settings.trace = Some(recovery::shape(&recovery::recorded_settings(dataset)?.check()?));
+            Ok((dataset, test.map(Traffic::dataset).transpose()?, settings))
+        };
+        let key = |what: Value| json!([traffic.key, test.map(|test| &test.key), settings, what]);
+        let (names, left_out): (Vec<String>, _) =
+            self.kept(key(asked.iter().map(|attack| attack.name()).collect()), || {
+                let (dataset, test, settings) = inputs()?;
+                let (chosen, left_out) = attacks::plan(dataset, test, asked, &settings)?;
+                let sentences =
+                    left_out.iter().map(|attack| format!("Left out {}: {}.", attack.name, attack.reason));
+                Ok((chosen.iter().map(|attack| attack.name().into()).collect(), sentences.collect()))
+            })?;
+        let mut outcome = Outcome::default();
+        outcome.left_out = left_out;
+        for attack in names.iter().filter_map(|name| Attack::named(name)) {
+            outcome.attacks.extend(self.kept(key(attack.name().into()), || {
+                let (dataset, test, settings) = inputs()?;
+                Ok(Cell::of(&evaluate(console, dataset, test, &[attack], &settings)?))
+            })?);
+        }
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,179 @@
+//! Settings replayed and attacked on some visits, and the choice among them scored on the others.
+
+use anyhow::{Result, ensure};
+use attacks::Attack;
+use datasets::{Dataset, Direction};
+use defences::{Cost, Defence, Overhead, Replay};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use reports::{Candidate, TraceLength};
+use serde_json::json;
+use tunnel::Settings;
+
+use crate::cells::{Cells, Traffic};
+use crate::console::Console;
+
+/// Less than a verdict uses, since the sweep only has to rank.
+const SWEEP_FOLDS: usize = 3;
+const SWEEP_TREES: usize = 200;
+const PLOTTED_MS: [u32; 7] = [500, 1000, 2000, 4000, 8000, 16_000, 32_000];
+
+/// The paper's settings with another trace. Its own rate, rounded, gives its own packets.
+pub(super) fn trace(per_second: f64, duration_ms: u32) -> Settings {
+    let mut settings = Settings::default();
+    (settings.trace_slots, settings.trace_packets) =
+        (duration_ms, ((per_second * f64::from(duration_ms) / 1e3) as u32).max(1));
+    settings
+}
+
+/// The visits to choose by, and `share` of each page's to score the choice on.
+pub(super) fn split(mut dataset: Dataset, share: f64, seed: u64) -> Result<(Dataset, Dataset)> {
+    let mut entries = std::mem::take(&mut dataset.entries);
+    entries.retain(|entry| entry.page.is_some());
+    let (mut random, mut parts) =
+        (rand_chacha::ChaCha8Rng::seed_from_u64(seed), [dataset.clone(), dataset.clone()]);
+    for visits in entries.chunk_by_mut(|a, b| a.page == b.page) {
+        let page = dataset.page_name(&visits[0]).unwrap_or_default();
+        ensure!(
+            visits.len() >= 3,
+            "tune needs three visits of each page, and {page} has {}; --min-visits 3 leaves it out",
+            visits.len()
+        );
+        visits.shuffle(&mut random);
+        let held = ((share * visits.len() as f64).round() as usize).clamp(1, visits.len() - 2);
+        let (held_out, choosing) = visits.split_at_mut(held);
+        for (part, visits) in parts.iter_mut().zip([choosing, held_out]) {
+            visits.sort_by_key(|entry| entry.number);
+            part.entries.extend_from_slice(visits);
+        }
+    }
+    Ok(parts.into())
+}
+
+fn replay(settings: &Settings) -> Result<Replay> {
+    Ok(Replay::new(
+        Defence::named("seculink").expect("a built-in defence"),
+        toml::Table::try_from(settings)?,
+    )?)
+}
+
+pub(super) struct Sweep<'a> {
+    console: &'a Console,
+    cells: Cells,
+    choosing: Traffic<'a>,
+    held_out: Traffic<'a>,
+    attacks: &'a [Attack],
+}
+
+impl<'a> Sweep<'a> {
+    pub(super) fn new(
+        console: &'a Console,
+        cells: Cells,
+        choosing: &'a Dataset,
+        held_out: &'a Dataset,
+        attacks: &'a [Attack],
+    ) -> Self {
+        Self {
+            console,
+            cells,
+            choosing: Traffic::recorded(choosing),
+            held_out: Traffic::recorded(held_out),
+            attacks,
+        }
+    }
+
+    fn cost(&self, defended: &Traffic, recorded: &Traffic) -> Result<Cost> {
+        let measure = || Ok(Overhead::measure(defended.dataset()?, Some(recorded.dataset()?)).total);
+        self.cells.kept(json!(["cost", defended.key]), measure)
+    }
+
+    fn attack_settings(&self) -> attacks::Settings {
+        let mut settings = attacks::Settings::default();
+        settings.seed = self.console.seed;
+        settings
+    }
+
+    pub(super) fn candidates(&self, all: &[Settings]) -> Result<Vec<Candidate>> {
+        let (mut candidates, mut quick) = (Vec::new(), self.attack_settings());
+        (quick.folds, quick.trees) = (SWEEP_FOLDS, SWEEP_TREES);
+        for (number, settings) in (1..).zip(all) {
+            let replay = replay(settings)?;
+            let traffic = self.choosing.through(&replay, self.console.seed);
+            let outcome = self.cells.attack(self.console, &traffic, None, self.attacks, &quick)?;
+            ensure!(!outcome.attacks.is_empty(), "no attack could run. {}", outcome.left_out.join(" "));
+            let overhead = self.cost(&traffic, &self.choosing)?;
+            let candidate = Candidate { parameters: settings.clone(), overhead, outcome, frontier: false };
+            let [rate, length, gamma, grid, data, time, accuracy] = candidate.row();
+            self.console.note(format!(
+                "{number} of {}: {rate} packets/s for {length} ms, γ {gamma}, grid {grid}: {data} data, {time} time, attack {accuracy}",
+                all.len()
+            ));
+            candidates.push(candidate);
+        }
+        let figures: Vec<[f64; 3]> = candidates.iter().map(figures).collect();
+        for (candidate, own) in candidates.iter_mut().zip(&figures) {
+            candidate.frontier =
+                !figures.iter().any(|other| other != own && other.iter().zip(own).all(|(a, b)| a <= b));
+        }
+        Ok(candidates)
+    }
+
+    /// Attacks learn from the visits that chose, and are tested on the others.
+    pub(super) fn score(&self, candidate: &Candidate) -> Result<Candidate> {
+        let (replay, settings) = (replay(&candidate.parameters)?, self.attack_settings());
+        let train = self.choosing.through(&replay, self.console.seed);
+        let test = self.held_out.through(&replay, self.console.seed.wrapping_add(1));
+        let mut outcome = self.cells.attack(self.console, &train, Some(&test), &[], &settings)?;
+        for attack in self.attacks {
+            if outcome.attacks.iter().all(|cell| cell.name != attack.name()) {
+                outcome.attacks.extend(
+                    self.cells.attack(self.console, &train, Some(&test), &[*attack], &settings)?.attacks,
+                );
+            }
+        }
+        Ok(Candidate { overhead: self.cost(&test, &self.held_out)?, outcome, ..candidate.clone() })
+    }
+
+    /// The paper's section IV: traces of its rate and of several lengths, one at a time.
+    pub(super) fn trace_lengths(&self) -> Result<Vec<TraceLength>> {
+        let paper = Settings::default();
+        let measure = |duration_ms: u32| {
+            let mut settings =
+                trace(f64::from(paper.trace_packets) * 1e3 / f64::from(paper.trace_slots), duration_ms);
+            settings.capacity = 1.5 * f64::from(settings.trace_packets) / f64::from(duration_ms);
+            let replay = replay(&settings)?;
+            let traffic = self.choosing.through(&replay, self.console.seed);
+            self.cells.kept(json!(["length", traffic.key]), || {
+                let (cost, visits) = (self.cost(&traffic, &self.choosing)?, &traffic.dataset()?.entries);
+                let traces = || {
+                    visits.iter().map(|entry| {
+                        entry.visit.packets_going(Direction::Down).count() / settings.trace_packets as usize
+                    })
+                };
+                Ok(TraceLength {
+                    seconds: f64::from(duration_ms) / 1e3,
+                    dummy_fraction: [cost.dummy_fraction_up, cost.dummy_fraction_down]
+                        .map(|share| share.unwrap_or(0.0)),
+                    traces: traces().sum::<usize>() as f64 / visits.len() as f64,
+                    single: traces().filter(|&traces| traces <= 1).count() as f64 / visits.len() as f64,
+                })
+            })
+        };
+        PLOTTED_MS.into_iter().map(measure).collect()
+    }
+}
+
+/// Accuracy, extra data and extra time: less of each is better.
+fn figures(candidate: &Candidate) -> [f64; 3] {
+    let Cost { bandwidth, latency, .. } = candidate.overhead;
+    [candidate.accuracy(), bandwidth.unwrap_or(f64::INFINITY), latency.unwrap_or(f64::INFINITY)]
+}
+
+/// The least accurately attacked within the budget; of equals, the cheapest.
+pub(super) fn best(candidates: &[Candidate], max_overhead: f64, max_latency: f64) -> Option<&Candidate> {
+    let affordable = |candidate: &&Candidate| matches!(figures(candidate), [_, data, time] if data <= max_overhead && time <= max_latency);
+    candidates
+        .iter()
+        .filter(affordable)
+        .min_by(|a, b| figures(a).partial_cmp(&figures(b)).expect("no figure is NaN"))
+}

@@ -1,0 +1,70 @@
+use anyhow::Result;
+use attacks::{Attack, Settings, Solver, Split};
+
+use super::one_of;
+use crate::console::Console;
+use crate::wrong_call;
+
+pub(crate) fn attack_names() -> impl clap::builder::TypedValueParser<Value = Attack> {
+    one_of(Attack::ALL.iter().map(|&attack| (attack.name(), attack)))
+}
+
+/// Which attacks run, and how they are trained and tested.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Attacks")]
+pub(crate) struct Attacking {
+    /// The attacks to run [default: those that suit the data and are quick]
+    #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
+        value_parser = attack_names())]
+    pub(crate) attacks: Vec<Attack>,
+    /// Cross-validation folds
+    #[arg(long, default_value_t = 10, value_name = "N")]
+    folds: usize,
+    /// Test once, on this share of each page's visits
+    #[arg(long, value_name = "SHARE", conflicts_with = "folds")]
+    holdout: Option<f64>,
+    /// `time` tests on unbroken stretches of each page's visits, and with --holdout on the latest
+    #[arg(long, default_value = "shuffled", value_parser = one_of([("shuffled", Split::Shuffled), ("time", Split::Time)]))]
+    split: Split,
+    /// Let the unmonitored visits take part
+    #[arg(long)]
+    open_world: bool,
+    /// r: real unmonitored visits for each monitored one, for r-precision
+    #[arg(long, default_value_t = 20.0, value_name = "R")]
+    base_rate: f64,
+    /// Deal the labels out at random first: a control in which attacks must fall to chance
+    #[arg(long)]
+    shuffle_labels: bool,
+    /// The nearest visits that decide [default: 1; in the open world 2 for knn, 3 for kfp and history]
+    #[arg(long, value_name = "K")]
+    neighbours: Option<usize>,
+    /// k-NN's rounds of weight learning [default: one for each training visit, from 800 to 6000]
+    #[arg(long, value_name = "N")]
+    knn_rounds: Option<usize>,
+    /// The trees of kfp and history
+    #[arg(long, default_value_t = 1000, value_name = "N")]
+    trees: usize,
+    /// CUMUL's C [default: searched inside each training fold]
+    #[arg(long, value_name = "C")]
+    svm_c: Option<f64>,
+    /// CUMUL's γ [default: searched inside each training fold]
+    #[arg(long, value_name = "G")]
+    svm_gamma: Option<f64>,
+    /// What trains CUMUL's machines
+    #[arg(long, default_value = "smo", value_parser = one_of([("smo", Solver::Smo), ("linfa", Solver::Linfa)]))]
+    solver: Solver,
+}
+
+impl Attacking {
+    pub(crate) fn settings(&self, console: &Console) -> Result<Settings> {
+        let mut settings = Settings::default();
+        (settings.folds, settings.holdout, settings.split) = (self.folds, self.holdout, self.split);
+        (settings.open_world, settings.base_rate) = (self.open_world, self.base_rate);
+        (settings.seed, settings.shuffle_labels) = (console.seed, self.shuffle_labels);
+        (settings.neighbours, settings.knn_rounds, settings.trees) =
+            (self.neighbours, self.knn_rounds, self.trees);
+        (settings.svm_c, settings.svm_gamma, settings.solver) = (self.svm_c, self.svm_gamma, self.solver);
+        settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
+        Ok(settings)
+    }
+}
