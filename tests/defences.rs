@@ -26,7 +26,10 @@ fn a_defended_dataset_costs_what_its_files_show_and_says_that_it_is_replayed() {
     let result = json(folder, "defend visits --defence front --set dummies-up=300 --out front --threads 1");
     let extra = packets(folder, "front") / packets(folder, "visits") - 1.0;
     assert!(extra > 0.05 && (number(&result["overhead"]["bandwidth"]) - extra).abs() < 1e-12);
-    assert_eq!((&result["live"], &result["manifest"]["parameters"]["dummies_up"]), (&json!(false), &json!(300)));
+    assert_eq!(
+        (&result["live"], &result["manifest"]["parameters"]["dummies_up"]),
+        (&json!(false), &json!(300))
+    );
     stdout(folder, "defend visits --defence front:dummies_up=300 --out again --threads 2");
     assert_eq!(fs::read(folder.join("front/2-5")).unwrap(), fs::read(folder.join("again/2-5")).unwrap());
     assert!(stdout(folder, "attack front --attack knn").starts_with("FRONT (replayed)"));
@@ -34,7 +37,10 @@ fn a_defended_dataset_costs_what_its_files_show_and_says_that_it_is_replayed() {
     assert_eq!(compared["defences"][1]["overhead"], result["overhead"]);
 
     assert!(failure(folder, "defend visits --defence front --out front", 1).contains("already exists"));
-    assert!(failure(folder, "defend visits --defence front --out visits --overwrite", 2).contains("would be lost"));
+    assert!(
+        failure(folder, "defend visits --defence front --out visits --overwrite", 2)
+            .contains("would be lost")
+    );
     assert!(failure(folder, "defend visits --defence front --gamma 5", 2).contains("no setting gamma"));
     assert!(failure(folder, "defend visits --defence tor", 2).contains("tamaraw"));
     assert!(failure(folder, "defend visits --defence maybenot:client=none.txt", 1).contains("none.txt"));
@@ -43,10 +49,14 @@ fn a_defended_dataset_costs_what_its_files_show_and_says_that_it_is_replayed() {
 #[test]
 fn a_seculink_replay_has_histories_of_its_own_traces() {
     let folder = visits();
-    stdout(folder.path(), "defend visits --defence seculink --trace-slots 500 --trace-packets 100 --out shaped");
+    stdout(
+        folder.path(),
+        "defend visits --defence seculink --trace-slots 500 --trace-packets 100 --out shaped",
+    );
     let histories = json(folder.path(), "histories shaped");
     let visits = histories["visits"].as_array().unwrap();
-    let traces: usize = visits.iter().flat_map(|visit| ["up", "down"].map(|way| visit[way].as_array().unwrap().len())).sum();
+    let traces: usize =
+        visits.iter().flat_map(|visit| ["up", "down"].map(|way| visit[way].as_array().unwrap().len())).sum();
     assert_eq!((visits.len(), traces as f64 * 100.0), (18, packets(folder.path(), "shaped")));
 }
 
@@ -55,21 +65,47 @@ fn compare_resumes_only_what_still_holds_and_sets_the_exit_status() {
     let folder = visits();
     let folder = folder.path();
     let line = "compare visits --defence buflo,tamaraw:multiple=1 --attack knn,history --out results";
-    let accuracies = |line: &str| Vec::from_iter(json(folder, line)["defences"].as_array().unwrap().iter().map(|row| number(&row["attacks"][0]["accuracy"])));
+    let accuracies = |line: &str| {
+        Vec::from_iter(
+            json(folder, line)["defences"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|row| number(&row["attacks"][0]["accuracy"])),
+        )
+    };
     let first = accuracies(line);
-    assert!(first[0] == 1.0 && first[1] < 0.6 && first[2] == 1.0, "BuFLO makes these short visits alike: {first:?}");
-    assert!(failure(folder, &format!("{line} --max-accuracy 60%"), 1).contains("knn got 100.0\u{a0}% on Tamaraw multiple=1"));
-    assert!(run(folder, "compare visits --defence buflo --attack knn --out results --max-accuracy 0.6").status.success());
-    assert!(failure(folder, "compare visits --defence buflo --attack history --out results --max-accuracy 1", 1).contains("no attack ran"));
+    assert!(
+        first[0] == 1.0 && first[1] < 0.6 && first[2] == 1.0,
+        "BuFLO makes these short visits alike: {first:?}"
+    );
+    assert!(
+        failure(folder, &format!("{line} --max-accuracy 60%"), 1)
+            .contains("knn got 100.0\u{a0}% on Tamaraw multiple=1")
+    );
+    assert!(
+        run(folder, "compare visits --defence buflo --attack knn --out results --max-accuracy 0.6")
+            .status
+            .success()
+    );
+    assert!(
+        failure(folder, "compare visits --defence buflo --attack history --out results --max-accuracy 1", 1)
+            .contains("no attack ran")
+    );
 
     // A cell that is taken from its file shows the value planted there.
     for path in fs::read_dir(folder.join("results/cells")).unwrap().map(|entry| entry.unwrap().path()) {
-        fs::write(&path, fs::read_to_string(&path).unwrap().replace("\"accuracy\":1.0", "\"accuracy\":0.125")).unwrap();
+        fs::write(
+            &path,
+            fs::read_to_string(&path).unwrap().replace("\"accuracy\":1.0", "\"accuracy\":0.125"),
+        )
+        .unwrap();
     }
     assert_eq!(accuracies(line), [0.125, first[1], 0.125]);
     assert_eq!(accuracies(&line.replace("multiple=1", "multiple=2"))[2], 1.0);
     assert_eq!(accuracies(&format!("{line} --seed 1"))[0], 1.0);
-    fs::write(folder.join("visits/0-0"), fs::read_to_string(folder.join("visits/0-0")).unwrap() + "1.2\t1\n").unwrap();
+    fs::write(folder.join("visits/0-0"), fs::read_to_string(folder.join("visits/0-0")).unwrap() + "1.2\t1\n")
+        .unwrap();
     assert_eq!(accuracies(line)[0], 1.0);
 }
 
@@ -77,17 +113,28 @@ fn compare_resumes_only_what_still_holds_and_sets_the_exit_status() {
 fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() {
     let folder = visits();
     let folder = folder.path();
-    let line = "tune visits --rates 100,200 --durations 500,4000 --gammas 64 --grids 0 --attack kfp --out tuned";
-    assert!(failure(folder, &format!("{line} --max-overhead 1%"), 1).contains("no configuration was written"));
+    let line =
+        "tune visits --rates 100,200 --durations 500,4000 --gammas 64 --grids 0 --attack kfp --out tuned";
+    assert!(
+        failure(folder, &format!("{line} --max-overhead 1%"), 1).contains("no configuration was written")
+    );
     assert!(!folder.join("tuned/client.toml").exists());
     let tuning = json(folder, &format!("{line} --max-overhead 400% --max-latency 1"))["tuning"].take();
     let accuracy = |candidate: &Value| number(&candidate["attacks"][0]["accuracy"]);
     let candidates = tuning["candidates"].as_array().unwrap();
-    let chosen = candidates.iter().find(|candidate| candidate["parameters"] == tuning["chosen"]["parameters"]).unwrap();
-    let affordable = |candidate: &&Value| number(&candidate["overhead"]["bandwidth"]) <= 4.0 && number(&candidate["overhead"]["latency"]) <= 1.0;
+    let chosen = candidates
+        .iter()
+        .find(|candidate| candidate["parameters"] == tuning["chosen"]["parameters"])
+        .unwrap();
+    let affordable = |candidate: &&Value| {
+        number(&candidate["overhead"]["bandwidth"]) <= 4.0 && number(&candidate["overhead"]["latency"]) <= 1.0
+    };
     assert!(affordable(&chosen) && !affordable(&&candidates[0]) && chosen["frontier"] == true);
     assert!(candidates.iter().filter(affordable).all(|other| accuracy(other) >= accuracy(chosen)));
-    assert_eq!(chosen["parameters"]["trace_slots"], 4000, "one long trace hides these pages, and short ones count them out");
+    assert_eq!(
+        chosen["parameters"]["trace_slots"], 4000,
+        "one long trace hides these pages, and short ones count them out"
+    );
     assert!(chosen["attacks"][0]["evaluation"].as_str().unwrap().contains("12 visits"));
     assert!(tuning["chosen"]["attacks"][0]["evaluation"].as_str().unwrap().contains("tested on 6 visits"));
 
@@ -102,8 +149,12 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
 
 #[test]
 fn completions_know_the_commands() {
-    let script = stdout(common::project(), "completions bash") + "COMP_WORDS=(wfeval def); COMP_CWORD=1; _wfeval wfeval def wfeval; echo $COMPREPLY";
+    let script = stdout(common::project(), "completions bash")
+        + "COMP_WORDS=(wfeval def); COMP_CWORD=1; _wfeval wfeval def wfeval; echo $COMPREPLY";
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("script"), script).unwrap();
-    assert_eq!(std::process::Command::new("bash").arg(folder.path().join("script")).output().unwrap().stdout, b"defend\n");
+    assert_eq!(
+        std::process::Command::new("bash").arg(folder.path().join("script")).output().unwrap().stdout,
+        b"defend\n"
+    );
 }

@@ -22,7 +22,8 @@ const NAMES: [&str; 3] = [
 
 /// What the page logged or asked for, its text, and whether it is wider than a phone.
 fn open(browser: &Browser, file: &Path) -> (Vec<String>, String, bool) {
-    let (tab, url, troubles) = (browser.new_tab().unwrap(), format!("file://{}", file.display()), Arc::new(Mutex::new(Vec::new())));
+    let (tab, url, troubles) =
+        (browser.new_tab().unwrap(), format!("file://{}", file.display()), Arc::new(Mutex::new(Vec::new())));
     tab.enable_log().unwrap().enable_runtime().unwrap();
     tab.call_method(serde_json::from_str::<Network::Enable>("{}").unwrap()).unwrap();
     let phone = r#"{"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": false}"#;
@@ -30,7 +31,10 @@ fn open(browser: &Browser, file: &Path) -> (Vec<String>, String, bool) {
     let (own, heard) = (url.clone(), Arc::clone(&troubles));
     let listen = move |event: &Event| match event {
         Event::NetworkRequestWillBeSent(sent) if sent.params.request.url == own => {}
-        Event::NetworkRequestWillBeSent(_) | Event::LogEntryAdded(_) | Event::RuntimeConsoleAPICalled(_) | Event::RuntimeExceptionThrown(_) => {
+        Event::NetworkRequestWillBeSent(_)
+        | Event::LogEntryAdded(_)
+        | Event::RuntimeConsoleAPICalled(_)
+        | Event::RuntimeExceptionThrown(_) => {
             heard.lock().unwrap().push(format!("{event:?}"));
         }
         _ => {}
@@ -50,8 +54,10 @@ fn reports_fetch_nothing_log_nothing_and_show_hostile_names_as_text() {
         let folder = tempfile::tempdir().unwrap();
         let folder = folder.path();
         write_visits(folder);
-        let rows = NAMES.iter().enumerate().map(|(page, name)| datasets::csv_line([&page.to_string(), *name]));
-        fs::write(folder.join("visits/pages.csv"), "page,name\n".to_owned() + &rows.collect::<String>()).unwrap();
+        let rows =
+            NAMES.iter().enumerate().map(|(page, name)| datasets::csv_line([&page.to_string(), *name]));
+        fs::write(folder.join("visits/pages.csv"), "page,name\n".to_owned() + &rows.collect::<String>())
+            .unwrap();
         stdout(folder, "defend visits --defence seculink --trace-slots 500 --trace-packets 100 --out shaped");
         stdout(folder, "attack visits --attack knn,kfp --shuffle-labels --out attack");
         stdout(folder, "deniability shaped --out deniability");
@@ -60,11 +66,19 @@ fn reports_fetch_nothing_log_nothing_and_show_hostile_names_as_text() {
         stdout(folder, "tune visits --rates 200 --durations 1000 --attack knn --out tune");
 
         let program = wrapped_browser("");
-        let browser = Browser::new(LaunchOptions { path: Some(program.to_path_buf()), sandbox: false, ..LaunchOptions::default() }).unwrap();
+        let browser = Browser::new(LaunchOptions {
+            path: Some(program.to_path_buf()),
+            sandbox: false,
+            ..LaunchOptions::default()
+        })
+        .unwrap();
         fs::write(folder.join("control.html"), NAMES.concat() + "<p style='width: 400px'>a").unwrap();
         let (troubles, text, too_wide) = open(&browser, &folder.join("control.html"));
         let noticed = |kind| troubles.iter().any(|trouble| trouble.starts_with(kind));
-        assert!(noticed("NetworkRequest") && noticed("RuntimeConsole") && too_wide && !text.contains(NAMES[0]), "{troubles:?}");
+        assert!(
+            noticed("NetworkRequest") && noticed("RuntimeConsole") && too_wide && !text.contains(NAMES[0]),
+            "{troubles:?}"
+        );
 
         for (file, names) in [
             ("attack/report.html", &NAMES[..]),
@@ -75,7 +89,10 @@ fn reports_fetch_nothing_log_nothing_and_show_hostile_names_as_text() {
             ("tune/report.html", &[]),
         ] {
             let (troubles, text, too_wide) = open(&browser, &folder.join(file));
-            assert!(troubles.is_empty() && !too_wide && !text.is_empty(), "{file}: too wide: {too_wide}, {troubles:?}");
+            assert!(
+                troubles.is_empty() && !too_wide && !text.is_empty(),
+                "{file}: too wide: {too_wide}, {troubles:?}"
+            );
             assert!(names.iter().all(|name| text.contains(name)), "{file}");
         }
     });

@@ -154,6 +154,7 @@ impl<'a> Crawl<'a> {
         // A tunnel that is not ours would mix the lanes' traffic.
         let (began, lanes) =
             (Instant::now(), if self.settings.external.is_some() { 1 } else { self.settings.lanes });
+        let _awake = self.settings.shaping.is_some().then(|| self.lab.cores.stay_awake());
         std::thread::scope(|scope| {
             // Only the first failure counts: it stops the other lanes, and Ctrl-C fails what they had started.
             let work = || {
