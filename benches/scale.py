@@ -1,12 +1,17 @@
-"""Time and peak memory as the data grows. Usage: python benches/scale.py [load] [attacks] [protocol] [packing]"""
+"""Time and peak memory as the data grows.
 
+Usage: python benches/scale.py [load] [attacks] [protocol] [packing] [replay]
+"""
+
+import re
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from common import Run, real_data, wang, wfeval
+from common import BINARY, Run, real_data, wang, wfeval
 
 
 def show(work: str, run: Run, remark: str = "") -> None:
@@ -55,8 +60,21 @@ def packing(_: Path) -> None:
             show(f"deniability, {model}, {view}", run, remark)
 
 
+def replay(scratch: Path) -> None:
+    """Each defence's own time, without reading or writing, beside the time that reading the same visits takes."""
+    for file in wang().resolve().glob("*-*"):
+        (scratch / file.name).symlink_to(file)
+    wfeval("dataset", "info", scratch)
+    reading = wfeval("dataset", "info", scratch)
+    show("read the 9,000 monitored visits", reading)
+    for defence in ("seculink", "buflo", "tamaraw", "wtf-pad", "front", "regulator", "supersequence"):
+        said = subprocess.run([BINARY, "defend", scratch, "--defence", defence], check=True, capture_output=True)
+        seconds = float(re.findall(rb"visits in ([\d.]+) s", said.stderr)[0])
+        print(f"| replay {defence} | {seconds:.1f} s | | {seconds / reading.seconds:.1f} times the reading |")
+
+
 if __name__ == "__main__":
-    benchmarks = {"load": load, "attacks": attacks, "protocol": protocol, "packing": packing}
+    benchmarks = {"load": load, "attacks": attacks, "protocol": protocol, "packing": packing, "replay": replay}
     print("| work | time | peak memory | |\n|---|---|---|---|")
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as folder:

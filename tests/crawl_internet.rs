@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 
 use common::browser::QUICK;
 use common::network::{eventually, isolated, on, shell};
-use common::{failure, json, number, run};
+use common::{command, failure, json, number, run};
 use datasets::{Dataset, Direction, Status};
 
 /// The test's own network is the host. The world has a public address, and a private one that must stay unreached.
@@ -229,5 +229,52 @@ fn an_openssh_proxy_is_an_external_tunnel() {
                 .contains("did not go through the tunnel")
         );
         ssh.kill().and_then(|()| ssh.wait()).unwrap();
+    });
+}
+
+#[test]
+fn our_own_tunnel_between_two_hosts_is_an_external_tunnel() {
+    isolated("our_own_tunnel_between_two_hosts_is_an_external_tunnel", || {
+        let (_, folder) = (build_the_world(), tempfile::tempdir().unwrap());
+        let folder = folder.path();
+        let start = |own: &str, other: &str, place: &str| {
+            let keys = format!("format = 1\nprivate_key = '{own}.key'\npeer_key = '{other}.pub'");
+            let shaping = "[shaping]\ntrace_slots = 500\ntrace_packets = 200\ngamma = 32\nzeta = 0.02";
+            fs::write(folder.join(own), format!("{keys}\ngateway = '{own}'\n{place}\n{shaping}")).unwrap();
+            command(folder, &format!("tunnel up {own} --quiet")).stdout(Stdio::null()).spawn().unwrap()
+        };
+        ["client", "server"].iter().for_each(|name| drop(json(folder, &format!("tunnel keygen {name}"))));
+        let gateways = [
+            on("world", || {
+                start("server", "client", "listen = '192.0.2.2:4740'\naddresses = ['10.47.0.2/24']")
+            }),
+            start(
+                "client",
+                "server",
+                "peer = '192.0.2.2:4740'\naddresses = ['10.47.0.1/24']\nroutes = ['203.0.113.0/24']",
+            ),
+        ];
+        eventually("the route", || shell("ip route get 203.0.113.1").contains("seculink0"));
+
+        write_list(folder, &["good", "other"]);
+        json(
+            folder,
+            "crawl --web internet --sites sites --visits 1 --tunnel external --interface uplink --filter ip --out crawl",
+        );
+        let dataset = Dataset::open(&folder.join("crawl")).unwrap();
+        assert_eq!(dataset.entries.len(), 2);
+        for visit in dataset.entries.iter().map(|entry| &entry.visit) {
+            // A trace or more each way, and nothing beside the tunnel.
+            let full = |way| visit.packets_going(way).filter(|packet| packet.size.abs() == 1480).count();
+            let counts = Direction::BOTH.map(full);
+            assert!(
+                counts.iter().all(|count| *count >= 200) && counts[0] + counts[1] + 4 >= visit.len(),
+                "{counts:?} of {}",
+                visit.len()
+            );
+        }
+        for mut gateway in gateways {
+            gateway.kill().and_then(|()| gateway.wait()).unwrap();
+        }
     });
 }

@@ -109,6 +109,7 @@ pub struct InvalidSetting {
 pub struct Parameters {
     settings: Settings,
     offsets: Arc<[u32]>,
+    max_traces: u32,
 }
 
 impl Default for Parameters {
@@ -149,7 +150,7 @@ impl Settings {
             && self.shape.iter().all(|rate| (1..=1000).contains(rate));
         let shape_rule = "1 to 1000 rates, each from 1 to 1000, and no more than trace_slots";
         require(shape_fits, "shape", format!("{:?}", self.shape), shape_rule.into())?;
-        Ok(Parameters { offsets: self.offsets().into(), settings: self })
+        Ok(Parameters { offsets: self.offsets().into(), max_traces: self.max_traces(), settings: self })
     }
 
     /// y_max: the most traces that may run at once.
@@ -216,7 +217,7 @@ impl Parameters {
 
     /// y_max: the most traces that may run at once.
     pub fn max_traces(&self) -> u32 {
-        self.settings.max_traces()
+        self.max_traces
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::{Demand, Kind, Rule, Settings};
+use crate::{Demand, Kind, Parameters, Rule, Settings};
 
 /// Each step up adds at least one trace for this many that are wanted already.
 const GROWTH: u32 = 8;
@@ -39,8 +39,16 @@ impl Policy {
     pub(crate) fn is_overloaded(&self) -> bool {
         self.overloaded
     }
+
     /// Sets the target for a slot in which `active` traces are still running.
-    pub(crate) fn decide(&mut self, settings: &Settings, demand: Demand, active: u32, cycle_starts: bool) {
+    pub(crate) fn decide(
+        &mut self,
+        parameters: &Parameters,
+        demand: Demand,
+        active: u32,
+        cycle_starts: bool,
+    ) {
+        let settings = parameters.settings();
         self.average += settings.zeta * (f64::from(demand.arrivals) - self.average);
         let overdue = demand.longest_wait.is_some_and(|wait| wait >= u64::from(settings.wake_after));
         match settings.scheduler {
@@ -49,22 +57,23 @@ impl Policy {
                 if active == 0 && self.target == 0 && wake {
                     self.set_target(settings, 1);
                 } else {
-                    self.follow_backlog(settings);
+                    self.follow_backlog(parameters);
                 }
             }
             _ if !cycle_starts => {}
             Kind::OnOff => {
                 let on = self.backlog > settings.threshold() || overdue && self.target == 0;
-                self.target = if on { settings.max_traces() } else { 0 };
+                self.target = if on { parameters.max_traces() } else { 0 };
             }
             Kind::Synchronised if self.backlog > settings.threshold() => {
-                self.target = settings.max_traces().min(self.target + 1);
+                self.target = parameters.max_traces().min(self.target + 1);
             }
             Kind::Synchronised => self.target = self.target.saturating_sub(1).max(overdue.into()),
         }
     }
 
-    fn follow_backlog(&mut self, settings: &Settings) {
+    fn follow_backlog(&mut self, parameters: &Parameters) {
+        let settings = parameters.settings();
         self.hold = self.hold.saturating_sub(1);
         if self.hold > 0 {
             return;
@@ -72,14 +81,14 @@ impl Policy {
         let full_window = self.past_backlogs.len() == settings.window as usize;
         let earlier = if full_window { self.past_backlogs[0] } else { 0.0 };
         // The traces that would carry the arrivals and clear the backlog within one trace's length.
-        let clearing = self.backlog / settings.alpha / f64::from(settings.trace_slots);
-        let needed = (self.average + clearing) / settings.trace_rate();
-        let outrun = settings.rule == Rule::Corrected && needed > f64::from(self.target);
-        let target = if self.backlog > settings.threshold() && (self.backlog > earlier || outrun) {
+        let clearing = || self.backlog / settings.alpha / f64::from(settings.trace_slots);
+        let needed = || (self.average + clearing()) / settings.trace_rate();
+        let outrun = || settings.rule == Rule::Corrected && needed() > f64::from(self.target);
+        let target = if self.backlog > settings.threshold() && (self.backlog > earlier || outrun()) {
             match settings.rule {
                 Rule::Printed => self.target + 1,
                 // TCP sends only as fast as it is served, so its arrivals never show how much it wants.
-                Rule::Corrected => (needed as u32)
+                Rule::Corrected => (needed() as u32)
                     .max(self.target + (self.target / GROWTH).saturating_sub(1))
                     .saturating_add(1),
             }
@@ -87,12 +96,13 @@ impl Policy {
             match settings.rule {
                 Rule::Printed => self.target.saturating_sub(1),
                 Rule::Corrected if self.average <= settings.wake_rate => 0,
-                Rule::Corrected => self.target.min(needed.ceil() as u32),
+                Rule::Corrected if self.target <= 1 => self.target,
+                Rule::Corrected => self.target.min(needed().ceil() as u32),
             }
         } else {
             self.target
         };
-        let target = target.min(settings.max_traces());
+        let target = target.min(parameters.max_traces());
         if target != self.target {
             self.set_target(settings, target);
         }
@@ -104,7 +114,8 @@ impl Policy {
     }
 
     /// Updates the backlog once the slot's quota is known.
-    pub(crate) fn account(&mut self, settings: &Settings, demand: Demand, quota: u32) {
+    pub(crate) fn account(&mut self, parameters: &Parameters, demand: Demand, quota: u32) {
+        let settings = parameters.settings();
         if self.past_backlogs.len() == settings.window as usize {
             self.past_backlogs.pop_front();
         }
@@ -115,7 +126,7 @@ impl Policy {
             Kind::OnOff | Kind::Synchronised => arrivals - quota,
         };
         // Dropped packets need no traces. Nor may the estimate run ahead while no trace can be added.
-        let full = self.target == settings.max_traces();
+        let full = self.target == parameters.max_traces();
         let most = if full { demand.queued } else { settings.queue_limit };
         self.backlog = (self.backlog + change).clamp(0.0, settings.alpha.max(1.0) * f64::from(most));
         self.overloaded = full && (self.overloaded || self.average >= OVERLOAD * settings.full_rate());

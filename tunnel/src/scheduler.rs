@@ -115,17 +115,19 @@ impl Scheduler {
         self.traces.expire(self.now);
         let woken_by_peer = self.follow_peer(demand.peer_heard);
         let settings = self.parameters.settings();
-        let cycle_starts = self.now.is_multiple_of(settings.trace_slots.into());
-        self.policy.decide(settings, demand, self.traces.active(), cycle_starts);
+        let cycle_starts = settings.scheduler != Kind::Unsynchronised
+            && self.now.is_multiple_of(settings.trace_slots.into());
+        self.policy.decide(&self.parameters, demand, self.traces.active(), cycle_starts);
         let started = self.start_traces(woken_by_peer, cycle_starts);
         let quota = self.traces.take(self.now);
-        let settings = self.parameters.settings();
-        self.policy.account(settings, demand, quota);
+        self.policy.account(&self.parameters, demand, quota);
 
         let active = self.traces.active();
         let dummy_waits = self.next_dummy_trace.is_some_and(|due| due <= self.now);
-        self.resting =
-            active == 0 && demand.longest_wait.is_none() && !dummy_waits && self.policy.is_spent(settings);
+        self.resting = active == 0
+            && demand.longest_wait.is_none()
+            && !dummy_waits
+            && self.policy.is_spent(self.parameters.settings());
         if self.resting {
             // Nothing of one burst of activity may show in the next.
             self.policy = Policy::default();
@@ -147,7 +149,7 @@ impl Scheduler {
 
     fn start_traces(&mut self, woken_by_peer: bool, cycle_starts: bool) -> u32 {
         let settings = self.parameters.settings();
-        let (active, room) = (self.traces.active(), settings.max_traces() - self.traces.active());
+        let (active, room) = (self.traces.active(), self.parameters.max_traces() - self.traces.active());
         let most = match (settings.scheduler, settings.grid) {
             // One a slot spreads the traces' packets over the slots.
             (Kind::Unsynchronised, 0) => 1,

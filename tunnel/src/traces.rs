@@ -9,11 +9,13 @@ pub(crate) struct Traces {
     due: Vec<u32>,
     /// The first slot after each running trace, oldest first.
     ends: VecDeque<u64>,
+    /// A multiple of n not long ago, which saves a division in each slot.
+    lap: u64,
 }
 
 impl Traces {
     pub(crate) fn new(parameters: &Parameters) -> Self {
-        Self { due: vec![0; parameters.settings().trace_slots as usize], ends: VecDeque::new() }
+        Self { due: vec![0; parameters.settings().trace_slots as usize], ends: VecDeque::new(), lap: 0 }
     }
 
     pub(crate) fn active(&self) -> u32 {
@@ -39,7 +41,9 @@ impl Traces {
 
     /// The packets due in `slot`. Each slot is taken once, in order.
     pub(crate) fn take(&mut self, slot: u64) -> u32 {
-        let index = (slot % self.due.len() as u64) as usize;
-        std::mem::take(&mut self.due[index])
+        if slot - self.lap >= self.due.len() as u64 {
+            self.lap = slot - slot % self.due.len() as u64;
+        }
+        std::mem::take(&mut self.due[(slot - self.lap) as usize])
     }
 }
