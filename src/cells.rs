@@ -66,15 +66,20 @@ impl Cells {
         Ok(Self { folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
     }
 
+    fn path(&self, key: &str) -> PathBuf {
+        let mut hasher = DefaultHasher::new();
+        key.hash(&mut hasher);
+        self.folder.join(format!("{:016x}", hasher.finish()))
+    }
+
     /// The result that was kept for `key`, which must name all that it depends on; or else `work`'s, which is kept.
     pub(crate) fn kept<T: Serialize + DeserializeOwned>(
         &self,
         key: Value,
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let (key, mut hasher) = (json!([self.build, key]).to_string(), DefaultHasher::new());
-        key.hash(&mut hasher);
-        let path = self.folder.join(format!("{:016x}.json", hasher.finish()));
+        let key = json!([self.build, key]).to_string();
+        let path = self.path(&key).with_extension("json");
         let stored =
             datasets::read_text(&path).ok().and_then(|text| serde_json::from_str::<(String, T)>(&text).ok());
         if let Some((_, result)) = stored.filter(|(stored, _)| *stored == key) {
@@ -97,6 +102,7 @@ impl Cells {
         let inputs = || -> Result<_> {
             let (dataset, mut settings) = (traffic.dataset()?, settings.clone());
             settings.bound = false;
+            settings.training.folder = Some(self.path(&traffic.key.to_string()));
             settings.trace = Some(recovery::shape(&recovery::recorded_settings(dataset)?.check()?));
             Ok((dataset, test.map(Traffic::dataset).transpose()?, settings))
         };

@@ -10,7 +10,7 @@ use serde::Serialize;
 /// Warnings of one batch that are printed in full.
 const MAX_WARNINGS: usize = 10;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Options of every command")]
 pub(crate) struct Console {
     /// The same seed gives the same result
@@ -55,7 +55,6 @@ impl Console {
     }
 
     /// One line that is written over and over, on a terminal only.
-    #[cfg(feature = "live")]
     pub(crate) fn status_line(&self) -> ProgressBar {
         self.progress_bar().with_style(ProgressStyle::with_template("{wide_msg}").expect("a valid template"))
     }

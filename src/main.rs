@@ -2,6 +2,7 @@
 
 mod cells;
 mod commands;
+mod commentary;
 mod console;
 mod options;
 mod performance;
@@ -70,7 +71,11 @@ mod tests {
         let mut commands = vec![Cli::command()];
         while let Some(command) = commands.pop() {
             let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
-            let examples: Vec<&str> = help.lines().filter(|line| line.starts_with("  wfeval ")).collect();
+            let examples: Vec<&str> = help
+                .lines()
+                .map(|line| line.trim_start_matches("  sudo").trim_start())
+                .filter(|line| line.starts_with("wfeval "))
+                .collect();
             assert!(!examples.is_empty(), "{} has no example", command.get_name());
             for example in
                 examples.into_iter().filter(|example| cfg!(feature = "live") && !example.contains('\''))

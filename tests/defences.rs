@@ -114,12 +114,12 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
     let folder = visits();
     let folder = folder.path();
     let line =
-        "tune visits --rates 100,200 --durations 500,4000 --gammas 64 --grids 0 --attack kfp --out tuned";
+        "tune visits --rates 100,200 --durations 500,9000 --gammas 64 --grids 0 --attack kfp --out tuned";
     assert!(
         failure(folder, &format!("{line} --max-overhead 1%"), 1).contains("no configuration was written")
     );
     assert!(!folder.join("tuned/client.toml").exists());
-    let tuning = json(folder, &format!("{line} --max-overhead 400% --max-latency 1"))["tuning"].take();
+    let tuning = json(folder, &format!("{line} --max-overhead 1000% --max-latency 1"))["tuning"].take();
     let accuracy = |candidate: &Value| number(&candidate["attacks"][0]["accuracy"]);
     let candidates = tuning["candidates"].as_array().unwrap();
     let chosen = candidates
@@ -127,12 +127,13 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
         .find(|candidate| candidate["parameters"] == tuning["chosen"]["parameters"])
         .unwrap();
     let affordable = |candidate: &&Value| {
-        number(&candidate["overhead"]["bandwidth"]) <= 4.0 && number(&candidate["overhead"]["latency"]) <= 1.0
+        number(&candidate["overhead"]["bandwidth"]) <= 10.0
+            && number(&candidate["overhead"]["latency"]) <= 1.0
     };
     assert!(affordable(&chosen) && !affordable(&&candidates[0]) && chosen["frontier"] == true);
     assert!(candidates.iter().filter(affordable).all(|other| accuracy(other) >= accuracy(chosen)));
     assert_eq!(
-        chosen["parameters"]["trace_slots"], 4000,
+        chosen["parameters"]["trace_slots"], 9000,
         "one long trace hides these pages, and short ones count them out"
     );
     assert!(chosen["attacks"][0]["evaluation"].as_str().unwrap().contains("12 visits"));

@@ -1,8 +1,9 @@
 use datasets::Visit;
+use networks::Kind;
 use serde::Serialize;
 
 use crate::classifier::{Classifier, Workload};
-use crate::{Settings, cumul, history, kfp, knn, timing};
+use crate::{Settings, cumul, history, kfp, knn, neural, timing};
 
 /// Attacks that are expected to take longer than this on two cores run only when they are asked for.
 const QUICK_SECONDS: f64 = 150.0;
@@ -12,9 +13,15 @@ const QUICK_SECONDS: f64 = 150.0;
 pub struct Attack {
     name: &'static str,
     title: &'static str,
-    /// Rough seconds on two cores, from counts alone so that the choice repeats; or why the data does not suit.
-    estimate: fn(&Workload) -> Result<f64, String>,
-    pub(crate) prepare: fn(&[&Visit], &Settings) -> Box<dyn Classifier>,
+    pub(crate) method: Method,
+}
+
+type Estimate = fn(&Workload) -> Result<f64, String>;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Method {
+    Classical(Estimate, fn(&[&Visit], &Settings) -> Box<dyn Classifier>),
+    Neural(Kind),
 }
 
 /// An attack that was not run, since none was named and it does not suit.
@@ -30,11 +37,22 @@ pub struct LeftOut {
 impl Attack {
     /// Every attack.
     pub const ALL: &[Self] = &[
-        Self { name: "knn", title: "k-NN", estimate: knn::estimate, prepare: knn::prepare },
-        Self { name: "cumul", title: "CUMUL", estimate: cumul::estimate, prepare: cumul::prepare },
-        Self { name: "kfp", title: "k-FP", estimate: kfp::estimate, prepare: kfp::prepare },
-        Self { name: "timing", title: "Timing", estimate: timing::estimate, prepare: timing::prepare },
-        Self { name: "history", title: "History", estimate: history::estimate, prepare: history::prepare },
+        Self { name: "knn", title: "k-NN", method: Method::Classical(knn::estimate, knn::prepare) },
+        Self { name: "cumul", title: "CUMUL", method: Method::Classical(cumul::estimate, cumul::prepare) },
+        Self { name: "kfp", title: "k-FP", method: Method::Classical(kfp::estimate, kfp::prepare) },
+        Self {
+            name: "timing",
+            title: "Timing",
+            method: Method::Classical(timing::estimate, timing::prepare),
+        },
+        Self {
+            name: "history",
+            title: "History",
+            method: Method::Classical(history::estimate, history::prepare),
+        },
+        Self { name: "rf", title: "RF", method: Method::Neural(Kind::Rf) },
+        Self { name: "df", title: "DF", method: Method::Neural(Kind::Df) },
+        Self { name: "tiktok", title: "Tik-Tok", method: Method::Neural(Kind::TikTok) },
     ];
 
     /// The attack that the command line calls `name`.
@@ -51,21 +69,40 @@ impl Attack {
     pub fn title(self) -> &'static str {
         self.title
     }
+
+    /// Whether it trains a neural network. Those are the strongest, and run only when they are asked for.
+    pub fn is_neural(self) -> bool {
+        matches!(self.method, Method::Neural(_))
+    }
+
+    pub(crate) fn with_network(kind: Kind) -> Self {
+        let has_it = |attack: &&Self| matches!(attack.method, Method::Neural(own) if own == kind);
+        *Self::ALL.iter().find(has_it).expect("every network is an attack")
+    }
+
+    /// Rough seconds on two cores, from counts alone so that the choice repeats; or why the data does not suit.
+    fn estimate(self, workload: &Workload) -> Result<f64, String> {
+        match self.method {
+            Method::Classical(estimate, _) => estimate(workload),
+            Method::Neural(kind) => neural::estimate(kind, workload),
+        }
+    }
 }
 
-/// The attacks `asked` for that suit; or if none is asked for, those that suit and are quick.
+/// The attacks `asked` for that suit; or if none is asked for, the classical ones that suit and are quick.
 pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<Attack>, Vec<LeftOut>) {
     let (mut chosen, mut left_out) = (Vec::<Attack>::new(), Vec::new());
     for &attack in asked {
-        match (attack.estimate)(workload) {
+        match attack.estimate(workload) {
             Ok(_) => chosen.extend(chosen.iter().all(|other| other.name != attack.name).then_some(attack)),
             Err(reason) => left_out.push(LeftOut { name: attack.name, reason }),
         }
     }
     if asked.is_empty() {
-        let estimates: Vec<_> = Attack::ALL.iter().map(|attack| (attack.estimate)(workload)).collect();
+        let classical = || Attack::ALL.iter().filter(|attack| !attack.is_neural());
+        let estimates: Vec<_> = classical().map(|attack| attack.estimate(workload)).collect();
         let limit = estimates.iter().flatten().copied().fold(f64::INFINITY, f64::min).max(QUICK_SECONDS);
-        for (&attack, estimate) in Attack::ALL.iter().zip(estimates) {
+        for (&attack, estimate) in classical().zip(estimates) {
             let name = attack.name;
             match estimate {
                 Ok(seconds) if seconds <= limit => chosen.push(attack),

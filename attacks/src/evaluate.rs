@@ -4,9 +4,10 @@ use datasets::Dataset;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use crate::attack::Method;
 use crate::classifier::{Answer, Workload};
 use crate::sample::Sample;
-use crate::{Attack, Bound, Error, LeftOut, Score, Settings, attack};
+use crate::{Attack, Bound, Error, LeftOut, Model, Score, Settings, attack, neural};
 
 /// How some attacks did on one dataset.
 #[derive(Clone, Debug, Serialize)]
@@ -74,6 +75,18 @@ pub fn evaluate_across(
     })
 }
 
+/// Tests a trained `model` on those of the dataset's visits that it has not seen, in the world that it was trained for.
+pub fn apply(model: &Model, dataset: &Dataset, settings: &Settings) -> Result<Evaluation, Error> {
+    settings.check()?;
+    let settings = Settings { folds: 1, open_world: model.is_open_world(), bound: false, ..settings.clone() };
+    let sample = Sample::unseen_by(model, dataset, &settings)?;
+    let answer = model.answer(&sample.visits, &sample.tasks[0], settings.training.device)?;
+    Ok(Evaluation {
+        across: true,
+        ..conclude(&sample, vec![(model.attack(), vec![answer])], Vec::new(), settings)
+    })
+}
+
 /// Of the `attacks`, those that suit the data, and the others; with none, those that an evaluation would choose.
 pub fn plan(
     dataset: &Dataset,
@@ -91,36 +104,61 @@ fn run(
     settings: &Settings,
     progress: Progress,
 ) -> Result<Evaluation, Error> {
-    let Sample { pages, visits, labels, tasks, .. } = &sample;
-    let settings = Settings { folds: tasks.len(), ..settings.clone() };
+    let settings = Settings { folds: sample.tasks.len(), ..settings.clone() };
     let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample, &settings));
     if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attacks.is_empty()) {
         return Err(Error::Unsuited { name, reason: reason.clone() });
     }
+    let answer = |attack| Ok((attack, answers(attack, &sample, &settings, progress)?));
+    Ok(conclude(&sample, chosen.into_iter().map(answer).collect::<Result<_, Error>>()?, left_out, settings))
+}
 
-    let (mut scores, mut warnings) = (Vec::new(), sample.warnings.clone());
-    for attack in chosen {
-        progress(attack, 0, tasks.len());
-        let (classifier, done) = ((attack.prepare)(visits, &settings), AtomicUsize::new(0));
-        let answer = |task| {
-            classifier
-                .answer(task)
-                .inspect(|_| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len()))
-        };
-        let mut answers = Vec::<Answer>::new();
-        // In waves, or an idle thread would start fold after fold, each with its memory.
-        for wave in tasks.chunks(rayon::current_num_threads()) {
-            answers.extend(wave.par_iter().with_max_len(1).map(answer).collect::<Result<Vec<_>, Error>>()?);
+/// One for each fold.
+fn answers(
+    attack: Attack,
+    sample: &Sample,
+    settings: &Settings,
+    progress: Progress,
+) -> Result<Vec<Answer>, Error> {
+    let (tasks, done) = (&sample.tasks, AtomicUsize::new(0));
+    progress(attack, 0, tasks.len());
+    let count = |_: &Answer| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len());
+    let classifier = match attack.method {
+        Method::Classical(_, prepare) => prepare(&sample.visits, settings),
+        // One at a time: each keeps every thread busy.
+        Method::Neural(kind) => {
+            return (0..tasks.len())
+                .map(|fold| neural::answer(kind, sample, fold, settings).inspect(count))
+                .collect();
         }
+    };
+    let mut answers = Vec::new();
+    // In waves, or an idle thread would start fold after fold, each with its memory.
+    for wave in tasks.chunks(rayon::current_num_threads()) {
+        let wave = wave.par_iter().with_max_len(1).map(|task| classifier.answer(task).inspect(count));
+        answers.extend(wave.collect::<Result<Vec<_>, Error>>()?);
+    }
+    Ok(answers)
+}
+
+fn conclude(
+    sample: &Sample,
+    answered: Vec<(Attack, Vec<Answer>)>,
+    left_out: Vec<LeftOut>,
+    settings: Settings,
+) -> Evaluation {
+    let Sample { pages, visits, labels, tasks, .. } = sample;
+    let (mut scores, mut warnings) = (Vec::new(), sample.warnings.clone());
+    for (attack, answers) in answered {
         for warning in answers.iter().flat_map(|answer| &answer.warnings) {
             warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
         }
-        scores.push(Score::new(attack, &sample, &answers, settings.base_rate));
+        scores.push(Score::new(attack, sample, &answers, settings.base_rate));
     }
     let mut tested = vec![0_usize; tasks[0].classes];
     tasks.iter().flat_map(|task| &task.test).for_each(|&visit| tested[labels[visit]] += 1);
     let unmonitored = labels.iter().filter(|&&label| label == pages.len()).count();
-    Ok(Evaluation {
+    Evaluation {
         pages: pages.len(),
         visits: labels.len() - unmonitored,
         unmonitored,
@@ -133,5 +171,5 @@ fn run(
             .then(|| Bound::estimate(visits, labels, pages.len(), tasks)),
         warnings,
         settings,
-    })
+    }
 }

@@ -13,6 +13,7 @@ mod knn;
 mod matrix;
 mod metrics;
 mod neighbours;
+mod neural;
 mod open_world;
 mod sample;
 mod score;
@@ -24,7 +25,8 @@ mod warping;
 
 pub use attack::{Attack, LeftOut};
 pub use bound::Bound;
-pub use evaluate::{Evaluation, evaluate, evaluate_across, plan};
+pub use evaluate::{Evaluation, apply, evaluate, evaluate_across, plan};
+pub use neural::{Event, Listener, Model, Training};
 pub use open_world::{CurvePoint, OpenWorld};
 pub use score::{Confusion, Importance, PageScore, Prediction, Score};
 pub use settings::{Settings, Solver, Split};
@@ -50,4 +52,10 @@ pub enum Error {
     Unsuited { name: &'static str, reason: String },
     #[error("linfa-svm failed: {0}")]
     Linfa(String),
+    #[error(
+        "the model was trained on every visit here whose page it knows, so nothing is left to test it on"
+    )]
+    NothingUnseen,
+    #[error(transparent)]
+    Network(#[from] networks::Error),
 }

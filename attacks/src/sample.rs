@@ -6,11 +6,12 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use crate::classifier::Task;
-use crate::{Error, Settings, Split, folds};
+use crate::{Error, Model, Settings, Split, folds};
 
 /// Pages that a warning names.
 const NAMED: usize = 10;
 
+#[derive(Default)]
 pub(crate) struct Sample<'a> {
     /// The monitored pages. In the open world one more class follows them.
     pub(crate) pages: &'a [String],
@@ -30,14 +31,7 @@ impl<'a> Sample<'a> {
     ) -> Result<Self, Error> {
         let (pages, unmonitored) = (&dataset.pages[..], settings.open_world.then_some(dataset.pages.len()));
         let classes = pages.len() + usize::from(settings.open_world);
-        let mut sample = Self {
-            pages,
-            visits: Vec::new(),
-            numbers: Vec::new(),
-            labels: Vec::new(),
-            tasks: Vec::new(),
-            warnings: Vec::new(),
-        };
+        let mut sample = Self { pages, ..Self::default() };
         sample.add(dataset, unmonitored, settings.split, 2)?;
         let own = sample.labels.len();
         let counts: Vec<usize> = folds::members(&sample.labels, classes).iter().map(Vec::len).collect();
@@ -49,14 +43,8 @@ impl<'a> Sample<'a> {
         if let Some(other) = other {
             if other.is_cells() != dataset.is_cells() {
                 return Err(Error::DifferentUnits);
-            } else if !other.pages.iter().any(|page| pages.contains(page)) {
-                return Err(Error::NoCommonPage);
             }
-            sample.add(other, unmonitored, settings.split, 1)?;
-            sample.warn(
-                "Test pages that are not in the training data were left out",
-                other.pages.iter().filter(|page| !pages.contains(page)),
-            );
+            sample.add_for_testing(other, unmonitored, settings.split)?;
         }
         let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
         if settings.shuffle_labels {
@@ -109,6 +97,57 @@ impl<'a> Sample<'a> {
         sample.warn("Pages with fewer visits than folds are harder to learn", short.map(|(page, _)| page));
         sample.warn_of_degenerate_visits(dataset);
         Ok(sample)
+    }
+
+    /// One task with nothing to train on: the visits to the model's pages that it did not learn from.
+    pub(crate) fn unseen_by(
+        model: &'a Model,
+        dataset: &'a Dataset,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let (pages, mut random) = (model.pages(), ChaCha8Rng::seed_from_u64(settings.seed));
+        let (mut all, unmonitored) =
+            (Self { pages, ..Self::default() }, settings.open_world.then_some(pages.len()));
+        all.add_for_testing(dataset, unmonitored, settings.split)?;
+        let (mut sample, known) =
+            (Self { pages, warnings: all.warnings, ..Self::default() }, all.labels.len());
+        let rows = all.labels.into_iter().zip(all.numbers).zip(all.visits);
+        ((sample.labels, sample.numbers), sample.visits) =
+            rows.filter(|&((class, number), visit)| !model.has_seen(class, number, visit)).collect();
+        if !sample.labels.iter().any(|&class| class < pages.len()) {
+            return Err(Error::NothingUnseen);
+        } else if sample.labels.len() < known {
+            let seen = known - sample.labels.len();
+            sample
+                .warnings
+                .push(format!("The model was trained on {seen} of these visits, so they were left out."));
+        }
+        if settings.shuffle_labels {
+            sample.labels.shuffle(&mut random);
+        }
+        let (classes, test) =
+            (pages.len() + usize::from(settings.open_world), (0..sample.labels.len()).collect());
+        sample.tasks.push(Task { train: Vec::new(), labels: Vec::new(), classes, unmonitored, test, random });
+        Ok(sample)
+    }
+
+    /// Appends the visits of a dataset other than the one that was trained on.
+    fn add_for_testing(
+        &mut self,
+        other: &'a Dataset,
+        unmonitored: Option<usize>,
+        split: Split,
+    ) -> Result<(), Error> {
+        let pages = self.pages;
+        if !other.pages.iter().any(|page| pages.contains(page)) {
+            return Err(Error::NoCommonPage);
+        }
+        self.add(other, unmonitored, split, 1)?;
+        self.warn(
+            "Test pages that are not in the training data were left out",
+            other.pages.iter().filter(|page| !pages.contains(page)),
+        );
+        Ok(())
     }
 
     /// Appends a dataset's visits to known pages, in the order in which they were made if that matters.

@@ -1,7 +1,7 @@
 use features::TraceShape;
 use serde::Serialize;
 
-use crate::Error;
+use crate::{Error, Training};
 
 /// What trains CUMUL's support vector machines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -58,6 +58,8 @@ pub struct Settings {
     pub svm_gamma: Option<f64>,
     /// CUMUL's solver.
     pub solver: Solver,
+    /// The neural attacks' settings.
+    pub training: Training,
     /// The Seculink trace that the history attack looks for.
     #[serde(skip)]
     pub trace: Option<TraceShape>,
@@ -80,6 +82,7 @@ impl Default for Settings {
             svm_c: None,
             svm_gamma: None,
             solver: Solver::Smo,
+            training: Training::default(),
             trace: None,
         }
     }
@@ -98,6 +101,11 @@ impl Settings {
             ("trees", count(Some(self.trees)), 1.0..=10_000.0, "from 1 to 10000"),
             ("svm-c", self.svm_c, 1e-6..=1e7, "from 1e-6 to 1e7"),
             ("svm-gamma", self.svm_gamma, 1e-12..=1e6, "from 1e-12 to 1e6"),
+            ("epochs", count(self.training.epochs), 1.0..=10_000.0, "from 1 to 10000"),
+            ("batch", count(self.training.batch), 4.0..=4096.0, "from 4 to 4096"),
+            ("patience", count(self.training.patience), 1.0..=10_000.0, "from 1 to 10000"),
+            ("input-packets", count(self.training.input_packets), 64.0..=1e5, "from 64 to 100000"),
+            ("input-seconds", self.training.input_seconds, 3.0..=4000.0, "from 3 to 4000"),
         ];
         ranges.into_iter().try_for_each(|(name, value, range, requirement)| match value {
             Some(value) if !range.contains(&value) => Err(Error::InvalidSetting { name, value, requirement }),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use datasets::Direction::{self, Down, Up};
+use datasets::Direction;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
@@ -27,11 +27,9 @@ pub(crate) struct WtfPad {
     client_send_burst: Fit,
     client_send_gap: Fit,
     client_receive_burst: Fit,
-    client_receive_gap: Fit,
     server_send_burst: Fit,
     server_send_gap: Fit,
     server_receive_burst: Fit,
-    server_receive_gap: Fit,
 }
 
 impl Default for WtfPad {
@@ -40,35 +38,45 @@ impl Default for WtfPad {
             client_send_burst: [9.0, 0.001_564_159, 0.052_329_599],
             client_send_gap: [21.0, 0.061_295_99, 0.039_953_75],
             client_receive_burst: [9.0, 0.000_012_874_6, 0.000_922_722_9],
-            client_receive_gap: [21.0, 0.000_136_852_3, 0.000_923_319],
             server_send_burst: [19.0, 0.000_036_001_21, 0.027_534_85],
             server_send_gap: [34.0, 0.013_259_97, 0.097_376_1],
             server_receive_burst: [19.0, 0.000_004_053_116, 0.012_643_29],
-            server_receive_gap: [34.0, 0.013_259_97, 0.012_645_403_6],
         }
     }
 }
 
 impl WtfPad {
-    /// Each state machine's name, the way that it pads, the way whose packets drive it, and its two fits.
-    fn machines(&self) -> [(&'static str, Direction, Direction, [Fit; 2]); 4] {
+    /// The client's, then the server's, each in the order of [`State`].
+    fn fits(&self) -> [[(&'static str, Fit); 3]; 2] {
         [
-            ("client_send", Up, Up, [self.client_send_burst, self.client_send_gap]),
-            ("client_receive", Up, Down, [self.client_receive_burst, self.client_receive_gap]),
-            ("server_send", Down, Down, [self.server_send_burst, self.server_send_gap]),
-            ("server_receive", Down, Up, [self.server_receive_burst, self.server_receive_gap]),
+            [
+                ("client_send_burst", self.client_send_burst),
+                ("client_receive_burst", self.client_receive_burst),
+                ("client_send_gap", self.client_send_gap),
+            ],
+            [
+                ("server_send_burst", self.server_send_burst),
+                ("server_receive_burst", self.server_receive_burst),
+                ("server_send_gap", self.server_send_gap),
+            ],
         ]
     }
 }
 
+/// What an end's timer is drawn for.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Burst,
+    BurstAfterReceiving,
+    Gap,
+}
+
 impl Model for WtfPad {
     fn check(&mut self) -> Result<(), Error> {
-        for (machine, _, _, fits) in self.machines() {
-            for (state, [p, mean, deviation]) in ["burst", "gap"].into_iter().zip(fits) {
-                within(&format!("p of {machine}_{state}"), p, 2.0, 1000.0)?;
-                within(&format!("the mean of {machine}_{state}"), mean, 0.0, 10.0)?;
-                within(&format!("the deviation of {machine}_{state}"), deviation, 0.0, 10.0)?;
-            }
+        for (name, [p, mean, deviation]) in self.fits().into_iter().flatten() {
+            within(&format!("p of {name}"), p, 2.0, 1000.0)?;
+            within(&format!("the mean of {name}"), mean, 0.0, 10.0)?;
+            within(&format!("the deviation of {name}"), deviation, 0.0, 10.0)?;
         }
         Ok(())
     }
@@ -76,50 +84,45 @@ impl Model for WtfPad {
     fn prepare<'a>(&'a self, source: &Source) -> Result<Sender<'a>, Error> {
         let mut random = ChaCha8Rng::seed_from_u64(source.seed);
         random.set_stream(u64::MAX);
-        let machines = self.machines().map(|(_, pads, follows, [burst, gap])| {
-            (
-                pads,
-                follows,
-                [
-                    Histogram::new(burst, burst[0], &mut random),
-                    Histogram::new(gap, gap[0] - 1.0, &mut random),
-                ],
-            )
+        let ends = self.fits().map(|[(_, sent), (_, received), (_, gap)]| {
+            [(sent, sent[0]), (received, received[0]), (gap, gap[0] - 1.0)]
+                .map(|(fit, odds)| Histogram::new(fit, odds, &mut random))
         });
         Ok(Box::new(move |link, random| {
             let recorded = link.recorded();
             link.pass()?;
-            for (pads, follows, histograms) in machines {
-                let real: Vec<i64> =
-                    recorded.iter().filter(|(way, _)| *way == follows).map(|&(_, at)| at).collect();
-                pad(link, pads, &real, histograms, random)?;
-            }
+            Direction::BOTH
+                .into_iter()
+                .zip(ends)
+                .try_for_each(|(way, end)| pad(link, way, &recorded, end, random))?;
             link.round_to_recorded_clock();
             Ok(())
         }))
     }
 }
 
-/// Runs one state machine, which each of the `real` packets puts into its burst state.
+/// Runs the state machine of the end that sends `way`. It has one timer, which each `real` packet of either
+/// direction sets anew, in the burst state. Nothing is padded once the load is over.
 fn pad(
     link: &mut Link,
     way: Direction,
-    real: &[i64],
-    mut histograms: [Histogram; 2],
+    real: &[(Direction, i64)],
+    mut histograms: [Histogram; 3],
     random: &mut ChaCha8Rng,
 ) -> Result<(), Error> {
-    for (index, &packet) in real.iter().enumerate() {
-        let (mut now, mut in_gap, next) = (packet, false, real.get(index + 1).copied().unwrap_or(i64::MAX));
+    for &[(went, packet), (_, next)] in real.array_windows() {
+        let (mut now, mut state) =
+            (packet, if went == way { State::Burst } else { State::BurstAfterReceiving });
         loop {
-            let histogram = &mut histograms[usize::from(in_gap)];
+            let histogram = &mut histograms[state as usize];
             match histogram.draw(random) {
                 Some(delay) if now + delay < next => {
                     histogram.spend(delay);
-                    (now, in_gap) = (now + delay, true);
+                    (now, state) = (now + delay, State::Gap);
                     link.pad(way, now)?;
                 }
                 Some(_) => break histogram.spend(next - now),
-                None if in_gap => in_gap = false,
+                None if state == State::Gap => state = State::Burst,
                 None => break,
             }
         }

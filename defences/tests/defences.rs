@@ -72,6 +72,24 @@ fn front_draws_a_uniform_number_of_rayleigh_times() {
 }
 
 #[test]
+fn wtf_pad_fills_a_silence_by_its_histograms_and_leaves_a_burst_alone() {
+    let plain = copies(&visit([(0, 1), (1, -1), (2, -1), (3, -1), (1001, -1)]), 1, 400);
+    // Delays fall evenly between 10/64 and 10/32 s at the client, and after 5 s at the server.
+    let fits = [("client", 0.2), ("server", 9.0)].map(|(end, mean)| {
+        ["send_burst", "receive_burst", "send_gap"]
+            .map(|state| format!("{end}_{state} = [1000, {mean}, 0.001]\n"))
+            .concat()
+    });
+    let defended = defend("wtf-pad", &fits.concat(), &plain);
+    let dummies =
+        Vec::from_iter(defended.entries.iter().flat_map(|entry| entry.visit.packets_going(Up).skip(1)));
+    // Three delays always fit into the silence, a fourth with chance 0.75, and a fifth with 0.04.
+    assert!((dummies.len() as f64 / 400.0 - 3.79).abs() < 0.1, "{}", dummies.len());
+    assert!(dummies.iter().all(|dummy| (0.159..=1.001).contains(&dummy.seconds())));
+    assert_eq!(millis(&defended, Down), [1, 2, 3, 1001]);
+}
+
+#[test]
 fn regulator_surges_at_a_decaying_rate() {
     let plain = copies(&visit([(0, 1)].into_iter().chain([(1, -1); 1010])), 1, 1);
     let defended = defend("regulator", "budget = 0\nthreshold = 100", &plain);
@@ -95,7 +113,10 @@ fn seculink_sends_whole_traces_and_sleeps_between_them() {
 #[test]
 fn supersequence_defends_only_the_pages_that_it_has_not_seen_and_makes_them_alike() {
     let page = |page: i64| {
-        visit((0..100 - 5 * page).map(|index| (index * 10, if index % (page + 2) == 0 { 1 } else { -1 })))
+        visit(
+            (0..if page < 4 { 100 } else { 50 - page })
+                .map(|index| (index * 10, if index % (page + 2) == 0 { 1 } else { -1 })),
+        )
     };
     let plain = Dataset::from_visits((0..10).map(|index| (Some(index.to_string()), 0, page(index))));
     let defended = defend("supersequence", "clusters = 1", &plain);

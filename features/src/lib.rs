@@ -3,6 +3,7 @@
 pub mod cumul;
 mod history;
 pub mod kfp;
+pub mod sequences;
 pub mod starts;
 pub mod wang;
 

@@ -98,8 +98,11 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
     let mut table = comparison_table(rows);
     let caption = "Accuracy of every attack, with its 95\u{a0}% interval".into();
     let mut blocks = vec![Block::Table(Table { caption, header: table.remove(0), rows: table })];
-    blocks.extend(judged.iter().map(|(row, cell)| {
-        Block::Text(format!("{}: {}. {}", row.subject.name, cell.evaluation, row.outcome.left_out.join(" ")))
+    let how =
+        |(row, cell): &(&Row, &Cell)| format!("{}. {}", cell.evaluation, row.outcome.left_out.join(" "));
+    blocks.extend(distinct(judged.iter().map(how)).into_iter().map(|text| {
+        let names = judged.iter().filter(|each| how(each) == text).map(|(row, _)| row.subject.name.as_str());
+        Block::Text(format!("{}: {text}", Vec::from_iter(names).join(", ")))
     }));
     let attacks = Section { heading: "Attacks".into(), blocks };
     let sections = [Some(attacks), overhead::section(&subjects), Some(method::section(&subjects, method))];

@@ -23,5 +23,6 @@ pub use outcome::{Cell, Outcome};
 pub use performance::{Experiment, Run, performance};
 pub use sections::accuracy::{describe_bound, describe_evaluation};
 pub use sections::deniability::{TickPoint, by_exposure, doubts, widest};
+pub use sections::verdict::neural_caveat;
 pub use study::{Method, Provenance, Subject, study};
 pub use tuning::{Candidate, TraceLength, Tuning, tuning};

@@ -124,7 +124,7 @@ pub fn tuning(subject: &Subject, tuning: &Tuning, method: &Method) -> Document {
         Some(chosen) => {
             let [rate, length, gamma, grid, data, time, _] = chosen.row();
             format!(
-                "In replay, traces of {rate} packets a second for {length} ms (γ {gamma}, grid {grid}) held the best attack to {}, \
+                "In replay, traces of {rate} packets a second for {length} ms (γ {gamma}, grid {grid}) left the best attack at {}, \
                  for {data} extra data and {time} extra time. The paper's setting gives {}.",
                 percent(chosen.accuracy()),
                 percent(tuning.paper.accuracy())

@@ -1,28 +1,34 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use attacks::{Evaluation, Score, Settings};
+use attacks::{Evaluation, Model, Score, Settings};
 use datasets::{Dataset, csv_line, write_atomically};
 use reports::{Subject, percent};
 
 use crate::console::{Console, table};
 use crate::options::{Attacking, Input, TraceOptions};
-use crate::recovery;
 use crate::results::{self, Results};
+use crate::{commentary, recovery};
 
 /// Measure how often attacks can name the page behind a visit
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  wfeval attack crawl/ --out results/\n  wfeval attack visits.zip --attack knn,kfp --open-world"
+    after_help = "Examples:\n  wfeval attack crawl/ --out results/\n  wfeval attack visits.zip --attack knn,kfp --open-world\n  \
+    wfeval attack visits/ --attack rf --holdout 0.1 --out results/\n  \
+    wfeval attack later/ --model results/models/rf-1.safetensors"
 )]
 pub(crate) struct Attack {
     /// Train on all of DATASET, and test on this one
     #[arg(long, value_name = "DATASET", conflicts_with_all = ["folds", "holdout", "split"])]
     test: Option<PathBuf>,
+    /// Train nothing, and test this network on DATASET
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "attacks", "folds", "holdout", "split", "open_world",
+        "epochs", "batch", "patience", "input_packets", "input_seconds"])]
+    model: Option<PathBuf>,
     /// Do not estimate the Bayes-error bound
     #[arg(long)]
     no_bound: bool,
-    /// Write report.html, results.json and predictions.csv here
+    /// Write report.html, results.json, predictions.csv and trained networks here
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -36,6 +42,9 @@ pub(crate) struct Attack {
 impl Attack {
     pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
         let mut settings = self.attacking.settings(console)?;
+        let model = self.model.as_deref().map(Model::load).transpose()?;
+        settings.open_world |= model.as_ref().is_some_and(Model::is_open_world);
+        settings.training.folder = self.out.as_ref().map(|out| out.join("models"));
         (settings.bound, self.input.reading.monitored_only) = (!self.no_bound, !settings.open_world);
         console.start_threads()?;
         let (dataset, provenance) = self.input.open(console)?;
@@ -45,7 +54,10 @@ impl Attack {
         results::prepare(self.out.as_deref())?;
 
         let mut subject = Subject::new(provenance);
-        let evaluation = evaluate(console, &dataset, test.as_ref(), &self.attacking.attacks, &settings)?;
+        let evaluation = match &model {
+            Some(model) => attacks::apply(model, &dataset, &settings)?,
+            None => evaluate(console, &dataset, test.as_ref(), &self.attacking.attacks, &settings)?,
+        };
         console.warn(&evaluation.warnings);
         if let Some(folder) = &self.out {
             write_atomically(&folder.join("predictions.csv"), predictions(&evaluation).as_bytes())?;
@@ -70,9 +82,14 @@ pub(crate) fn evaluate(
     attacks: &[attacks::Attack],
     settings: &Settings,
 ) -> Result<Evaluation> {
-    let bar = console.progress_bar();
+    let (bar, mut settings) = (console.progress_bar(), settings.clone());
+    settings.training.listener =
+        Some(commentary::listener(console, &bar, settings.training.folder.is_some()));
+    let styles = [bar.style(), console.status_line().style()];
     let progress = |attack: attacks::Attack, done, folds| {
         if done == 0 {
+            bar.set_style(styles[usize::from(attack.is_neural())].clone());
+            bar.set_message("");
             bar.reset();
         }
         bar.set_prefix(attack.title());
@@ -80,8 +97,8 @@ pub(crate) fn evaluate(
         bar.set_position(done as u64);
     };
     let evaluation = match test {
-        Some(test) => attacks::evaluate_across(dataset, test, attacks, settings, &progress),
-        None => attacks::evaluate(dataset, attacks, settings, &progress),
+        Some(test) => attacks::evaluate_across(dataset, test, attacks, &settings, &progress),
+        None => attacks::evaluate(dataset, attacks, &settings, &progress),
     }?;
     bar.finish_and_clear();
     Ok(evaluation)
@@ -146,5 +163,6 @@ pub(super) fn summary(subject: &Subject) -> Vec<String> {
     lines.extend(
         evaluation.left_out.iter().map(|attack| format!("Left out {}: {}.", attack.name, attack.reason)),
     );
+    lines.extend(reports::neural_caveat(evaluation.attacks.iter().map(|score| score.name)).map(String::from));
     lines
 }

@@ -85,8 +85,9 @@ impl Compare {
         let report = reports::comparison(&rows, &results.method);
         results.save(console, &self.out, &report)?;
         let table = aligned(&reports::comparison_table(&rows));
-        let printed =
-            console.print(&results, &[table, vec![String::new(), report.headline().into()]].concat());
+        let tried = rows.iter().flat_map(|row| &row.outcome.attacks).map(|cell| cell.name.as_str());
+        let verdict = ["", report.headline()].into_iter().chain(reports::neural_caveat(tried));
+        let printed = console.print(&results, &[table, verdict.map(String::from).collect()].concat());
         // A closed pipe is no failure, but must not hide one.
         self.max_accuracy.map_or(Ok(()), |limit| judge(&rows, limit)).and(printed)
     }

@@ -1,5 +1,6 @@
 use anyhow::Result;
 use attacks::{Attack, Settings, Solver, Split};
+use networks::Device;
 
 use super::one_of;
 use crate::console::Console;
@@ -13,7 +14,7 @@ pub(crate) fn attack_names() -> impl clap::builder::TypedValueParser<Value = Att
 #[derive(clap::Args)]
 #[command(next_help_heading = "Attacks")]
 pub(crate) struct Attacking {
-    /// The attacks to run [default: those that suit the data and are quick]
+    /// The attacks to run [default: the classical ones that suit the data and are quick]
     #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
         value_parser = attack_names())]
     pub(crate) attacks: Vec<Attack>,
@@ -53,6 +54,24 @@ pub(crate) struct Attacking {
     /// What trains CUMUL's machines
     #[arg(long, default_value = "smo", value_parser = one_of([("smo", Solver::Smo), ("linfa", Solver::Linfa)]))]
     solver: Solver,
+    /// The most epochs of a network [default: 30; 40 for tiktok]
+    #[arg(long, value_name = "N")]
+    epochs: Option<usize>,
+    /// The visits in a network's step [default: 200 for rf, 128 for df, 32 for tiktok]
+    #[arg(long, value_name = "N")]
+    batch: Option<usize>,
+    /// Stop after this many epochs without a gain in validation [default: 30; 3 for tiktok]
+    #[arg(long, value_name = "N")]
+    patience: Option<usize>,
+    /// The packets that a network sees [default: 5000, 10000 or 20000, by the training visits; all for rf]
+    #[arg(long, value_name = "N")]
+    input_packets: Option<usize>,
+    /// The seconds that rf sees [default: 80, 160 or 320, by the training visits]
+    #[arg(long, value_name = "S")]
+    input_seconds: Option<f64>,
+    /// Where networks run; `gpu` and `burn-cpu` need a build with the feature `gpu` or `burn`
+    #[arg(long, default_value = "cpu", value_parser = one_of([("cpu", Device::Cpu), ("gpu", Device::Gpu), ("burn-cpu", Device::BurnCpu)]))]
+    device: Device,
 }
 
 impl Attacking {
@@ -64,6 +83,11 @@ impl Attacking {
         (settings.neighbours, settings.knn_rounds, settings.trees) =
             (self.neighbours, self.knn_rounds, self.trees);
         (settings.svm_c, settings.svm_gamma, settings.solver) = (self.svm_c, self.svm_gamma, self.solver);
+        let training = &mut settings.training;
+        (training.epochs, training.batch, training.patience) = (self.epochs, self.batch, self.patience);
+        (training.input_packets, training.input_seconds) = (self.input_packets, self.input_seconds);
+        training.device = self.device;
+        self.device.check().map_err(wrong_call)?;
         settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
         Ok(settings)
     }

@@ -118,9 +118,18 @@ pub(crate) fn origin_caveats<'a>(data: impl Iterator<Item = &'a Provenance> + Cl
 /// What limits results because only the attacks with these names were tried.
 pub(crate) fn attack_caveat(names: &[&str]) -> String {
     let tried: Vec<&str> = names.iter().filter_map(|name| Attack::named(name)).map(Attack::title).collect();
+    let stronger = "A stronger attack may do better, so this may overstate the protection.";
     format!(
-        "Only {} tried. A stronger attack may do better, so this may overstate the protection.",
-        list(&tried) + if tried.len() == 1 { " was" } else { " were" }
+        "Only {} tried. {}",
+        list(&tried) + if tried.len() == 1 { " was" } else { " were" },
+        neural_caveat(names.iter().copied()).unwrap_or(stronger)
+    )
+}
+
+/// What must be said if none of the attacks with these names is a neural one.
+pub fn neural_caveat<'a>(names: impl IntoIterator<Item = &'a str>) -> Option<&'static str> {
+    (!names.into_iter().filter_map(Attack::named).any(Attack::is_neural)).then_some(
+        "No neural attack ran, so this may overstate the protection: those do far better against many defences. --attack rf runs one.",
     )
 }
 

@@ -1,0 +1,113 @@
+//! A trained network, with what is needed to apply it to other visits.
+
+use std::path::Path;
+
+use datasets::Visit;
+use networks::{Device, Network, Summary};
+use serde::{Deserialize, Serialize};
+
+use super::input::Input;
+use crate::classifier::{Answer, Guess, Task, rank};
+use crate::{Attack, Error};
+
+/// A neural attack that has been trained.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(super) network: Network,
+    pub(super) notes: Notes,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Notes {
+    /// One for each class; in the open world one more class follows.
+    pub(super) pages: Vec<String>,
+    pub(super) packets: Option<usize>,
+    pub(super) batch: usize,
+    pub(super) summary: Summary,
+    /// Stands for all that decided the weights.
+    pub(super) key: u64,
+    /// The [`fingerprint`] of each visit that it trained or validated on, in order of value.
+    pub(super) seen: Vec<u64>,
+}
+
+/// FNV-1a over whole words, with the high bits folded down. It is stored, so it must never change.
+pub(super) fn digest(words: impl IntoIterator<Item = u64>) -> u64 {
+    words.into_iter().fold(0xcbf2_9ce4_8422_2325, |hash, word| {
+        let mixed = (hash ^ word).wrapping_mul(0x100_0000_01b3);
+        mixed ^ (mixed >> 32)
+    })
+}
+
+/// Tells a visit from others. Shaping can make two alike on purpose, so its number and class count too.
+pub(super) fn fingerprint(class: usize, number: u64, visit: &Visit) -> u64 {
+    let packets = visit.packets().flat_map(|packet| [packet.nanos as u64, packet.size as u64]);
+    digest([class as u64, number].into_iter().chain(packets))
+}
+
+impl Model {
+    /// Reads a file that an evaluation left in its [folder](crate::Training::folder).
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        let (network, notes): (Network, Notes) = Network::load(path)?;
+        let distinct = std::collections::HashSet::<_>::from_iter(&notes.pages).len();
+        if distinct != notes.pages.len()
+            || !(distinct..=distinct + 1).contains(&network.design().classes)
+            || !notes.seen.is_sorted()
+        {
+            let cause = "the model's description does not match its network".into();
+            return Err(networks::Error::File { path: path.into(), cause }.into());
+        }
+        Ok(Self { network, notes })
+    }
+
+    /// The attack that it is.
+    pub fn attack(&self) -> Attack {
+        Attack::with_network(self.network.design().kind)
+    }
+
+    /// Whether it learned from unmonitored visits too.
+    pub fn is_open_world(&self) -> bool {
+        self.network.design().classes > self.notes.pages.len()
+    }
+
+    pub(crate) fn pages(&self) -> &[String] {
+        &self.notes.pages
+    }
+
+    pub(crate) fn has_seen(&self, class: usize, number: u64, visit: &Visit) -> bool {
+        self.notes.seen.binary_search(&fingerprint(class, number, visit)).is_ok()
+    }
+
+    /// Names the task's test visits.
+    pub(crate) fn answer(&self, visits: &[&Visit], task: &Task, device: Device) -> Result<Answer, Error> {
+        let input = Input { design: self.network.design(), packets: self.notes.packets };
+        let scores = self.network.scores(device, &|index, row| input.fill(visits[index], row), &task.test)?;
+        let order = task.classes_in_random_order();
+        let guess = |scores: &Vec<f32>| {
+            let probabilities = networks::probabilities(scores);
+            let ranking = Vec::from_iter(
+                rank(order.iter().map(|&class| (class, scores[class]))).iter().map(|ranked| ranked.0),
+            );
+            let monitored = ranking.iter().find(|&&class| Some(class) != task.unmonitored);
+            Guess {
+                class: ranking[0],
+                confidence: monitored.map_or(0.0, |&class| probabilities[class] as f32),
+                ranking,
+            }
+        };
+        let (Summary { epochs, best_epoch, .. }, name) = (self.notes.summary, self.attack().name());
+        let counts = [("batch", self.notes.batch), ("epochs", epochs), ("best_epoch", best_epoch)];
+        let unfinished = (best_epoch == epochs).then(|| {
+            format!("{name} was still improving in its last epoch, so more --epochs may make it stronger.")
+        });
+        Ok(Answer {
+            guesses: scores.iter().map(guess).collect(),
+            parameters: counts
+                .map(|(name, count)| (name, count as f64))
+                .into_iter()
+                .chain([input.parameter()])
+                .collect(),
+            warnings: input.warning(name, visits).into_iter().chain(unfinished).collect(),
+            ..Answer::default()
+        })
+    }
+}

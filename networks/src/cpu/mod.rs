@@ -1,0 +1,214 @@
+//! The stages on the CPU, forward and back. Only each convolution's result is kept for the whole batch.
+
+mod convolution;
+mod feed;
+mod finish;
+mod normalisation;
+mod product;
+#[cfg(test)]
+mod tests;
+
+use rayon::prelude::*;
+
+use self::convolution::Convolution;
+use self::feed::{Feed, Padded};
+use self::finish::{Finish, mix};
+use self::normalisation::{Affine, Reverse, Sums};
+use self::product::Packed;
+use crate::architecture::Stage;
+use crate::engine::Engine;
+use crate::layer::Layer;
+use crate::{Error, probabilities};
+
+const MAX_GIGABYTES: usize = 16;
+
+fn add<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
+    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
+}
+
+pub(crate) struct Cpu {
+    stages: Vec<Stage>,
+    // All kept between steps: fresh memory costs more than the arithmetic on it.
+    convolved: Vec<Vec<f32>>,
+    gradients: [Vec<f32>; 2],
+    kernels: Vec<Packed>,
+    partial_sums: Vec<Vec<f32>>,
+}
+
+/// How a batch is cut up. It does not depend on the threads, so neither do the sums.
+struct Cuts {
+    /// The inputs that a thread takes at a time.
+    shard: usize,
+    /// The inputs in one product. A dense layer needs many, or it would wait for its weights.
+    piece: usize,
+}
+
+impl Cuts {
+    fn of(stage: &Stage, batch: usize) -> Self {
+        let shard = batch.div_ceil(if stage.width == 1 { 2 } else { 8 });
+        Self { shard, piece: if stage.width == 1 { shard } else { 1 } }
+    }
+}
+
+/// What the way back needs of the way forward.
+struct Pass {
+    affines: Vec<Affine>,
+    /// In training, with the batch's moments.
+    results: Vec<Layer>,
+    scores: Vec<f32>,
+}
+
+impl Cpu {
+    pub(crate) fn new(stages: Vec<Stage>) -> Self {
+        let (convolved, kernels) = stages.iter().map(|_| Default::default()).unzip();
+        Self { stages, convolved, gradients: Default::default(), kernels, partial_sums: Vec::new() }
+    }
+
+    /// With a `seed` it is training.
+    fn forward(&mut self, layers: &[Layer], inputs: &[f32], seed: Option<u64>) -> Result<Pass, Error> {
+        let batch = inputs.len() / (self.stages[0].length * self.stages[0].rows);
+        let sizes = self.stages.iter().map(Stage::convolved_size);
+        let gigabytes =
+            4 * batch * (sizes.clone().sum::<usize>() + 2 * sizes.max().unwrap_or(0)) / 1_000_000_000;
+        if gigabytes >= MAX_GIGABYTES {
+            return Err(Error::TooLarge(gigabytes));
+        }
+        (&self.stages, layers, &mut self.kernels)
+            .into_par_iter()
+            .for_each(|(&stage, layer, packed)| Convolution::new(stage).pack(&layer.kernel, packed));
+        let (mut affines, mut results) = (Vec::new(), Vec::new());
+        for (index, (stage, layer)) in self.stages.iter().zip(layers).enumerate() {
+            let (earlier, later) = self.convolved.split_at_mut(index);
+            let feed = Feed::new(&self.stages, earlier, &affines, inputs, index, seed);
+            let (Cuts { shard, piece }, size) = (Cuts::of(stage, batch), stage.convolved_size());
+            let (measured, kernel) = (seed.is_some() && stage.normalised, &self.kernels[index]);
+            let work = |(number, convolved): (usize, &mut [f32])| {
+                let (mut padded, mut sums) = (Padded::new(stage, feed, piece), Sums::new(stage.outputs));
+                for (out, first) in convolved.chunks_mut(piece * size).zip((number * shard..).step_by(piece))
+                {
+                    Convolution::new(*stage).forward(padded.load(first, out.len() / size), kernel, out);
+                    if measured {
+                        sums.include(out, out);
+                    }
+                }
+                sums
+            };
+            later[0].resize(batch * size, 0.0);
+            let sums: Vec<Sums> = later[0].par_chunks_mut(shard * size).enumerate().map(work).collect();
+            let mut result = Layer::default();
+            if measured {
+                (result.mean, result.variance) =
+                    sums.into_iter().fold(Sums::new(stage.outputs), Sums::merge).moments();
+            }
+            affines.push(Affine::new(layer, if measured { &result } else { layer }));
+            results.push(result);
+        }
+        let feed = Feed::new(&self.stages, &self.convolved, &affines, inputs, layers.len(), seed);
+        let (classes, mut finish) = (self.stages[layers.len() - 1].outputs, feed.finishes(1));
+        let mut scores = vec![0.0; batch * classes];
+        scores
+            .chunks_mut(classes)
+            .enumerate()
+            .for_each(|(sample, out)| feed.fill(&mut finish[0], sample, out));
+        Ok(Pass { affines, results, scores })
+    }
+
+    /// The loss. Leaves its gradient with respect to the last stage's normalised values, and gives that one's sums.
+    fn begin_backward(&mut self, pass: &Pass, labels: &[usize], seed: u64) -> (f64, Sums) {
+        let last = self.stages.len() - 1;
+        let (stage, batch) = (&self.stages[last], labels.len() as f64);
+        let (mut finish, size) = (Finish::new(stage, &pass.affines[last]), stage.convolved_size());
+        let (mut loss, mut sums, mut scores) = (0.0, Sums::new(stage.outputs), vec![0.0; stage.outputs]);
+        let samples = self.convolved[last].chunks(size).zip(self.gradients[0].chunks_mut(size));
+        for (sample, ((convolved, out), &label)) in samples.zip(labels).enumerate() {
+            finish.forward(convolved, Some(mix(mix(seed, last as u64), sample as u64)), &mut scores);
+            let mut errors = probabilities(&scores);
+            loss -= errors[label].ln() / batch;
+            errors[label] -= 1.0;
+            // Numbers too small to matter would turn denormal further back, and those are slow.
+            let gradient =
+                errors.iter().map(|&error| if error.abs() < 1e-15 { 0.0 } else { (error / batch) as f32 });
+            finish.backward(&mut Vec::from_iter(gradient), out);
+            sums.include(out, convolved);
+        }
+        (loss, sums)
+    }
+
+    /// Completes the result of stage `index`, and carries the gradient and its sums to the stage before.
+    fn backward(&mut self, pass: &mut Pass, inputs: &[f32], index: usize, sums: &Sums, seed: u64) -> Sums {
+        let (stage, size) = (&self.stages[index], self.stages[index].convolved_size());
+        let (convolution, convolved, kernel) =
+            (Convolution::new(*stage), &self.convolved[index], &self.kernels[index]);
+        let (batch, margin) = (convolved.len() / size, convolution.margin());
+        let Cuts { shard, piece } = Cuts::of(stage, batch);
+        let reverse = Reverse::new(&pass.affines[index], sums, &mut pass.results[index]);
+        let feed = Feed::new(&self.stages, &self.convolved, &pass.affines, inputs, index, Some(seed));
+        let (earlier_size, channels) =
+            feed.before.map_or((1, 1), |(stage, _)| (stage.convolved_size(), stage.outputs));
+        let [gradient, earlier] = &mut self.gradients;
+        let work = |(number, (earlier, matrix)): (usize, (&mut [f32], &mut Vec<f32>))| {
+            let (mut padded, mut sums, mut scratch) =
+                (Padded::new(stage, feed, piece), Sums::new(channels), Packed::default());
+            let (mut own, mut passed) =
+                (vec![0.0; 2 * margin + piece * size], vec![0.0; piece * padded.size]);
+            matrix.clear();
+            matrix.resize(convolution.matrix_size(), 0.0);
+            for (earlier, first) in
+                earlier.chunks_mut(piece * earlier_size).zip((number * shard..).step_by(piece))
+            {
+                let count = earlier.len() / earlier_size;
+                let (span, inner) = (first * size..(first + count) * size, margin..margin + count * size);
+                reverse.apply(&gradient[span.clone()], &convolved[span], &mut own[inner.clone()]);
+                convolution.learn(padded.load(first, count), &own[inner], &mut scratch, matrix);
+                if index > 0 {
+                    convolution.backward(&own, kernel, &mut passed[..count * padded.size]);
+                    let samples = passed.chunks_mut(padded.size).zip(earlier.chunks_mut(earlier_size));
+                    padded
+                        .finishes
+                        .iter_mut()
+                        .flatten()
+                        .zip(samples)
+                        .for_each(|(finish, (passed, out))| finish.backward(passed, out));
+                    sums.include(earlier, &feed.values[first * earlier_size..]);
+                }
+            }
+            sums
+        };
+        let shards = batch.div_ceil(shard);
+        self.partial_sums.resize(self.partial_sums.len().max(shards), Vec::new());
+        let parts =
+            earlier[..batch * earlier_size].par_chunks_mut(shard * earlier_size).zip(&mut self.partial_sums);
+        let sums: Vec<Sums> = parts.enumerate().map(work).collect();
+        let mut matrix = self.partial_sums[0].clone();
+        self.partial_sums[1..shards].iter().for_each(|part| add(&mut matrix, part));
+        pass.results[index].kernel = convolution.kernel_gradient(matrix);
+        self.gradients.swap(0, 1);
+        sums.into_iter().fold(Sums::new(channels), Sums::merge)
+    }
+}
+
+impl Engine for Cpu {
+    fn scores(&mut self, layers: &[Layer], inputs: &[f32]) -> Result<Vec<f32>, Error> {
+        Ok(self.forward(layers, inputs, None)?.scores)
+    }
+
+    fn step(
+        &mut self,
+        layers: &[Layer],
+        inputs: &[f32],
+        labels: &[usize],
+        seed: u64,
+    ) -> Result<(f64, Vec<Layer>), Error> {
+        let mut pass = self.forward(layers, inputs, Some(seed))?;
+        let largest = self.convolved.iter().map(Vec::len).max().unwrap_or(0);
+        self.gradients.iter_mut().for_each(|gradient| gradient.resize(largest, 0.0));
+        (&self.stages, layers, &mut self.kernels)
+            .into_par_iter()
+            .for_each(|(&stage, layer, packed)| Convolution::new(stage).pack_reversed(&layer.kernel, packed));
+        let (loss, mut sums) = self.begin_backward(&pass, labels, seed);
+        for index in (0..layers.len()).rev() {
+            sums = self.backward(&mut pass, inputs, index, &sums, seed);
+        }
+        Ok((loss, pass.results))
+    }
+}

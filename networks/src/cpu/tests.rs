@@ -1,0 +1,171 @@
+//! The engine against the textbook definitions, in double precision and with no thought for speed.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::finish::{drop_out, mix};
+use super::*;
+use crate::architecture::{Activation, Regroup};
+use crate::{Design, Kind};
+
+const LABELS: [usize; 5] = [0, 2, 1, 2, 0];
+const SEED: u64 = 7;
+
+/// By channel, row and position.
+type Image = Vec<Vec<Vec<f64>>>;
+type Parts = [Vec<f64>; 5];
+
+fn image([length, rows, channels]: [usize; 3], value: impl Fn(usize, usize, usize) -> f64) -> Image {
+    (0..channels)
+        .map(|channel| (0..rows).map(|row| (0..length).map(|at| value(channel, row, at)).collect()).collect())
+        .collect()
+}
+
+fn convolve(stage: &Stage, kernel: &[f64], input: &Image) -> Image {
+    let [height, width, inputs, outputs] = stage.kernel_shape();
+    image([stage.convolved(), stage.rows, outputs], |output, row, at| {
+        let mut sum = 0.0;
+        for (y, x) in (0..height).flat_map(|y| (0..width).map(move |x| (y, x))) {
+            let (row, at) = ((row + y).wrapping_sub(height / 2), (at + x).wrapping_sub(stage.padding[0]));
+            for channel in (0..inputs).take_while(|_| row < stage.rows && at < stage.length) {
+                sum +=
+                    input[channel][row][at] * kernel[((y * width + x) * inputs + channel) * outputs + output];
+            }
+        }
+        sum
+    })
+}
+
+fn pool_and_regroup(stage: &Stage, mut values: Image) -> Image {
+    if let Some(pool) = stage.pool {
+        values = image(stage.pooled(), |channel, row, at| {
+            let rows = if pool.merges_rows { &values[channel][..] } else { &values[channel][row..=row] };
+            let window = (0..pool.width).map(|x| (at * pool.stride + x).wrapping_sub(pool.padding[0]));
+            window
+                .flat_map(|at| rows.iter().filter_map(move |row| row.get(at)))
+                .fold(f64::MIN, |a, &b| a.max(b))
+        });
+    }
+    let ([length, _, channels], flat) = (stage.pooled(), values.concat().concat());
+    image(stage.result(), |channel, row, at| match stage.regroup {
+        Regroup::None => values[channel][row][at],
+        Regroup::Flatten => values[channel % channels][0][channel / channels],
+        Regroup::Pairs => flat[channel * 2 * length + at],
+        Regroup::Average => values[channel][0].iter().sum::<f64>() / length as f64,
+    })
+}
+
+fn scores(stages: &[Stage], layers: &[Parts], inputs: &[f32], training: bool) -> Vec<Vec<f64>> {
+    let Stage { length, rows, .. } = stages[0];
+    let read = |input: &[f32]| image([length, rows, 1], |_, row, at| input[at * rows + row].into());
+    let mut batch: Vec<Image> = inputs.chunks(length * rows).map(read).collect();
+    for (index, (stage, [kernel, scale, shift, mean, variance])) in stages.iter().zip(layers).enumerate() {
+        batch = batch.iter().map(|input| convolve(stage, kernel, input)).collect();
+        for channel in 0..stage.outputs {
+            let all: Vec<f64> = batch.iter().flat_map(|values| values[channel].concat()).collect();
+            let own_mean = all.iter().sum::<f64>() / all.len() as f64;
+            let own_variance =
+                all.iter().map(|value| (value - own_mean).powi(2)).sum::<f64>() / all.len() as f64;
+            for value in batch.iter_mut().flat_map(|values| values[channel].iter_mut().flatten()) {
+                if stage.normalised {
+                    let (mean, variance) =
+                        if training { (own_mean, own_variance) } else { (mean[channel], variance[channel]) };
+                    *value = (*value - mean) / (variance + 1e-5).sqrt() * scale[channel];
+                }
+                *value = match (stage.activation, *value + shift[channel]) {
+                    (Activation::Relu, value) => value.max(0.0),
+                    (Activation::Elu, value) if value < 0.0 => value.exp_m1(),
+                    (_, value) => value,
+                };
+            }
+        }
+        for (sample, values) in batch.iter_mut().enumerate() {
+            let (regrouped, shape @ [_, rows, channels]) =
+                (pool_and_regroup(stage, values.clone()), stage.result());
+            let mut mask = vec![1.0; shape.iter().product()];
+            drop_out(&mut mask, stage.dropout, training.then(|| mix(mix(SEED, index as u64), sample as u64)));
+            *values = image(shape, |channel, row, at| {
+                regrouped[channel][row][at] * f64::from(mask[(at * rows + row) * channels + channel])
+            });
+        }
+    }
+    batch.iter().map(|values| values.concat().concat()).collect()
+}
+
+fn loss(stages: &[Stage], layers: &[Parts], inputs: &[f32]) -> f64 {
+    let one = |(scores, label): (&Vec<f64>, usize)| {
+        scores.iter().map(|score| score.exp()).sum::<f64>().ln() - scores[label]
+    };
+    scores(stages, layers, inputs, true).iter().zip(LABELS).map(one).sum::<f64>() / LABELS.len() as f64
+}
+
+/// A published network with a sixteenth of its channels, random numbers throughout, and inputs that end in zeros.
+fn small(kind: Kind, random: &mut ChaCha8Rng) -> (Vec<Stage>, Vec<Layer>, Vec<f32>) {
+    let design = Design { kind, length: 301, classes: 48 };
+    let mut stages = design.stages().unwrap();
+    for stage in &mut stages {
+        (stage.inputs, stage.outputs) = (stage.inputs.div_ceil(16), stage.outputs / 16);
+    }
+    let mut layers = Vec::from_iter(stages.iter().map(|stage| Layer::initial(Kind::Df, stage, random)));
+    for Layer { scale, shift, mean, variance, .. } in &mut layers {
+        scale.iter_mut().chain(variance).for_each(|value| *value = random.random_range(0.5..1.5));
+        shift.iter_mut().chain(mean).for_each(|value| *value = random.random_range(-0.2..0.2));
+    }
+    let size = design.input_size();
+    let value = |index: usize| if index % size < size * 3 / 4 { random.random_range(-2.0..2.0) } else { 0.0 };
+    (stages, layers, (0..LABELS.len() * size).map(value).collect())
+}
+
+fn widened(layers: &[Layer]) -> Vec<Parts> {
+    layers
+        .iter()
+        .map(|layer| layer.parts().map(|part| part.iter().map(|&value| value.into()).collect()))
+        .collect()
+}
+
+fn agrees_with_the_definitions(engine: impl Fn(Vec<Stage>) -> Box<dyn Engine>, dropout: bool) {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    for kind in [Kind::Rf, Kind::Df] {
+        let (mut stages, layers, inputs) = small(kind, &mut random);
+        stages.iter_mut().filter(|_| !dropout).for_each(|stage| stage.dropout = 0.0);
+        let (mut engine, exact) = (engine(stages.clone()), widened(&layers));
+        let (ours, expected) =
+            (engine.scores(&layers, &inputs).unwrap(), scores(&stages, &exact, &inputs, false).concat());
+        assert_eq!(ours.len(), expected.len());
+        ours.iter()
+            .zip(expected)
+            .for_each(|(&ours, expected)| assert!((f64::from(ours) - expected).abs() < 1e-5, "{kind:?}"));
+
+        let (our_loss, gradients) = engine.step(&layers, &inputs, &LABELS, SEED).unwrap();
+        assert!((our_loss - loss(&stages, &exact, &inputs)).abs() < 1e-4, "{kind:?}");
+        for (index, part) in (0..stages.len()).flat_map(|index| (0..3).map(move |part| (index, part))) {
+            let gradient = gradients[index].parts()[part];
+            assert_eq!(gradient.len(), exact[index][part].len());
+            let direction = Vec::from_iter(gradient.iter().map(|_| random.random_range(-1.0..1.0)));
+            let moved = |step: f64| {
+                let mut layers = exact.clone();
+                layers[index][part].iter_mut().zip(&direction).for_each(|(value, way)| *value += step * way);
+                loss(&stages, &layers, &inputs)
+            };
+            let slope = (moved(1e-8) - moved(-1e-8)) / 2e-8;
+            let terms = gradient.iter().zip(&direction).map(|(&gradient, way)| f64::from(gradient) * way);
+            let tolerance = 1e-5 + 1e-3 * terms.clone().map(|term| term * term).sum::<f64>().sqrt();
+            let ours = terms.sum::<f64>();
+            assert!(
+                (ours - slope).abs() < tolerance,
+                "{kind:?} layer {index} part {part}: {ours} for {slope}"
+            );
+        }
+    }
+}
+
+#[test]
+fn scores_and_gradients_are_those_of_the_definitions() {
+    agrees_with_the_definitions(|stages| Box::new(Cpu::new(stages)), true);
+}
+
+#[test]
+#[cfg(feature = "burn")]
+fn burns_scores_and_gradients_are_too() {
+    agrees_with_the_definitions(|stages| crate::Device::BurnCpu.engine(stages).unwrap(), false);
+}

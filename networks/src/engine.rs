@@ -1,0 +1,57 @@
+//! What does a network's arithmetic.
+
+use crate::architecture::Stage;
+use crate::layer::Layer;
+use crate::{Error, cpu};
+
+/// Where a network runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Device {
+    /// wfeval's own convolutions, whose results are the same to the bit on any number of threads.
+    #[default]
+    Cpu,
+    /// burn's CPU back end: slower, and there to check the path that the GPU takes. Needs the feature `burn`.
+    BurnCpu,
+    /// burn's wgpu back end. Needs the feature `gpu`.
+    Gpu,
+}
+
+pub(crate) trait Engine {
+    /// Each input's score for each class.
+    fn scores(&mut self, layers: &[Layer], inputs: &[f32]) -> Result<Vec<f32>, Error>;
+
+    /// A batch's mean cross-entropy and its gradients, with the dropout that `seed` draws.
+    fn step(
+        &mut self,
+        layers: &[Layer],
+        inputs: &[f32],
+        labels: &[usize],
+        seed: u64,
+    ) -> Result<(f64, Vec<Layer>), Error>;
+}
+
+impl Device {
+    /// Fails if this build lacks the device's back end.
+    pub fn check(self) -> Result<(), Error> {
+        match self {
+            Self::BurnCpu if !cfg!(feature = "burn") => Err(Error::NotBuilt("burn")),
+            Self::Gpu if !cfg!(feature = "gpu") => Err(Error::NotBuilt("gpu")),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn engine(self, stages: Vec<Stage>) -> Result<Box<dyn Engine>, Error> {
+        self.check()?;
+        Ok(match self {
+            #[cfg(feature = "burn")]
+            Self::BurnCpu => Box::new(crate::burn::Burn { stages, device: burn_tensor::Device::flex() }),
+            #[cfg(feature = "gpu")]
+            Self::Gpu => {
+                Box::new(crate::burn::Burn { stages, device: burn_tensor::Device::wgpu(Default::default()) })
+            }
+            _ => Box::new(cpu::Cpu::new(stages)),
+        })
+    }
+}

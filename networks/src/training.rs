@@ -1,0 +1,237 @@
+//! Epochs, early stopping and checkpoints.
+
+use std::path::Path;
+
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+
+use crate::engine::Engine;
+use crate::layer::Layer;
+use crate::optimiser::Update;
+use crate::{Design, Device, Error, Inputs, Kind, Network, file, probabilities};
+
+const CHECKPOINT_SETS: [&str; 4] = ["", "best.", "first.", "second."];
+
+/// How long a network trains, and on how many inputs at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Schedule {
+    /// The most passes over the examples.
+    pub epochs: usize,
+    /// The most inputs in one step. An epoch's batches are all of one size, give or take one.
+    pub batch: usize,
+    /// Training stops after this many epochs with neither a better loss nor a better accuracy in validation.
+    pub patience: usize,
+}
+
+impl Schedule {
+    /// Its authors'. Only Tik-Tok's stop early.
+    pub fn published(kind: Kind) -> Self {
+        match kind {
+            Kind::Rf => Self { epochs: 30, batch: 200, patience: 30 },
+            Kind::Df => Self { epochs: 30, batch: 128, patience: 30 },
+            Kind::TikTok => Self { epochs: 40, batch: 32, patience: 3 },
+        }
+    }
+}
+
+/// Indexes of inputs, each with its class.
+pub type Examples<'a> = &'a [(usize, usize)];
+
+/// How a network did on examples that it did not learn from.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Validation {
+    /// The share that it got right.
+    pub accuracy: f64,
+    /// The mean cross-entropy.
+    pub loss: f64,
+}
+
+/// How far training has come, told after each step and again at each epoch's end.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Counted from 1.
+    pub epoch: usize,
+    /// The share of this epoch's steps that is done.
+    pub share: f64,
+    /// The mean loss of those steps.
+    pub loss: f64,
+    /// At the epoch's end, once its checkpoint is written.
+    pub validation: Option<Validation>,
+}
+
+/// How training went.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The epochs that ran.
+    pub epochs: usize,
+    /// The one whose weights were kept: the most accurate in validation, and of those the one of least loss.
+    pub best_epoch: usize,
+    /// That epoch's.
+    pub validation: Validation,
+}
+
+/// All that decides what a network learns.
+pub struct Lesson<'a> {
+    /// The network.
+    pub design: Design,
+    /// For how long.
+    pub schedule: Schedule,
+    /// Where it runs.
+    pub device: Device,
+    /// The source of both sets of examples.
+    pub inputs: Inputs<'a>,
+    /// What it learns from.
+    pub training: Examples<'a>,
+    /// What chooses the epoch. With none, the last is kept.
+    pub validation: Examples<'a>,
+    /// Of the starting weights, the batches and the dropout.
+    pub seed: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Position {
+    key: u64,
+    summary: Summary,
+    least_loss: f64,
+    last_gain: usize,
+}
+
+struct State {
+    position: Position,
+    network: Network,
+    best: Vec<Layer>,
+    first: Vec<Layer>,
+    second: Vec<Layer>,
+}
+
+impl Lesson<'_> {
+    /// Trains. A `checkpoint` is a file that is written after each epoch, and a key that stands for this lesson:
+    /// training goes on from a file with that key, and gives what it would have given without the break.
+    pub fn learn(
+        &self,
+        checkpoint: Option<(&Path, u64)>,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<(Network, Summary), Error> {
+        let mut engine = self.device.engine(self.design.stages()?)?;
+        let mut state = match checkpoint.and_then(|(path, key)| self.resume(path, key)) {
+            Some(state) => state,
+            None => self.start(checkpoint.map_or(0, |(_, key)| key))?,
+        };
+        while state.position.summary.epochs
+            < self.schedule.epochs.min(state.position.last_gain + self.schedule.patience)
+        {
+            let loss = self.epoch(engine.as_mut(), &mut state, progress)?;
+            let validation = self.validate(engine.as_mut(), &state.network)?;
+            let State { position, network, best, first, second } = &mut state;
+            let (epoch, before) = (position.summary.epochs + 1, position.summary.validation);
+            if !(loss + validation.loss).is_finite() {
+                return Err(Error::Diverged(epoch));
+            }
+            position.summary.epochs = epoch;
+            if (validation.accuracy, before.loss) >= (before.accuracy, validation.loss) {
+                (position.summary.best_epoch, position.summary.validation, position.last_gain) =
+                    (epoch, validation, epoch);
+                best.clone_from(&network.layers);
+            }
+            if validation.loss < position.least_loss {
+                (position.least_loss, position.last_gain) = (validation.loss, epoch);
+            }
+            if let Some((path, _)) = checkpoint {
+                let sets = CHECKPOINT_SETS.into_iter().zip([&network.layers[..], best, first, second]);
+                file::save(path, self.design, position, &Vec::from_iter(sets))?;
+            }
+            progress(Progress { epoch, share: 1.0, loss, validation: Some(validation) });
+        }
+        Ok((Network { design: self.design, layers: state.best }, state.position.summary))
+    }
+
+    /// Each epoch has a stream of its own, so a checkpoint need not hold the generator.
+    fn random(&self, stream: usize) -> ChaCha8Rng {
+        let mut random = ChaCha8Rng::seed_from_u64(self.seed);
+        random.set_stream(stream as u64);
+        random
+    }
+
+    fn start(&self, key: u64) -> Result<State, Error> {
+        let (stages, mut random) = (self.design.stages()?, self.random(0));
+        let layers =
+            Vec::from_iter(stages.iter().map(|stage| Layer::initial(self.design.kind, stage, &mut random)));
+        let zeros = Vec::from_iter(stages.iter().map(Layer::zeros));
+        let summary =
+            Summary { epochs: 0, best_epoch: 0, validation: Validation { accuracy: 0.0, loss: f64::MAX } };
+        Ok(State {
+            position: Position { key, summary, least_loss: f64::MAX, last_gain: 0 },
+            best: layers.clone(),
+            network: Network { design: self.design, layers },
+            first: zeros.clone(),
+            second: zeros,
+        })
+    }
+
+    fn resume(&self, path: &Path, key: u64) -> Option<State> {
+        let (design, position, [layers, best, first, second]): (_, Position, _) =
+            file::load(path, CHECKPOINT_SETS).ok()?;
+        (design == self.design && position.key == key).then_some(State {
+            position,
+            network: Network { design, layers },
+            best,
+            first,
+            second,
+        })
+    }
+
+    /// The mean loss.
+    fn epoch(
+        &self,
+        engine: &mut dyn Engine,
+        state: &mut State,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<f64, Error> {
+        let (epoch, count) = (state.position.summary.epochs, self.training.len());
+        let (mut random, mut order) = (self.random(epoch + 1), self.training.to_vec());
+        order.shuffle(&mut random);
+        let (steps, mut total) = (count.div_ceil(self.schedule.batch), 0.0);
+        for step in 1..=steps {
+            let (indexes, labels): (Vec<_>, Vec<_>) =
+                order[(step - 1) * count / steps..step * count / steps].iter().copied().unzip();
+            let inputs = state.network.gather(self.inputs, &indexes);
+            let (loss, results) = engine.step(&state.network.layers, &inputs, &labels, random.random())?;
+            let update = Update {
+                kind: self.design.kind,
+                step: epoch * steps + step,
+                epoch,
+                epochs: self.schedule.epochs,
+            };
+            for (index, result) in results.iter().enumerate() {
+                update.apply(
+                    &mut state.network.layers[index],
+                    &mut state.first[index],
+                    &mut state.second[index],
+                    result,
+                );
+            }
+            total += loss;
+            progress(Progress {
+                epoch: epoch + 1,
+                share: step as f64 / steps as f64,
+                loss: total / step as f64,
+                validation: None,
+            });
+        }
+        Ok(total / steps as f64)
+    }
+
+    fn validate(&self, engine: &mut dyn Engine, network: &Network) -> Result<Validation, Error> {
+        let (indexes, labels): (Vec<_>, Vec<_>) = self.validation.iter().copied().unzip();
+        let (mut right, mut loss, count) = (0.0, 0.0, labels.len().max(1) as f64);
+        for (scores, label) in network.scores_by(engine, self.inputs, &indexes)?.iter().zip(labels) {
+            right += f64::from(scores.iter().filter(|&&score| score >= scores[label]).count() == 1);
+            loss -= probabilities(scores)[label].ln();
+        }
+        Ok(Validation { accuracy: right / count, loss: loss / count })
+    }
+}
