@@ -11,6 +11,8 @@ use crate::link::{Link, opposite};
 use crate::source::Source;
 
 const SLOT_NANOS: i64 = 1_000_000;
+/// Later than any visit may last, and yet safe to add to.
+const NEVER: i64 = i64::MAX / 4;
 /// Injected traces may never let the link rest; a tail of this many traces lets all others run out.
 const TAIL_TRACES: u64 = 3;
 
@@ -36,21 +38,38 @@ impl Model for Seculink {
     fn prepare<'a>(&'a self, _: &Source) -> Result<Sender<'a>, Error> {
         let parameters = self.parameters()?;
         Ok(Box::new(move |link, random| {
-            run(link, Direction::BOTH.map(|_| Scheduler::new(parameters.clone(), random.random())), &self.0)
+            run(
+                link,
+                Direction::BOTH.map(|_| Scheduler::new(parameters.clone(), random.random())),
+                &self.0,
+                true,
+            )
         }))
     }
 }
 
-fn run(link: &mut Link, mut schedulers: [Scheduler; 2], settings: &Settings) -> Result<(), Error> {
+/// With `coasting`, a direction runs ahead of the other for as long as no packet can reach it.
+fn run(
+    link: &mut Link,
+    mut schedulers: [Scheduler; 2],
+    settings: &Settings,
+    coasting: bool,
+) -> Result<(), Error> {
     let mut tail = if settings.dummy_traces_per_minute > 0.0 {
         TAIL_TRACES * u64::from(settings.trace_slots)
     } else {
         u64::MAX
     };
-    let (mut has_sent, mut has_arrived) = ([false; 2], [false; 2]);
+    let (mut has_sent, mut has_arrived, mut sends) = ([false; 2], [false; 2], Vec::new());
     while tail > 0 {
-        let now = schedulers[0].now() as i64 * SLOT_NANOS;
-        for (way, scheduler) in Direction::BOTH.into_iter().zip(&mut schedulers) {
+        let slot = schedulers[0].now().min(schedulers[1].now());
+        let now = slot as i64 * SLOT_NANOS;
+        for way in Direction::BOTH {
+            let peer_now = schedulers[opposite(way) as usize].now() as i64 * SLOT_NANOS;
+            let scheduler = &mut schedulers[way as usize];
+            if scheduler.now() > slot {
+                continue;
+            }
             let mut demand = Demand::default();
             demand.arrivals = link.admit(way, now) as u32;
             // A visit does not say what its packets are, but a load opens with a DNS query and its answer.
@@ -61,6 +80,14 @@ fn run(link: &mut Link, mut schedulers: [Scheduler; 2], settings: &Settings) -> 
             let quota = scheduler.step(demand).quota;
             has_sent[way as usize] = quota > 0;
             (0..quota).try_for_each(|_| link.send(way, now).map(drop))?;
+            if coasting {
+                let quiet_until = (link.quiet_until(way, peer_now).min(NEVER) / SLOT_NANOS) as u64;
+                scheduler.coast_to(quiet_until, &mut sends);
+                sends.drain(..).try_for_each(|slot| link.send(way, slot as i64 * SLOT_NANOS).map(drop))?;
+                if settings.grid == 0 && settings.dummy_traces_per_minute == 0.0 {
+                    scheduler.skip_to(quiet_until);
+                }
+            }
         }
         tail -= u64::from(link.is_done());
         if schedulers.iter().all(Scheduler::is_resting) {
@@ -76,5 +103,54 @@ fn run(link: &mut Link, mut schedulers: [Scheduler; 2], settings: &Settings) -> 
             schedulers.iter_mut().for_each(|scheduler| scheduler.skip_to(wake));
         }
     }
+    link.settle_ties();
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use datasets::{Packet, Visit};
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::link::Carriage;
+
+    #[test]
+    fn coasting_changes_nothing() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for _ in 0..300 {
+            let (mut settings, mut nanos, mut packets) = (Settings::default(), 0, Vec::new());
+            (settings.trace_slots, settings.trace_packets) =
+                (random.random_range(50..900), random.random_range(5..200));
+            (settings.gamma, settings.zeta) =
+                (random.random_range(0.0..80.0), random.random_range(0.001..0.05));
+            (settings.window, settings.grid) =
+                (random.random_range(1..150), random.random_range(0..12) / 10 * 4);
+            for _ in 0..random.random_range(1..60) {
+                nanos += 10_i64.pow(random.random_range(4..10)) * random.random_range(0..3);
+                let packet = Packet { nanos, size: if random.random_bool(0.4) { 1 } else { -1 } };
+                packets.extend(std::iter::repeat_n(packet, random.random_range(1..25)));
+            }
+            let carriage = Carriage {
+                bytes: 1,
+                filled: false,
+                causal: random.random(),
+                round_trip: None,
+                resolution: 1,
+            };
+            let (visit, parameters) = (Visit::new(packets), settings.clone().check().unwrap());
+            let [stepped, coasted] = [false, true].map(|coasting| {
+                let mut link = Link::new(&visit, carriage).unwrap();
+                run(
+                    &mut link,
+                    [0, 1].map(|seed| Scheduler::new(parameters.clone(), seed)),
+                    &settings,
+                    coasting,
+                )
+                .unwrap();
+                link.into_visit()
+            });
+            assert!(stepped == coasted, "{settings:?}");
+        }
+    }
 }

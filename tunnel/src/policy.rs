@@ -1,7 +1,5 @@
 //! How many traces should run: the paper's equations, with the readings of `docs/scheduler.md`.
 
-use std::collections::VecDeque;
-
 use crate::{Demand, Kind, Parameters, Rule, Settings};
 
 /// Each step up adds at least one trace for this many that are wanted already.
@@ -18,8 +16,9 @@ pub(crate) struct Policy {
     average: f64,
     /// Q̂: the estimated backlog.
     backlog: f64,
-    /// Q̂ in each of the last m slots, oldest first.
-    past_backlogs: VecDeque<f64>,
+    /// Q̂ in each of the last m slots, as a ring. Empty until the first slot.
+    past_backlogs: Vec<f64>,
+    oldest: usize,
     /// Slots until the target may change again.
     hold: u32,
     /// Set once arrivals fill the link, and kept through their lulls for as long as every trace is wanted.
@@ -41,6 +40,7 @@ impl Policy {
     }
 
     /// Sets the target for a slot in which `active` traces are still running.
+    #[inline]
     pub(crate) fn decide(
         &mut self,
         parameters: &Parameters,
@@ -72,14 +72,27 @@ impl Policy {
         }
     }
 
+    /// For a slot without arrivals in which a trace runs: does what [`Self::decide`] and [`Self::account`] would, if
+    /// it is plain that the target stays. Otherwise it does nothing, and returns false.
+    #[inline]
+    pub(crate) fn coast(&mut self, settings: &Settings, quota: u32) -> bool {
+        let average = self.average - settings.zeta * self.average;
+        let stays = self.backlog <= settings.gamma
+            && (self.target == 0 || self.target == 1 && average > settings.wake_rate);
+        if stays {
+            (self.average, self.hold) = (average, self.hold.saturating_sub(1));
+            self.move_backlog(settings, settings.alpha * (average - f64::from(quota)), settings.queue_limit);
+        }
+        stays
+    }
+
     fn follow_backlog(&mut self, parameters: &Parameters) {
         let settings = parameters.settings();
         self.hold = self.hold.saturating_sub(1);
         if self.hold > 0 {
             return;
         }
-        let full_window = self.past_backlogs.len() == settings.window as usize;
-        let earlier = if full_window { self.past_backlogs[0] } else { 0.0 };
+        let earlier = self.past_backlogs.get(self.oldest).copied().unwrap_or(0.0);
         // The traces that would carry the arrivals and clear the backlog within one trace's length.
         let clearing = || self.backlog / settings.alpha / f64::from(settings.trace_slots);
         let needed = || (self.average + clearing()) / settings.trace_rate();
@@ -114,12 +127,9 @@ impl Policy {
     }
 
     /// Updates the backlog once the slot's quota is known.
+    #[inline]
     pub(crate) fn account(&mut self, parameters: &Parameters, demand: Demand, quota: u32) {
         let settings = parameters.settings();
-        if self.past_backlogs.len() == settings.window as usize {
-            self.past_backlogs.pop_front();
-        }
-        self.past_backlogs.push_back(self.backlog);
         let (arrivals, quota) = (f64::from(demand.arrivals), f64::from(quota));
         let change = match settings.scheduler {
             Kind::Unsynchronised => settings.alpha * (arrivals.max(self.average) - quota),
@@ -128,7 +138,22 @@ impl Policy {
         // Dropped packets need no traces. Nor may the estimate run ahead while no trace can be added.
         let full = self.target == parameters.max_traces();
         let most = if full { demand.queued } else { settings.queue_limit };
-        self.backlog = (self.backlog + change).clamp(0.0, settings.alpha.max(1.0) * f64::from(most));
+        self.past_backlogs.resize(settings.window as usize, 0.0);
+        self.move_backlog(settings, change, most);
         self.overloaded = full && (self.overloaded || self.average >= OVERLOAD * settings.full_rate());
+    }
+
+    #[inline]
+    fn move_backlog(&mut self, settings: &Settings, change: f64, most_packets: u32) {
+        self.past_backlogs[self.oldest] = self.backlog;
+        self.oldest = if self.oldest + 1 < self.past_backlogs.len() { self.oldest + 1 } else { 0 };
+        let (moved, most) = (self.backlog + change, settings.alpha.max(1.0) * f64::from(most_packets));
+        self.backlog = if moved > most {
+            most
+        } else if moved > 0.0 {
+            moved
+        } else {
+            0.0
+        };
     }
 }

@@ -3,7 +3,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::policy::Policy;
 use crate::traces::Traces;
-use crate::{Kind, Parameters};
+use crate::{Kind, Parameters, Rule};
 
 /// What the scheduler is told about one slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -108,6 +108,27 @@ impl Scheduler {
         if self.resting {
             self.now = self.now.max(slot.min(self.next_dummy_trace.unwrap_or(u64::MAX)));
         }
+    }
+
+    /// Goes towards `slot` as stepping without arrivals would, but several times as fast, for as long as it is plain that
+    /// no trace starts or ends; that may be no slot at all. Adds the slot of each packet that is due to `sends`.
+    pub fn coast_to(&mut self, slot: u64, sends: &mut Vec<u64>) {
+        let settings = self.parameters.settings();
+        let is_simple = (settings.scheduler, settings.rule, settings.grid)
+            == (Kind::Unsynchronised, Rule::Corrected, 0)
+            && self.next_dummy_trace.is_none()
+            && self.parameters.max_traces() > 1;
+        let Some(end) = self.traces.first_end().filter(|_| is_simple) else { return };
+        // As a local it stays in registers.
+        let (mut policy, mut now) = (std::mem::take(&mut self.policy), self.now);
+        for (due, slot) in self.traces.due_from(now).iter_mut().zip(now..slot.min(end)) {
+            if !policy.coast(settings, *due) {
+                break;
+            }
+            (0..std::mem::take(due)).for_each(|_| sends.push(slot));
+            now = slot + 1;
+        }
+        (self.policy, self.now) = (policy, now);
     }
 
     /// Decides one slot.

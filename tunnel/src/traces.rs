@@ -39,11 +39,21 @@ impl Traces {
         }
     }
 
-    /// The packets due in `slot`. Each slot is taken once, in order.
-    pub(crate) fn take(&mut self, slot: u64) -> u32 {
+    /// The first slot after the oldest running trace.
+    pub(crate) fn first_end(&self) -> Option<u64> {
+        self.ends.front().copied()
+    }
+
+    /// The packets due from `slot` on, for as many slots as lie in a row. Whoever sends them must zero them.
+    pub(crate) fn due_from(&mut self, slot: u64) -> &mut [u32] {
         if slot - self.lap >= self.due.len() as u64 {
             self.lap = slot - slot % self.due.len() as u64;
         }
-        std::mem::take(&mut self.due[(slot - self.lap) as usize])
+        &mut self.due[(slot - self.lap) as usize..]
+    }
+
+    /// The packets due in `slot`. Each slot is taken once, in order.
+    pub(crate) fn take(&mut self, slot: u64) -> u32 {
+        std::mem::take(&mut self.due_from(slot)[0])
     }
 }

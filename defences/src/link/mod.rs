@@ -161,6 +161,24 @@ impl Link {
         Some(previous.max(piece.recorded + inherited))
     }
 
+    /// A time before which no real packet will reach the defence, if nothing more is sent the other way before `now`.
+    pub(crate) fn quiet_until(&self, direction: Direction, now: i64) -> i64 {
+        let (way, other) = (&self.ways[direction as usize], &self.ways[opposite(direction) as usize]);
+        let Some(piece) = way.pieces.get(way.arrived) else { return i64::MAX };
+        self.next_arrival(direction)
+            .unwrap_or_else(|| now + piece.recorded - other.pieces[piece.causes as usize - 1].recorded)
+    }
+
+    /// Puts packets up before packets down of the same time, whichever was sent first.
+    pub(crate) fn settle_ties(&mut self) {
+        let (mut packets, down): (Vec<Packet>, Vec<Packet>) =
+            self.out.iter().partition(|packet| packet.size > 0);
+        // Two sorted runs, which a stable sort only has to merge.
+        packets.extend(down);
+        packets.sort_by_key(|packet| packet.nanos);
+        self.out = packets;
+    }
+
     /// Queues the real packets that have arrived by `now`, and returns how many are new.
     #[inline]
     pub(crate) fn admit(&mut self, direction: Direction, now: i64) -> usize {
