@@ -58,7 +58,14 @@ def robust() -> nn.Sequential:
         return [nn.Conv1d(inputs, outputs, 3, padding=1, bias=False), nn.BatchNorm1d(outputs), nn.ReLU(True)]
 
     layers = [*plane(1, 32), *plane(32, 32), nn.MaxPool2d((1, 3)), nn.Dropout(0.1)]
-    layers += [*plane(32, 64), *plane(64, 64), nn.MaxPool2d(2), nn.Dropout(0.1), nn.Flatten(), nn.Unflatten(1, (32, -1))]
+    layers += [
+        *plane(32, 64),
+        *plane(64, 64),
+        nn.MaxPool2d(2),
+        nn.Dropout(0.1),
+        nn.Flatten(),
+        nn.Unflatten(1, (32, -1)),
+    ]
     layers += [*line(32, 128), *line(128, 128), nn.MaxPool1d(3), nn.Dropout(0.3)]
     layers += [*line(128, 256), *line(256, 256), nn.MaxPool1d(3), nn.Dropout(0.3)]
     return nn.Sequential(*layers, *line(256, 512), *line(512, PAGES), nn.AdaptiveAvgPool1d(1), nn.Flatten())
@@ -97,7 +104,9 @@ def our_epoch(name: str, visits: Path, out: Path) -> float:
     """The second epoch's seconds, with its validation and checkpoint."""
     options = f"--attack {name} --holdout 0.2 --epochs 2 --input-seconds 80 --no-bound".split()
     options += [] if name == "rf" else ["--input-packets", "5000"]
-    said = subprocess.run([BINARY, "attack", visits, "--out", out, *options], check=True, capture_output=True, text=True)
+    said = subprocess.run(
+        [BINARY, "attack", visits, "--out", out, *options], check=True, capture_output=True, text=True
+    )
     return float(re.findall(r"epoch 2/2, .* in ([\d.]+) s", said.stderr)[0])
 
 

@@ -130,7 +130,7 @@ impl Manifest {
             flat.remove(name);
         }
         flat.extend(
-            [&self.parameters, &self.crawl, &self.import, &self.replay].into_iter().cloned().flatten(),
+            [&self.parameters, &self.crawl, &self.import, &self.replay].into_iter().flat_map(Clone::clone),
         );
         flat
     }

@@ -121,7 +121,11 @@ fn headline(judged: &[(&Row, &Cell)]) -> String {
     let Some((row, best)) = defended.first().or(baseline.first()) else {
         return "Nothing was attacked.".into();
     };
-    let name = format!("{} ({})", row.subject.name, row.subject.data.describe());
+    // Namesakes have their origin after the name already.
+    let (name, origin) = (&row.subject.name, row.subject.data.describe());
+    let name =
+        name.rsplit_once(", ").filter(|(_, end)| origin.starts_with(end)).map_or(&name[..], |(name, _)| name);
+    let name = format!("{name} ({origin})");
     let lead = match defended.get(1) {
         Some((other, next)) if next.interval[0] <= best.interval[1] => {
             format!("{name} protects best, though not clearly better than {}", other.subject.name)
