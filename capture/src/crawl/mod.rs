@@ -25,6 +25,9 @@ use crate::lab::egress;
 use crate::web::Authority;
 use crate::{Browser, Error, Lab};
 
+/// What a busy host can take to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
+const SLOW_WAKING: std::time::Duration = std::time::Duration::from_millis(10);
+
 /// How far a run has come.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -154,7 +157,8 @@ impl<'a> Crawl<'a> {
         // A tunnel that is not ours would mix the lanes' traffic.
         let (began, lanes) =
             (Instant::now(), if self.settings.external.is_some() { 1 } else { self.settings.lanes });
-        let _awake = self.settings.shaping.is_some().then(|| self.lab.cores.stay_awake());
+        let is_strict = self.settings.shaping.is_some() && self.settings.max_lateness < SLOW_WAKING;
+        let _awake = is_strict.then(|| self.lab.cores.stay_awake());
         std::thread::scope(|scope| {
             // Only the first failure counts: it stops the other lanes, and Ctrl-C fails what they had started.
             let work = || {
