@@ -80,8 +80,8 @@ fn run(
             let quota = scheduler.step(demand).quota;
             has_sent[way as usize] = quota > 0;
             (0..quota).try_for_each(|_| link.send(way, now).map(drop))?;
-            if coasting {
-                let quiet_until = (link.quiet_until(way, peer_now).min(NEVER) / SLOT_NANOS) as u64;
+            let quiet_until = (link.quiet_until(way, peer_now).min(NEVER) / SLOT_NANOS) as u64;
+            if coasting && quiet_until > scheduler.now() {
                 scheduler.coast_to(quiet_until, &mut sends);
                 sends.drain(..).try_for_each(|slot| link.send(way, slot as i64 * SLOT_NANOS).map(drop))?;
                 if settings.grid == 0 && settings.dummy_traces_per_minute == 0.0 {

@@ -119,16 +119,16 @@ impl Scheduler {
             && self.next_dummy_trace.is_none()
             && self.parameters.max_traces() > 1;
         let Some(end) = self.traces.first_end().filter(|_| is_simple) else { return };
-        // As a local it stays in registers.
-        let (mut policy, mut now) = (std::mem::take(&mut self.policy), self.now);
-        for (due, slot) in self.traces.due_from(now).iter_mut().zip(now..slot.min(end)) {
-            if !policy.coast(settings, *due) {
-                break;
-            }
-            (0..std::mem::take(due)).for_each(|_| sends.push(slot));
-            now = slot + 1;
+        let due = self.traces.due_from(self.now);
+        let most = slot.min(end).saturating_sub(self.now).min(due.len() as u64) as usize;
+        // As a local, in a loop that calls nothing, it stays in registers.
+        let mut policy = std::mem::take(&mut self.policy);
+        let passed = due[..most].iter().take_while(|&&quota| policy.coast(settings, quota)).count();
+        self.policy = policy;
+        for (quota, slot) in due[..passed].iter_mut().zip(self.now..).filter(|(quota, _)| **quota > 0) {
+            (0..std::mem::take(quota)).for_each(|_| sends.push(slot));
         }
-        (self.policy, self.now) = (policy, now);
+        self.now += passed as u64;
     }
 
     /// Decides one slot.

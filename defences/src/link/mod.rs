@@ -171,11 +171,12 @@ impl Link {
 
     /// Puts packets up before packets down of the same time, whichever was sent first.
     pub(crate) fn settle_ties(&mut self) {
-        let (mut packets, down): (Vec<Packet>, Vec<Packet>) =
-            self.out.iter().partition(|packet| packet.size > 0);
+        let mut packets = Vec::with_capacity(self.out.len());
+        for way in Direction::BOTH {
+            packets.extend(self.out.iter().filter(|packet| packet.direction() == way));
+        }
         // Two sorted runs, which a stable sort only has to merge.
-        packets.extend(down);
-        packets.sort_by_key(|packet| packet.nanos);
+        packets.sort_by_key(|packet: &Packet| packet.nanos);
         self.out = packets;
     }
 
