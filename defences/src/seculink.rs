@@ -55,6 +55,7 @@ fn run(
     settings: &Settings,
     coasting: bool,
 ) -> Result<(), Error> {
+    link.up_first = true;
     let mut tail = if settings.dummy_traces_per_minute > 0.0 {
         TAIL_TRACES * u64::from(settings.trace_slots)
     } else {

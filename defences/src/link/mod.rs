@@ -55,6 +55,8 @@ pub(crate) struct Link {
     /// The direction of each piece, in recorded order.
     order: Vec<Direction>,
     out: Vec<Packet>,
+    /// Whether a packet up goes before a packet down of the same time, and so cannot be its answer.
+    pub(crate) up_first: bool,
 }
 
 /// What the defence did to one direction.
@@ -103,7 +105,8 @@ impl Link {
     /// that it can answer: one a round trip or more earlier, or any request.
     pub(crate) fn new(visit: &Visit, carriage: Carriage) -> Result<Self, Error> {
         let round_trip = carriage.round_trip.unwrap_or_else(|| round_trip(visit));
-        let mut link = Self { carriage, ways: Default::default(), order: Vec::new(), out: Vec::new() };
+        let mut link =
+            Self { carriage, ways: Default::default(), order: Vec::new(), out: Vec::new(), up_first: false };
         let mut answerable = 0;
         for (packet, is_request) in requests(visit) {
             check_time(packet.nanos)?;
@@ -153,12 +156,15 @@ impl Link {
     pub(crate) fn next_arrival(&self, direction: Direction) -> Option<i64> {
         let (way, other) = (&self.ways[direction as usize], &self.ways[opposite(direction) as usize]);
         let piece = way.pieces.get(way.arrived)?;
-        let inherited = match (piece.causes as usize).checked_sub(1) {
-            None => 0,
-            Some(cause) => other.pieces[..other.sent].get(cause).map(|cause| cause.sent - cause.recorded)?,
+        let reaction = i64::from(self.up_first && direction == Direction::Up);
+        let arrival = match (piece.causes as usize).checked_sub(1) {
+            None => piece.recorded,
+            Some(cause) => other.pieces[..other.sent]
+                .get(cause)
+                .map(|cause| cause.sent + (piece.recorded - cause.recorded).max(reaction))?,
         };
         let previous = way.pieces[..way.arrived].last().map_or(0, |previous| previous.arrived);
-        Some(previous.max(piece.recorded + inherited))
+        Some(previous.max(arrival))
     }
 
     /// A time before which no real packet will reach the defence, if nothing more is sent the other way before `now`.
