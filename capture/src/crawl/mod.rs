@@ -25,8 +25,8 @@ use crate::lab::egress;
 use crate::web::Authority;
 use crate::{Browser, Error, Lab};
 
-/// What a busy host can take to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
-const SLOW_WAKING: std::time::Duration = std::time::Duration::from_millis(10);
+/// More than a busy host takes to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
+const SLOW_WAKING: std::time::Duration = std::time::Duration::from_millis(100);
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
