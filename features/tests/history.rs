@@ -115,3 +115,17 @@ fn a_stall_of_one_period_at_the_start_does_not_shift_a_run_of_traces() {
         }
     }
 }
+
+#[test]
+fn a_stall_anywhere_moves_no_trace_of_a_short_rhythm() {
+    let offsets: Vec<u32> = (0..300).map(|packet| packet * 1000 / 300).collect();
+    let (shape, starts) = (TraceShape::new(&offsets).unwrap(), [12, 112, 112, 212, 473]);
+    for stall in (0..1480).step_by(7).map(|from| from..from + 24) {
+        let due =
+            starts.iter().flat_map(|start| offsets.iter().map(move |&offset| start + u64::from(offset)));
+        let sent = due.map(|ms| if stall.contains(&ms) { stall.end } else { ms });
+        let downs = sent.map(|ms| Packet { nanos: ms as i64 * 1_000_000, size: -1480 });
+        let visit = Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect());
+        assert_eq!(shape.recover(&visit).starts_ms[1], starts, "{stall:?}");
+    }
+}

@@ -153,9 +153,12 @@ impl<'a> Fit<'a> {
             }
         }
         self.starts.sort_unstable();
-        for _ in 0..MAX_PASSES {
-            if self.residual.iter().all(|&count| count == 0) || !self.refine() {
-                break;
+        // A stall near either end of a trace drags it later by a whole rhythm, so the last passes leave stalls out.
+        for unexplained in [<[i32]>::to_vec, without_stalls] {
+            for _ in 0..MAX_PASSES {
+                if !self.refine(&unexplained(&self.residual)) {
+                    break;
+                }
             }
         }
     }
@@ -167,13 +170,7 @@ impl<'a> Fit<'a> {
         // A stall that began before `from` must be seen whole.
         let context = from.saturating_sub(2 * STALL_SLOTS);
         let until = self.residual.len().min(from + LOOKAHEAD_SLOTS + 8 * evidence * gap);
-        let mut total = 0;
-        let mut surplus = vec![0];
-        surplus.extend(self.residual[context..until].iter().map(|count| {
-            total += count;
-            total
-        }));
-        let surplus = &fill_dips(&surplus)[from - context..];
+        let surplus = &lasting_surplus(&self.residual[context..until])[from - context..];
         // A trace goes on adding packets. An earlier start that is a little off adds some only once.
         let lasts = |index: usize| {
             [evidence, 2 * evidence].into_iter().all(|packets| {
@@ -195,9 +192,12 @@ impl<'a> Fit<'a> {
     }
 
     /// Moves the starts to better slots nearby. True if any moved.
-    fn refine(&mut self) -> bool {
+    fn refine(&mut self, unexplained: &[i32]) -> bool {
+        if unexplained.iter().all(|&count| count == 0) {
+            return false;
+        }
         let TraceShape { offsets, self_match, .. } = self.shape;
-        let better = refine(offsets, self_match, &self.residual, &self.starts, self.end);
+        let better = refine(offsets, self_match, unexplained, &self.starts, self.end);
         let earlier = std::mem::replace(&mut self.starts, better.clone());
         for (&from, &to) in earlier.iter().zip(&better) {
             self.book(from, -1);
@@ -212,6 +212,19 @@ impl<'a> Fit<'a> {
         let window = 50 * self.shape.longest_gap;
         self.residual.chunks(window).map(|chunk| f64::from(chunk.iter().sum::<i32>().abs())).sum()
     }
+}
+
+/// The unexplained packets before each slot and after the last, not counting those that are only late.
+fn lasting_surplus(residual: &[i32]) -> Vec<i32> {
+    let totals = residual.iter().scan(0, |total, count| {
+        *total += count;
+        Some(*total)
+    });
+    fill_dips(&Vec::from_iter([0].into_iter().chain(totals)))
+}
+
+fn without_stalls(residual: &[i32]) -> Vec<i32> {
+    lasting_surplus(residual).windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
 /// Morphological closing: dips narrower than a stall are filled, and every rise stays where it is.
