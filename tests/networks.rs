@@ -10,12 +10,13 @@ use common::{command, failure, json, number, real_data, run, stdout, write_visit
 const SMALL: &str = "--input-packets 400 --input-seconds 4 --batch 8 --no-bound";
 
 #[test]
-fn a_verdict_without_a_network_says_so() {
+fn a_verdict_without_a_network_or_with_a_starved_one_says_so() {
     let folder = tempfile::tempdir().unwrap();
     write_visits(folder.path());
     for (attacks, warned) in [("", true), ("--attack df --epochs 1 --holdout 0.2", false)] {
         let printed = stdout(folder.path(), &format!("attack visits {attacks} {SMALL} --out out"));
         let report = std::fs::read_to_string(folder.path().join("out/report.html")).unwrap();
+        assert_eq!(report.contains("df had under 50 visits a page"), !warned);
         assert_eq!([printed, report].map(|text| text.contains("No neural attack ran")), [warned; 2]);
     }
 }

@@ -19,8 +19,8 @@ use crate::{Attack, Error, Settings, folds};
 
 /// The share of each class's training visits that chooses the epoch.
 const VALIDATION: f64 = 0.1;
-/// What two cores achieve.
-const OPERATIONS_PER_SECOND: f64 = 100e9;
+/// What two cores at 2 GHz achieve, validation included.
+const OPERATIONS_PER_SECOND: f64 = 60e9;
 
 pub(crate) fn estimate(kind: Kind, work: &Workload) -> Result<f64, String> {
     if kind != Kind::Df && work.visits.iter().all(|visit| visit.duration() == 0.0) {

@@ -10,6 +10,9 @@ use super::input::Input;
 use crate::classifier::{Answer, Guess, Task, rank};
 use crate::{Attack, Error};
 
+/// Fewer visits a page than this earn a warning: a twentieth of the papers' thousand.
+const FEW_VISITS: usize = 50;
+
 /// A neural attack that has been trained.
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -77,6 +80,20 @@ impl Model {
         self.notes.seen.binary_search(&fingerprint(class, number, visit)).is_ok()
     }
 
+    /// Where its training fell short, so that an attacker might do better.
+    fn shortfalls(&self) -> impl Iterator<Item = String> {
+        let (Summary { epochs, best_epoch, .. }, name) = (self.notes.summary, self.attack().name());
+        let unfinished = (best_epoch == epochs).then(|| {
+            format!("{name} was still improving in its last epoch, so more --epochs may make it stronger.")
+        });
+        let starved = (self.notes.seen.len() < FEW_VISITS * self.network.design().classes).then(|| {
+            format!(
+                "{name} had under {FEW_VISITS} visits a page to learn from, so more may make it far stronger."
+            )
+        });
+        unfinished.into_iter().chain(starved)
+    }
+
     /// Names the task's test visits.
     pub(crate) fn answer(&self, visits: &[&Visit], task: &Task, device: Device) -> Result<Answer, Error> {
         let input = Input { design: self.network.design(), packets: self.notes.packets };
@@ -94,11 +111,8 @@ impl Model {
                 ranking,
             }
         };
-        let (Summary { epochs, best_epoch, .. }, name) = (self.notes.summary, self.attack().name());
+        let Summary { epochs, best_epoch, .. } = self.notes.summary;
         let counts = [("batch", self.notes.batch), ("epochs", epochs), ("best_epoch", best_epoch)];
-        let unfinished = (best_epoch == epochs).then(|| {
-            format!("{name} was still improving in its last epoch, so more --epochs may make it stronger.")
-        });
         Ok(Answer {
             guesses: scores.iter().map(guess).collect(),
             parameters: counts
@@ -106,7 +120,11 @@ impl Model {
                 .into_iter()
                 .chain([input.parameter()])
                 .collect(),
-            warnings: input.warning(name, visits).into_iter().chain(unfinished).collect(),
+            warnings: input
+                .warning(self.attack().name(), visits)
+                .into_iter()
+                .chain(self.shortfalls())
+                .collect(),
             ..Answer::default()
         })
     }
