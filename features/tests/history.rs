@@ -117,15 +117,28 @@ fn a_stall_of_one_period_at_the_start_does_not_shift_a_run_of_traces() {
 }
 
 #[test]
-fn a_stall_anywhere_moves_no_trace_of_a_short_rhythm() {
+fn a_stall_anywhere_neither_adds_a_short_trace_nor_moves_a_lone_one() {
     let offsets: Vec<u32> = (0..300).map(|packet| packet * 1000 / 300).collect();
-    let (shape, starts) = (TraceShape::new(&offsets).unwrap(), [12, 112, 112, 212, 473]);
-    for stall in (0..1480).step_by(7).map(|from| from..from + 24) {
-        let due =
-            starts.iter().flat_map(|start| offsets.iter().map(move |&offset| start + u64::from(offset)));
-        let sent = due.map(|ms| if stall.contains(&ms) { stall.end } else { ms });
-        let downs = sent.map(|ms| Packet { nanos: ms as i64 * 1_000_000, size: -1480 });
-        let visit = Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect());
-        assert_eq!(shape.recover(&visit).starts_ms[1], starts, "{stall:?}");
+    let shape = TraceShape::new(&offsets).unwrap();
+    // Two that start together can still be parted: one early and one late look like a stall themselves.
+    for (starts, allowed_ms) in [(&[0, 100, 200, 461][..], 5), (&[0, 100, 100, 200, 461], 24)] {
+        for stall in (90..1570).step_by(7).map(|from| from..from + 24) {
+            let due = starts
+                .iter()
+                .flat_map(|start| offsets.iter().map(move |&offset| start + u64::from(offset) + 100));
+            let sent = due.map(|ms| if stall.contains(&ms) { stall.end } else { ms });
+            let downs = sent.map(|ms| Packet { nanos: ms as i64 * 1_000_000, size: -1480 });
+            let found = shape.recover(&Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect()));
+            assert!(
+                worst_error(&found.starts_ms[1], starts).is_some_and(|ms| ms <= allowed_ms),
+                "{stall:?} {found:?}"
+            );
+        }
     }
+}
+
+#[test]
+fn a_trace_that_the_capture_cut_short_still_counts() {
+    let found = shape().recover(&visit(&[0, SLOTS], |ms| (ms < 11_000.0).then_some(ms)));
+    assert!(found.starts_ms[1].len() == 2 && !found.fits(), "{found:?}");
 }

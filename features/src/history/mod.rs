@@ -152,6 +152,7 @@ impl<'a> Fit<'a> {
                 None => from += LOOKAHEAD_SLOTS / 2,
             }
         }
+        self.drop_phantoms();
         self.starts.sort_unstable();
         // A stall near either end of a trace drags it later by a whole rhythm, so the last passes leave stalls out.
         for unexplained in [<[i32]>::to_vec, without_stalls] {
@@ -159,6 +160,23 @@ impl<'a> Fit<'a> {
                 if !self.refine(&unexplained(&self.residual)) {
                     break;
                 }
+            }
+        }
+    }
+
+    /// A stall can make a trace seem to start early, and then its last packets look like another. That shows when
+    /// exactly a whole trace's packets are missing, which loss or a capture cut short would seldom bring about.
+    fn drop_phantoms(&mut self) {
+        let (missing, packets) = (-self.residual.iter().sum::<i32>(), self.shape.offsets.len() as i32);
+        if missing % packets != 0 {
+            return;
+        }
+        for _ in 0..missing / packets {
+            let support =
+                |&index: &usize| self.residual[self.starts[index]..][..self.shape.span()].iter().sum::<i32>();
+            if let Some(emptiest) = (0..self.starts.len()).min_by_key(support) {
+                let start = self.starts.swap_remove(emptiest);
+                self.book(start, -1);
             }
         }
     }
