@@ -15,7 +15,8 @@ fn attacks(options: &str) -> Vec<Value> {
 #[test]
 #[ignore = "needs WFEVAL_DATA"]
 fn the_closed_world_of_the_wang_set() {
-    for (attack, least) in attacks("--attack knn,cumul,kfp").iter().zip([0.905, 0.905, 0.91]) {
+    // A quarter of the default forest is quicker, and has to reach the same accuracy.
+    for (attack, least) in attacks("--attack knn,cumul,kfp --trees 250").iter().zip([0.905, 0.905, 0.91]) {
         assert!(number(&attack["accuracy"]) >= least, "{} {}", attack["name"], attack["accuracy"]);
     }
 }
