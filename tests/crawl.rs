@@ -97,3 +97,22 @@ fn tabs_share_one_visit_and_the_link_can_be_slow_far_and_lossy() {
     assert!(visit.packets_going(Direction::Down).next().unwrap().seconds() >= 0.08, "one round trip");
     assert!(down(&poor, 0) * 8.0 / visit.duration() <= 4e6);
 }
+
+#[test]
+fn a_lossy_link_loses_datagrams_and_never_the_crawl() {
+    let folder = tempfile::tempdir().unwrap();
+    // No page loads in time, so each takes three attempts, and each attempt a new tunnel.
+    let link = "--link-loss 0.3 --link-delay 200 --timeout 1";
+    let message =
+        failure(folder.path(), &format!("crawl --out crawl --pages 4 --visits 1 {link} {QUICK}"), 1);
+    let table = fs::read_to_string(folder.path().join("crawl/visits.csv")).unwrap();
+    let rows: Vec<Vec<&str>> = table.lines().map(|row| row.split(',').collect()).collect();
+    assert_eq!(rows.len() - 1, 12, "{message}");
+    let total = |name: &str| -> u64 {
+        let column = rows[0].iter().position(|header| *header == name).unwrap();
+        rows[1..].iter().filter_map(|row| row[column].parse::<u64>().ok()).sum()
+    };
+    // Nearly all that was sent down were dummies, so about 70 % of their number arrives.
+    let arrived = total("packets_down") as f64 / total("dummies_down") as f64;
+    assert!((0.6..0.85).contains(&arrived), "{table}");
+}

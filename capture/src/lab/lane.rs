@@ -49,7 +49,7 @@ pub(crate) struct Lane {
     pub(crate) resolver: Ipv4Addr,
     /// Up, then down.
     ends: [End; 2],
-    _wires: Vec<Wire>,
+    wires: Vec<Wire>,
     _egress: Option<Egress>,
 }
 
@@ -99,7 +99,7 @@ impl Lane {
         let ends =
             [End::start(tunnel_a, lab.cores, pin_a), End::start(tunnel_b, lab.cores, Cores::keep_time)];
         let resolver = if egress.is_some() { egress::RESOLVER } else { RESOLVER };
-        let lane = Self { client, gateway_a, web, resolver, ends, _wires: wires, _egress: egress };
+        let lane = Self { client, gateway_a, web, resolver, ends, wires, _egress: egress };
         let limit = Instant::now() + CONNECT_LIMIT;
         while !lane.status().iter().all(|status| status.connected) {
             if Instant::now() > limit {
@@ -107,6 +107,8 @@ impl Lane {
             }
             std::thread::sleep(Duration::from_millis(10));
         }
+        // Only traffic makes up for a lost confirmation, and there must be none before the visit.
+        lane.wires.iter().for_each(Wire::start_losing);
         Ok(lane)
     }
 

@@ -33,13 +33,20 @@ pub(super) struct Line {
     pub(super) bottleneck: Option<f64>,
     /// `None` for half the round-trip time of the origin at the far end.
     pub(super) delay: Option<Duration>,
+    /// The share of packets lost, from [`Wire::start_losing`] on.
     pub(super) loss: f64,
 }
 
 /// Carries packets between two TUN devices.
 pub(super) struct Wire {
-    stop: Arc<AtomicBool>,
+    switches: Arc<Switches>,
     thread: Option<JoinHandle<()>>,
+}
+
+#[derive(Default)]
+struct Switches {
+    losing: AtomicBool,
+    stop: AtomicBool,
 }
 
 impl Wire {
@@ -51,20 +58,24 @@ impl Wire {
         pin: impl FnOnce() + Send + 'static,
     ) -> Result<Self, Error> {
         let ends = [networks[0].run(|| open_end(device))?, networks[1].run(|| open_end(device))?];
-        let stop = Arc::<AtomicBool>::default();
-        let stopped = Arc::clone(&stop);
+        let switches = Arc::<Switches>::default();
+        let shared = Arc::clone(&switches);
         let thread = std::thread::spawn(move || {
             pin();
             tunnel::live::prefer_punctuality();
-            carry(&ends, line, &stopped);
+            carry(&ends, line, &shared);
         });
-        Ok(Self { stop, thread: Some(thread) })
+        Ok(Self { switches, thread: Some(thread) })
+    }
+
+    pub(super) fn start_losing(&self) {
+        self.switches.losing.store(true, Ordering::Relaxed);
     }
 }
 
 impl Drop for Wire {
     fn drop(&mut self) {
-        self.stop.store(true, Ordering::Relaxed);
+        self.switches.stop.store(true, Ordering::Relaxed);
         self.thread.take().map(JoinHandle::join);
     }
 }
@@ -79,7 +90,7 @@ fn open_end(name: &str) -> Result<SyncDevice, Error> {
 }
 
 /// `ends` are the near one and the far one.
-fn carry(ends: &[SyncDevice; 2], line: Line, stop: &AtomicBool) {
+fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switches) {
     let spacing = line.bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
     let mut free_at = [Instant::now(); 2];
     let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
@@ -94,7 +105,8 @@ fn carry(ends: &[SyncDevice; 2], line: Line, stop: &AtomicBool) {
                 let Ok(header) = Ipv4HeaderSlice::from_slice(&buffer[..size]) else { continue };
                 let origin = if from == 0 { header.destination() } else { header.source() };
                 let now = Instant::now();
-                if free_at[from] > now + BUFFER || line.loss > 0.0 && rand::random_bool(line.loss) {
+                let is_lost = losing.load(Ordering::Relaxed) && rand::random_bool(line.loss);
+                if is_lost || free_at[from] > now + BUFFER {
                     continue;
                 }
                 free_at[from] = free_at[from].max(now) + spacing;

@@ -231,3 +231,18 @@ fn traffic_flows_again_after_a_partition() {
         pair.assert_carries_everything();
     }
 }
+
+#[test]
+fn traffic_flows_whichever_message_of_the_first_handshake_is_lost() {
+    for (lost, talker) in (0..3).flat_map(|lost| [(lost, 0), (lost, 1)]) {
+        let mut pair = Pair::new(0);
+        for message in 0..=lost {
+            (pair.slot, pair.loss) = (pair.slot + 1, if message == lost { 1.0 } else { 0.0 });
+            pair.send(message % 2);
+        }
+        assert_eq!(pair.unscheduled, lost + 1);
+        pair.loss = 0.0;
+        let (during, after) = (pair.run(5, &[talker]), pair.run(10, &[]));
+        assert_eq!(during[1 - talker] + after[1 - talker], 100, "message {lost}, gateway {talker}");
+    }
+}
