@@ -104,7 +104,6 @@ fn run(
             schedulers.iter_mut().for_each(|scheduler| scheduler.skip_to(wake));
         }
     }
-    link.settle_ties();
     Ok(())
 }
 

@@ -175,17 +175,6 @@ impl Link {
             .unwrap_or_else(|| now + piece.recorded - other.pieces[piece.causes as usize - 1].recorded)
     }
 
-    /// Puts packets up before packets down of the same time, whichever was sent first.
-    pub(crate) fn settle_ties(&mut self) {
-        let mut packets = Vec::with_capacity(self.out.len());
-        for way in Direction::BOTH {
-            packets.extend(self.out.iter().filter(|packet| packet.direction() == way));
-        }
-        // Two sorted runs, which a stable sort only has to merge.
-        packets.sort_by_key(|packet: &Packet| packet.nanos);
-        self.out = packets;
-    }
-
     /// Queues the real packets that have arrived by `now`, and returns how many are new.
     #[inline]
     pub(crate) fn admit(&mut self, direction: Direction, now: i64) -> usize {
@@ -284,7 +273,15 @@ impl Link {
     /// What an eavesdropper sees.
     pub(crate) fn into_visit(self) -> Visit {
         assert!(self.is_done(), "a defence must send every real packet");
-        Visit::new(self.out)
+        if !self.up_first {
+            return Visit::new(self.out);
+        }
+        // Two sorted runs, which the visit's stable sort only has to merge.
+        let mut packets = Vec::with_capacity(self.out.len());
+        for way in Direction::BOTH {
+            packets.extend(self.out.iter().filter(|packet| packet.direction() == way));
+        }
+        Visit::new(packets)
     }
 }
 

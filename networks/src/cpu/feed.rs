@@ -35,10 +35,14 @@ impl<'a> Feed<'a> {
         &self.values[sample * size..][..size]
     }
 
+    pub(super) fn seed(&self, sample: usize) -> Option<u64> {
+        self.seed.map(|seed| mix(seed, sample as u64))
+    }
+
     pub(super) fn fill(&self, finish: &mut Option<Finish>, sample: usize, out: &mut [f32]) {
         let values = self.sample(sample, out.len());
         match finish {
-            Some(finish) => finish.forward(values, self.seed.map(|seed| mix(seed, sample as u64)), out),
+            Some(finish) => finish.forward(values, self.seed(sample), out),
             None => out.copy_from_slice(values),
         }
     }

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use self::convolution::Convolution;
 use self::feed::{Feed, Padded};
+use self::finish::Finish;
 use self::normalisation::{Affine, Reverse, Sums};
 use self::product::Packed;
 use crate::architecture::Stage;
@@ -117,18 +118,18 @@ impl Cpu {
         let last = self.stages.len() - 1;
         let (stage, batch) = (&self.stages[last], labels.len() as f64);
         let feed = Feed::new(&self.stages, &self.convolved, &pass.affines, &[], last + 1, Some(seed));
-        let (mut finish, size) = (feed.finishes(1).remove(0), stage.convolved_size());
+        let (mut finish, size) = (Finish::new(stage, &pass.affines[last]), stage.convolved_size());
         let (mut loss, mut sums, mut scores) = (0.0, Sums::new(stage.outputs), vec![0.0; stage.outputs]);
         let samples = self.convolved[last].chunks(size).zip(self.gradients[0].chunks_mut(size));
         for (sample, ((convolved, out), &label)) in samples.zip(labels).enumerate() {
-            feed.fill(&mut finish, sample, &mut scores);
+            finish.forward(convolved, feed.seed(sample), &mut scores);
             let mut errors = probabilities(&scores);
             loss -= errors[label].ln() / batch;
             errors[label] -= 1.0;
             // Numbers too small to matter would turn denormal further back, and those are slow.
             let gradient =
                 errors.iter().map(|&error| if error.abs() < 1e-15 { 0.0 } else { (error / batch) as f32 });
-            finish.as_mut().expect("a stage before the scores").backward(&mut Vec::from_iter(gradient), out);
+            finish.backward(&mut Vec::from_iter(gradient), out);
             sums.include(out, convolved);
         }
         (loss, sums)
