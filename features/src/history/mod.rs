@@ -7,6 +7,7 @@ mod refine;
 
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use datasets::{Direction, Visit};
 
@@ -18,6 +19,8 @@ const MAX_SLOTS: usize = 6 * 3_600_000;
 const STALL_SLOTS: usize = 60;
 /// The unexplained packets that show a new trace.
 const EVIDENCE_PACKETS: usize = 8;
+/// How many of a new trace's first packets may be lost or late without putting off its start.
+const MISSED_PACKETS: usize = 3;
 const MAX_PASSES: usize = 8;
 /// Room around the visit for starts whose first packets were lost, and for the smoothing.
 const MARGIN: usize = 256;
@@ -123,6 +126,8 @@ struct Fit<'a> {
     residual: Vec<i32>,
     /// The slot after the last packet.
     end: usize,
+    /// Where the sender may have stalled: slots without packets, too many for a running trace, before one with some.
+    silences: Vec<Range<usize>>,
     starts: Vec<usize>,
 }
 
@@ -130,8 +135,15 @@ impl<'a> Fit<'a> {
     fn new(shape: &'a TraceShape, slots: impl DoubleEndedIterator<Item = usize> + Clone) -> Self {
         let end = slots.clone().next_back().map_or(0, |last| MARGIN + last + 1);
         let mut residual = vec![0; end + shape.span() + 2 * MARGIN];
-        slots.for_each(|slot| residual[MARGIN + slot] += 1);
-        Self { shape, residual, end, starts: Vec::new() }
+        let (mut silences, mut silent_from) = (Vec::new(), 0);
+        for slot in slots.map(|slot| MARGIN + slot) {
+            residual[slot] += 1;
+            if slot >= silent_from + shape.longest_gap {
+                silences.push(silent_from.max(slot - STALL_SLOTS)..slot);
+            }
+            silent_from = slot + 1;
+        }
+        Self { shape, residual, end, silences, starts: Vec::new() }
     }
 
     fn book(&mut self, start: usize, sign: i32) {
@@ -152,36 +164,15 @@ impl<'a> Fit<'a> {
                 None => from += LOOKAHEAD_SLOTS / 2,
             }
         }
-        self.drop_phantoms();
         self.starts.sort_unstable();
-        // A stall near either end of a trace drags it later by a whole rhythm, so the last passes leave stalls out.
-        for unexplained in [<[i32]>::to_vec, without_stalls] {
-            for _ in 0..MAX_PASSES {
-                if !self.refine(&unexplained(&self.residual)) {
-                    break;
-                }
+        for _ in 0..MAX_PASSES {
+            if !self.refine() {
+                break;
             }
         }
     }
 
-    /// A stall can make a trace seem to start early, and then its last packets look like another. That shows when
-    /// exactly a whole trace's packets are missing, which loss or a capture cut short would seldom bring about.
-    fn drop_phantoms(&mut self) {
-        let (missing, packets) = (-self.residual.iter().sum::<i32>(), self.shape.offsets.len() as i32);
-        if missing % packets != 0 {
-            return;
-        }
-        for _ in 0..missing / packets {
-            let support =
-                |&index: &usize| self.residual[self.starts[index]..][..self.shape.span()].iter().sum::<i32>();
-            if let Some(emptiest) = (0..self.starts.len()).min_by_key(support) {
-                let start = self.starts.swap_remove(emptiest);
-                self.book(start, -1);
-            }
-        }
-    }
-
-    /// Page's cumulative-sum test on the unexplained packets: the start is where the sum last left zero.
+    /// Page's cumulative-sum test on the unexplained packets: the start is where the sum last left zero, or later.
     fn next_start(&self, from: usize) -> Option<usize> {
         let gap = self.shape.longest_gap;
         let evidence = EVIDENCE_PACKETS.min(self.shape.offsets.len().div_ceil(4));
@@ -197,25 +188,32 @@ impl<'a> Fit<'a> {
                     .is_some_and(|later| 2 * (later - surplus[index]) >= packets as i32)
             })
         };
-        let (mut sum, mut start) = (0.0, from);
+        // A stall's burst can lift the sum well before a trace begins. Placed there, its end would look like another.
+        let explains = |start: usize, now: usize| {
+            let seen = (surplus[now + 1] - surplus[start]).max(0) as usize;
+            self.shape.offsets.get(seen + MISSED_PACKETS).is_none_or(|offset| start + offset > now)
+        };
+        let (mut sum, mut left_zero) = (0.0, 0);
         for (index, step) in surplus.windows(2).enumerate() {
             sum += f64::from(step[1] - step[0]) - 0.25 / gap as f64;
             if sum >= evidence as f64 && lasts(index + 1) {
-                return Some(start.min(self.end));
+                let start = (left_zero..index).find(|&start| explains(start, index)).unwrap_or(index);
+                return Some(self.end.min(from + start));
             } else if sum <= 0.0 || sum >= evidence as f64 {
-                (sum, start) = (0.0, from + index + 1);
+                (sum, left_zero) = (0.0, index + 1);
             }
         }
         None
     }
 
     /// Moves the starts to better slots nearby. True if any moved.
-    fn refine(&mut self, unexplained: &[i32]) -> bool {
+    fn refine(&mut self) -> bool {
+        let unexplained = self.without_stalls();
         if unexplained.iter().all(|&count| count == 0) {
             return false;
         }
         let TraceShape { offsets, self_match, .. } = self.shape;
-        let better = refine(offsets, self_match, unexplained, &self.starts, self.end);
+        let better = refine(offsets, self_match, &unexplained, &self.starts, self.end);
         let earlier = std::mem::replace(&mut self.starts, better.clone());
         for (&from, &to) in earlier.iter().zip(&better) {
             self.book(from, -1);
@@ -223,6 +221,15 @@ impl<'a> Fit<'a> {
         }
         self.starts.sort_unstable();
         earlier != better
+    }
+
+    /// The residual if what was due in a silence left at its end. Otherwise a stall would drag traces later.
+    fn without_stalls(&self) -> Vec<i32> {
+        let mut residual = self.residual.clone();
+        for silence in &self.silences {
+            residual[silence.end] += residual[silence.clone()].iter_mut().map(std::mem::take).sum::<i32>();
+        }
+        residual
     }
 
     /// The packets too many or too few, counted in windows long enough that jitter cancels out.
@@ -239,10 +246,6 @@ fn lasting_surplus(residual: &[i32]) -> Vec<i32> {
         Some(*total)
     });
     fill_dips(&Vec::from_iter([0].into_iter().chain(totals)))
-}
-
-fn without_stalls(residual: &[i32]) -> Vec<i32> {
-    lasting_surplus(residual).windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
 /// Morphological closing: dips narrower than a stall are filled, and every rise stays where it is.
