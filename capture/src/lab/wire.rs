@@ -105,7 +105,8 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switche
                 let Ok(header) = Ipv4HeaderSlice::from_slice(&buffer[..size]) else { continue };
                 let origin = if from == 0 { header.destination() } else { header.source() };
                 let now = Instant::now();
-                let is_lost = losing.load(Ordering::Relaxed) && rand::random_bool(line.loss);
+                let is_lost =
+                    line.loss > 0.0 && losing.load(Ordering::Relaxed) && rand::random_bool(line.loss);
                 if is_lost || free_at[from] > now + BUFFER {
                     continue;
                 }
