@@ -7,33 +7,31 @@ use wfeval_features::{Recovered, TraceShape};
 
 const SLOTS: u64 = 9615;
 
-/// A trace of so many packets in so many slots.
 #[derive(Clone, Copy)]
-struct Trace(u64, u64);
+struct Trace {
+    packets: u64,
+    slots: u64,
+}
 
-const PAPER: Trace = Trace(1682, SLOTS);
+const PAPER: Trace = Trace { packets: 1682, slots: SLOTS };
 /// It repeats every 10 ms, so a run of them fits as well 10 ms later, but for its two ends.
-const SHORT: Trace = Trace(300, 1000);
+const SHORT: Trace = Trace { packets: 300, slots: 1000 };
 
 impl Trace {
     fn offsets(self) -> impl Iterator<Item = u64> {
-        (0..self.0).map(move |packet| packet * self.1 / self.0)
+        (0..self.packets).map(move |packet| packet * self.slots / self.packets)
     }
 
     fn shape(self) -> TraceShape {
         TraceShape::new(&self.offsets().map(|offset| offset as u32).collect::<Vec<_>>()).unwrap()
     }
 
-    /// A visit with one packet up at time 0 and the given traces down. `send` delays or loses a packet.
-    fn visit(self, starts: &[u64], mut send: impl FnMut(f64) -> Option<f64>) -> Visit {
+    /// From a visit with one packet up at time 0 and the given traces down. `send` delays or loses a packet.
+    fn recover(self, starts: &[u64], mut send: impl FnMut(f64) -> Option<f64>) -> Recovered {
         let due =
             starts.iter().flat_map(|start| self.offsets().map(move |offset| (start + offset + 100) as f64));
         let downs = due.filter_map(&mut send).map(|ms| Packet { nanos: (ms * 1e6) as i64, size: -1480 });
-        Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect())
-    }
-
-    fn recover(self, starts: &[u64], send: impl FnMut(f64) -> Option<f64>) -> Recovered {
-        self.shape().recover(&self.visit(starts, send))
+        self.shape().recover(&Visit::new(downs.chain([Packet { nanos: 0, size: 1480 }]).collect()))
     }
 }
 
