@@ -40,6 +40,12 @@ impl Console {
         }
     }
 
+    /// For a danger to people, which `--quiet` does not silence.
+    #[cfg(feature = "live")]
+    pub(crate) fn alarm(&self, text: &str) {
+        let _ = writeln!(io::stderr(), "WARNING: {}", printable(text));
+    }
+
     pub(crate) fn warn(&self, warnings: &[String]) {
         warnings.iter().take(MAX_WARNINGS).for_each(|warning| self.note(format!("warning: {warning}")));
         if warnings.len() > MAX_WARNINGS {

@@ -195,13 +195,18 @@ fn sites_that_fail_are_retried_then_given_up_and_never_become_visits() {
 }
 
 #[test]
-#[ignore = "needs root, for sshd"]
+#[ignore = "needs root, for the SSH server"]
 fn an_openssh_proxy_is_an_external_tunnel() {
     isolated("an_openssh_proxy_is_an_external_tunnel", || {
         let (_, folder) = (build_the_world(), tempfile::tempdir().unwrap());
-        shell("mkdir /run/sshd; ssh-keygen -q -N '' -t ed25519 -f /run/key
-               ip netns exec world $(command -v sshd) -f /dev/null -h /run/key -o AuthorizedKeysFile=/run/key.pub -o StrictModes=no -o UsePAM=yes");
-        eventually("sshd", || TcpStream::connect("192.0.2.2:22").is_ok());
+        // Dropbear, unlike OpenSSH's server, has a package that enables no service. It finds keys by the home folder.
+        shell(
+            "mkdir -p /run/home/.ssh; chmod 755 /run; ssh-keygen -q -N '' -t ed25519 -f /run/key
+               cp /run/key.pub /run/home/.ssh/authorized_keys; dropbearkey -t ed25519 -f /run/host
+               echo root:x:0:0::/run/home:/bin/sh >/run/passwd; mount --bind /run/passwd /etc/passwd
+               ip netns exec world dropbear -s -r /run/host -P /run/dropbear.pid >/dev/null 2>&1",
+        );
+        eventually("the SSH server", || TcpStream::connect("192.0.2.2:22").is_ok());
         let options = "-F /dev/null -i /run/key -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null -N -D 127.0.0.1:1080 192.0.2.2";
         let mut ssh = Command::new("ssh").args(options.split(' ')).stdin(Stdio::null()).spawn().unwrap();
         eventually("the proxy", || TcpStream::connect("127.0.0.1:1080").is_ok());

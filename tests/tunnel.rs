@@ -26,17 +26,14 @@ fn simulate_prints_the_promised_fields_and_the_printed_rule_wastes_more() {
 #[cfg(feature = "live")]
 mod live {
     use std::fs;
-    use std::io::{Read, Write};
-    use std::net::{TcpListener, TcpStream, UdpSocket};
-    use std::path::Path;
-    use std::process::{Child, Stdio};
+    use std::net::UdpSocket;
     use std::time::Duration;
 
-    use nix::sys::signal::Signal;
     use serde_json::Value;
 
-    use crate::common::network::{eventually, isolated, on, shell, signal};
-    use crate::common::{command, failure, json, number, project, stdout};
+    use crate::common::gateways::{configure, echo, kill, start, start_unit, stop};
+    use crate::common::network::{isolated, on, shell};
+    use crate::common::{failure, json, number};
 
     /// Two users ─ gateway A ─ gateway B, which is also the web's server. A has a default route that leaks.
     const NETWORK: &str = "
@@ -55,80 +52,28 @@ mod live {
         ip -n b address add 10.49.0.1/32 dev lo; ip -n b address add fd49::1/128 dev lo
         ip netns exec a sh -c 'echo 1 >/proc/sys/net/ipv4/ip_forward; echo 1 >/proc/sys/net/ipv6/conf/all/forwarding'";
 
-    /// The shipped examples, with short traces.
-    fn deploy(folder: &Path) {
-        let example = |name: &str| fs::read_to_string(project().join("deploy").join(name)).unwrap();
-        for (name, key) in [("client.toml", "a"), ("server.toml", "b")] {
-            let short = example(name)
-                .replace("9615", "500")
-                .replace("1682", "200")
-                .replace("= 1024", "= 32\nzeta = 0.02");
-            fs::write(folder.join(name), short).unwrap();
-            stdout(folder, &format!("tunnel keygen {key}"));
-        }
-        shell(NETWORK);
-        for rule in example("wfeval-guard.service").lines().filter_map(|line| line.strip_prefix("ExecStart="))
-        {
-            shell(&format!("LAN=lan0; ip netns exec a {rule}"));
-        }
-    }
-
-    fn start(folder: &Path, host: &str, config: &str) -> Child {
-        let mut up = command(folder, &format!("tunnel up {config} --json"));
-        let gateway = on(host, || up.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
-        let routed = |route: &str| route.contains("seculink0") && route.contains("metric 1024");
-        eventually("routes", || shell(&format!("ip -n {host} -6 route show table all")).lines().any(routed));
-        gateway
-    }
-
-    /// Its last status. Nothing that it printed may hold a key.
-    fn stop(folder: &Path, gateway: Child) -> Value {
-        signal(&gateway, Signal::SIGTERM);
-        let output = gateway.wait_with_output().unwrap();
-        let log = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.success() && log.contains("connected"), "{log}");
-        for key in ["a.key", "b.key"].map(|name| fs::read_to_string(folder.join(name)).unwrap()) {
-            assert!(!log.contains(key.split_whitespace().last().unwrap()));
-        }
-        serde_json::from_slice(&output.stdout).unwrap()
-    }
-
-    /// Sends 300 kB there and back. The users' MTU is 1500, so this needs path MTU discovery to work.
-    fn echo(user: &str, server: &str) {
-        let listener = on("b", || TcpListener::bind((server, 0)).unwrap());
-        let sent: Vec<u8> = (0..300_000_u32).map(|index| (index % 251) as u8).collect();
-        let mut client = on(user, || TcpStream::connect(listener.local_addr().unwrap()).unwrap());
-        client.set_read_timeout(Some(Duration::from_secs(100))).unwrap();
-        std::thread::scope(|scope| {
-            scope.spawn(|| {
-                let (mut stream, mut received) = (listener.accept().unwrap().0, vec![0; sent.len()]);
-                stream.read_exact(&mut received).and_then(|()| stream.write_all(&received)).unwrap();
-            });
-            let mut back = Vec::new();
-            client.write_all(&sent).and_then(|()| client.read_to_end(&mut back)).unwrap();
-            assert!(back == sent);
-        });
-    }
-
     #[test]
     fn two_gateways_carry_two_users_over_ipv4_and_ipv6_and_leak_nothing_when_down() {
         isolated("live::two_gateways_carry_two_users_over_ipv4_and_ipv6_and_leak_nothing_when_down", || {
             let folder = tempfile::tempdir().unwrap();
             let folder = folder.path();
-            deploy(folder);
-            let (mut b, a) = (start(folder, "b", "server.toml"), start(folder, "a", "client.toml"));
+            configure(folder, "deploy");
+            shell(NETWORK);
+            start_unit(folder, "a", "deploy/wfeval-guard.service");
+            let b = start(folder, "b");
+            let a = start(folder, "a");
             std::thread::scope(|scope| {
                 for (user, server) in
                     [("one", "10.49.0.1"), ("two", "10.49.0.1"), ("one", "fd49::1"), ("two", "fd49::1")]
                 {
-                    scope.spawn(move || echo(user, server));
+                    scope.spawn(move || echo(user, "b", server, 300_000));
                 }
             });
-            b.kill().and_then(|()| b.wait()).unwrap();
-            let b = start(folder, "b", "server.toml");
-            echo("one", "10.49.0.1");
+            kill(b);
+            let b = start(folder, "b");
+            echo("one", "b", "10.49.0.1", 300_000);
 
-            for status in [stop(folder, a), stop(folder, b)] {
+            for status in [stop(folder, "a", a), stop(folder, "b", b)] {
                 assert_eq!(
                     number(&status["totals"]["sent"]),
                     200.0 * number(&status["totals"]["traces"]),
@@ -165,6 +110,12 @@ mod live {
         assert_eq!((runs.len(), number(&runs[0]["measurement"]["bytes"])), (4, 20_480_000.0));
         let datagrams = number(&runs[1]["measurement"]["totals"][1]["real"]);
         assert!((datagrams - 1200.0).abs() <= 1.0, "1,000 packets a second for 1.2 s, not {datagrams}");
+        let leak =
+            runs.iter().map(|run| &run["measurement"]["timing_leak"]).find(|leak| !leak.is_null()).unwrap();
+        let tested = number(&leak["tested"]);
+        // Five standard errors of guessing. So short a run finds only a gross leak, such as data sent first.
+        let limit = 0.5 + 2.5 / tested.sqrt();
+        assert!(tested >= 150.0 && number(&leak["right"]) / tested < limit, "{leak}");
         assert_eq!(live(json(folder.path(), line)).len(), 4);
         let report = fs::read_to_string(folder.path().join("out/report.html")).unwrap();
         assert!(

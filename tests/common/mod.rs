@@ -4,6 +4,8 @@
 #[cfg(feature = "live")]
 pub(crate) mod browser;
 #[cfg(feature = "live")]
+pub(crate) mod gateways;
+#[cfg(feature = "live")]
 pub(crate) mod network;
 
 use std::fs;

@@ -1,9 +1,13 @@
 //! `wfeval tunnel`: the VPN itself, and experiments on it.
 
 #[cfg(feature = "live")]
+mod guard;
+#[cfg(feature = "live")]
 mod keygen;
 #[cfg(feature = "live")]
 mod measure;
+#[cfg(feature = "live")]
+mod sentry;
 mod simulate;
 #[cfg(feature = "live")]
 mod up;
@@ -19,6 +23,8 @@ pub(crate) enum Tunnel {
     #[cfg(feature = "live")]
     Keygen(keygen::Keygen),
     #[cfg(feature = "live")]
+    Guard(guard::GuardCommand),
+    #[cfg(feature = "live")]
     Up(up::Up),
     Simulate(simulate::Simulate),
     #[cfg(feature = "live")]
@@ -30,6 +36,8 @@ impl Tunnel {
         match self {
             #[cfg(feature = "live")]
             Self::Keygen(command) => command.run(console),
+            #[cfg(feature = "live")]
+            Self::Guard(command) => command.run(console),
             #[cfg(feature = "live")]
             Self::Up(command) => command.run(console),
             Self::Simulate(command) => command.run(console),

@@ -6,8 +6,9 @@ use anyhow::Result;
 use reports::percent;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
-use tunnel::live::{Config, Monitor, Status, Tunnel};
+use tunnel::live::{Config, Guard, Monitor, Status, Tunnel};
 
+use super::sentry::Sentry;
 use crate::console::Console;
 
 const POLL: Duration = Duration::from_millis(250);
@@ -25,16 +26,19 @@ pub(crate) struct Up {
 
 impl Up {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
-        let config = Config::parse(&self.config, &datasets::read_text(&self.config)?)?;
+        let text = datasets::read_text(&self.config)?;
+        let config = Config::parse(&self.config, &text)?;
+        let mut sentry = Sentry::new(&config, Guard::parse(&self.config, &text)?);
         let signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
         let tunnel = Tunnel::open(&config)?;
         console.note(format!("{} is up, listening on {}.", config.device, config.listen));
         let monitor = tunnel.monitor();
+        sentry.look(console, &monitor, Duration::ZERO);
         let running = std::thread::spawn(move || tunnel.run());
         let trace_ms = config.shaping.as_ref().map_or(0, |shaping| shaping.settings().trace_slots);
         // The traces that run, and those that the queue and the running average may still start.
         let patience = 3 * Duration::from_millis(trace_ms.into());
-        supervise(console, &monitor, signals, patience, || running.is_finished());
+        supervise(console, &monitor, sentry, signals, patience, || running.is_finished());
         monitor.stop();
         let status = running.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?.status;
         console.print(&status, &[format!("Stopped: {}", counts(&status))])
@@ -45,14 +49,17 @@ impl Up {
 fn supervise(
     console: &Console,
     monitor: &Monitor,
+    mut sentry: Sentry,
     mut signals: Signals,
     patience: Duration,
     failed: impl Fn() -> bool,
 ) {
     let line = console.status_line();
-    let (mut deadline, mut logged) = (None, (Instant::now(), ""));
+    let mut deadline = None;
+    let mut logged_at = Instant::now();
+    let mut logged_state = "";
     while !failed() {
-        std::thread::sleep(POLL);
+        sentry.look(console, monitor, POLL);
         let status = monitor.status();
         if deadline.is_some_and(|deadline| status.resting || Instant::now() > deadline) {
             return;
@@ -73,8 +80,9 @@ fn supervise(
         );
         if std::io::stderr().is_terminal() {
             line.set_message(text);
-        } else if logged.1 != state(&status) || logged.0.elapsed() > LOG_EVERY {
-            logged = (Instant::now(), state(&status));
+        } else if logged_state != state(&status) || logged_at.elapsed() > LOG_EVERY {
+            logged_at = Instant::now();
+            logged_state = state(&status);
             console.note(text);
         }
     }
@@ -91,9 +99,9 @@ fn state(status: &Status) -> &'static str {
 }
 
 fn counts(status: &Status) -> String {
-    let Status { totals, received, rejected, send_errors, lateness_p99_us, .. } = status;
+    let Status { totals, received, rejected, wrong_source, send_errors, lateness_p99_us, .. } = status;
     format!(
-        "sent {} ({} dummies, delay {:.0} ms, p99 {lateness_p99_us} µs late), received {received}, lost {}, rejected {rejected}",
+        "sent {} ({} dummies, delay {:.0} ms, p99 {lateness_p99_us} µs late), received {received}, lost {}, rejected {rejected}, wrong source {wrong_source}",
         totals.sent,
         percent(totals.dummy_fraction()),
         totals.mean_delay_ms(),

@@ -49,6 +49,10 @@ pub(super) struct Channel {
     unconfirmed: Option<Session>,
     initiations: VecDeque<(u32, snow::HandshakeState)>,
     reply: Option<Vec<u8>>,
+    /// The session of the latest handshake, finished or not. Filler bears it, as data would.
+    latest_session: u32,
+    /// It runs on through filler and changes of keys, so that it shows neither.
+    next_counter: u64,
     last_initiation: Option<Duration>,
     /// The newest timestamp sent, kept rising even if the clock is set back.
     our_timestamp: u128,
@@ -70,6 +74,8 @@ impl Channel {
             unconfirmed: None,
             initiations: VecDeque::new(),
             reply: None,
+            latest_session: rand::rng().random(),
+            next_counter: 0,
             last_initiation: None,
             our_timestamp: 0,
             peer_timestamp: now.wall.as_nanos(),
@@ -86,6 +92,9 @@ impl Channel {
     pub(super) fn forget_old_keys(&mut self, now: Now) {
         for session in [&mut self.current, &mut self.previous, &mut self.unconfirmed] {
             session.take_if(|session| now.elapsed - session.agreed_at >= FORGET_AFTER);
+        }
+        if self.last_initiation.is_some_and(|last| now.elapsed - last >= FORGET_AFTER) {
+            self.initiations.clear();
         }
     }
 
@@ -108,11 +117,12 @@ impl Channel {
     /// A datagram for `packet`, or a dummy for an empty one. Without keys it is noise of the same size.
     pub(super) fn seal(&mut self, now: Now, packet: &[u8]) -> Vec<u8> {
         self.unanswered_since.get_or_insert(now.elapsed);
-        let can_send = self.can_send(now);
-        if let Some(session) = self.current.as_mut().filter(|_| can_send) {
-            return session.seal(Message::Scheduled, packet, self.mtu);
+        let counter = self.take_counter();
+        if let Some(session) = self.current.as_ref().filter(|_| self.can_send(now)) {
+            return session.seal(Message::Scheduled, counter, packet, self.mtu);
         }
-        let mut noise = self.blank(Header { message: Message::Scheduled, session: 0, counter: 0 });
+        let mut noise =
+            self.blank(Header { message: Message::Scheduled, session: self.latest_session, counter });
         rand::rng().fill_bytes(&mut noise[HEADER_BYTES..]);
         noise
     }
@@ -130,6 +140,11 @@ impl Channel {
         Some(opened)
     }
 
+    fn take_counter(&mut self) -> u64 {
+        self.next_counter += 1;
+        self.next_counter - 1
+    }
+
     fn blank(&self, header: Header) -> Vec<u8> {
         let mut datagram = vec![0; OVERHEAD + self.mtu];
         datagram[..HEADER_BYTES].copy_from_slice(&header.bytes());
@@ -140,7 +155,7 @@ impl Channel {
     fn start_handshake(&self, header: Header, initiator: bool) -> snow::HandshakeState {
         let prologue = header.bytes();
         session::noise()
-            .local_private_key(&self.private.0)
+            .local_private_key(&self.private.0[..])
             .and_then(|builder| builder.remote_public_key(&self.peer.0))
             .and_then(|builder| builder.prologue(&prologue))
             .and_then(|builder| if initiator { builder.build_initiator() } else { builder.build_responder() })
@@ -163,6 +178,7 @@ impl Channel {
         self.initiations.truncate(PENDING_INITIATIONS - 1);
         self.initiations.push_front((header.session, state));
         self.last_initiation = Some(now.elapsed);
+        self.latest_session = header.session;
         datagram
     }
 
@@ -176,6 +192,7 @@ impl Channel {
             return None;
         }
         self.peer_timestamp = timestamp;
+        self.latest_session = header.session;
         self.reply =
             Some(self.write_handshake(&mut state, Header { message: Message::Response, ..header }, &[]));
         self.unconfirmed = Some(Session::new(header.session, state, now.elapsed));
@@ -193,8 +210,8 @@ impl Channel {
         let (id, state) = self.initiations.remove(index)?;
         // The peer may already have answered a newer initiation, and then holds only those keys.
         self.initiations.truncate(index);
-        let mut session = Session::new(id, state, now.elapsed);
-        self.reply = Some(session.seal(Message::Confirmation, &[], self.mtu));
+        let session = Session::new(id, state, now.elapsed);
+        self.reply = Some(session.seal(Message::Confirmation, self.take_counter(), &[], self.mtu));
         self.adopt(session);
         Some(Opened::Handshake)
     }

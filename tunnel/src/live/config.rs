@@ -39,6 +39,8 @@ pub struct Config {
     pub routes: Vec<IpNet>,
     /// The routing table that holds `routes`; `None` for the main one.
     pub table: Option<u32>,
+    /// The networks that the peer's packets may come from; `None` for any.
+    pub peer_sources: Option<Vec<IpNet>>,
     /// The largest packet inside the tunnel. Both ends must agree.
     pub(super) mtu: u16,
     /// How long before each send the thread spins instead of sleeping.
@@ -50,6 +52,8 @@ pub struct Config {
 impl Config {
     /// Fills a 1500-byte link when the datagrams travel over IPv6.
     pub const DEFAULT_MTU: u16 = 1420;
+    pub(super) const DEFAULT_DEVICE: &str = "seculink0";
+    pub(super) const DEFAULT_SPIN: Duration = Duration::from_micros(100);
 
     /// A shaped tunnel with the default parameters, on any port, with no peer or address yet.
     pub fn new(gateway: Gateway, private_key: PrivateKey, peer_key: PublicKey) -> Self {
@@ -59,12 +63,13 @@ impl Config {
             peer_key,
             listen: (Ipv4Addr::UNSPECIFIED, 0).into(),
             peer: None,
-            device: "seculink0".into(),
+            device: Self::DEFAULT_DEVICE.into(),
             addresses: Vec::new(),
             routes: Vec::new(),
             table: None,
+            peer_sources: None,
             mtu: Self::DEFAULT_MTU,
-            spin: Duration::from_micros(100),
+            spin: Self::DEFAULT_SPIN,
             shaping: Some(Parameters::default()),
         }
     }

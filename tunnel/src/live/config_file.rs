@@ -9,7 +9,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::{Config, Error, Gateway, PrivateKey, PublicKey};
-use crate::Settings;
+use crate::{Parameters, Settings};
 
 const FORMAT_VERSION: u32 = 1;
 /// IPv6's least MTU, and what fills a jumbo frame.
@@ -20,7 +20,7 @@ const MAX_DEVICE_NAME: usize = 15;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct Written {
     format: Option<Spanned<u32>>,
     gateway: Gateway,
     private_key: PathBuf,
@@ -33,79 +33,161 @@ struct File {
     #[serde(default)]
     routes: Vec<IpNet>,
     table: Option<u32>,
+    peer_sources: Option<Vec<IpNet>>,
     mtu: Option<Spanned<u16>>,
     spin_us: Option<Spanned<u64>>,
     #[serde(default)]
     shaping: Settings,
 }
 
+/// A file that has passed every check that needs no other file and no network.
+pub(super) struct ConfigFile {
+    pub(super) gateway: Gateway,
+    private_key: PathBuf,
+    peer_key: PathBuf,
+    pub(super) listen: Option<SocketAddr>,
+    pub(super) peer: Option<Peer>,
+    pub(super) device: String,
+    pub(super) addresses: Vec<IpNet>,
+    pub(super) routes: Vec<IpNet>,
+    pub(super) table: Option<u32>,
+    pub(super) peer_sources: Option<Vec<IpNet>>,
+    mtu: u16,
+    spin: Duration,
+    shaping: Parameters,
+}
+
+/// The other gateway, before its name is looked up.
+pub(super) struct Peer {
+    written: Spanned<String>,
+    pub(super) port: u16,
+}
+
+/// A file's name and text, for errors that name a line.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    path: &'a Path,
+    text: &'a str,
+}
+
+impl Source<'_> {
+    fn error(self, offset: usize, cause: impl ToString) -> Error {
+        let line = self.text.get(..offset).unwrap_or("").matches('\n').count() + 1;
+        Error::Line { path: self.path.into(), line, cause: cause.to_string() }
+    }
+
+    /// The value of a setting, if it was given and `holds`.
+    fn checked<T>(
+        self,
+        setting: Option<Spanned<T>>,
+        holds: impl Fn(&T) -> bool,
+        cause: String,
+    ) -> Result<Option<T>, Error> {
+        match setting {
+            Some(setting) if !holds(setting.get_ref()) => Err(self.error(setting.span().start, cause)),
+            setting => Ok(setting.map(Spanned::into_inner)),
+        }
+    }
+
+    fn shaping(self, settings: Settings) -> Result<Parameters, Error> {
+        settings.check().map_err(|error| {
+            let lines = self.text.split_inclusive('\n');
+            let offset =
+                lines.take_while(|line| !line.trim_start().starts_with(error.name)).map(str::len).sum();
+            if offset < self.text.len() { self.error(offset, error) } else { Error::file(self.path, error) }
+        })
+    }
+
+    fn peer(self, written: Spanned<String>) -> Result<Peer, Error> {
+        match written.get_ref().rsplit_once(':').and_then(|(_, port)| port.parse().ok()) {
+            Some(port) => Ok(Peer { written, port }),
+            None => Err(self.error(written.span().start, "peer must be HOST:PORT")),
+        }
+    }
+}
+
+impl ConfigFile {
+    pub(super) fn parse(path: &Path, text: &str) -> Result<Self, Error> {
+        let source = Source { path, text };
+        let file: Written = toml::from_str(text).map_err(|error| {
+            // A key file given by mistake must not be quoted.
+            let cause = error.message().lines().next().unwrap_or("not TOML");
+            source.error(error.span().map_or(0, |span| span.start), cause)
+        })?;
+        if let Some(format) = file.format.filter(|format| *format.get_ref() != FORMAT_VERSION) {
+            let cause = format!("format {}, but this wfeval reads format {FORMAT_VERSION}", format.get_ref());
+            return Err(source.error(format.span().start, cause));
+        }
+        let shaping = source.shaping(file.shaping)?;
+        let cause = format!("device must be 1 to {MAX_DEVICE_NAME} letters, digits, - or _");
+        let device = source.checked(file.device, |name| is_device_name(name), cause)?;
+        let cause = format!("mtu must be from {} to {}", MTU_RANGE.start(), MTU_RANGE.end());
+        let mtu = source.checked(file.mtu, |mtu| MTU_RANGE.contains(mtu), cause)?;
+        let cause = format!("spin_us must be at most {MAX_SPIN_US}");
+        let spin_us = source.checked(file.spin_us, |&spin| spin <= MAX_SPIN_US, cause)?;
+        if file.listen.is_none() && file.peer.is_none() {
+            return Err(Error::file(
+                path,
+                "needs `peer`, to call the other gateway, or `listen`, to be called",
+            ));
+        }
+        // A file without routes has them added by hand, so it does not say who is behind the peer.
+        let behind_the_peer = file.peer_sources.or((!file.routes.is_empty()).then(|| file.routes.clone()));
+        Ok(Self {
+            gateway: file.gateway,
+            private_key: file.private_key,
+            peer_key: file.peer_key,
+            listen: file.listen,
+            peer: file.peer.map(|peer| source.peer(peer)).transpose()?,
+            device: device.unwrap_or(Config::DEFAULT_DEVICE.into()),
+            peer_sources: behind_the_peer.map(|networks| [networks, file.addresses.clone()].concat()),
+            addresses: file.addresses,
+            routes: file.routes,
+            table: file.table,
+            mtu: mtu.unwrap_or(Config::DEFAULT_MTU),
+            spin: spin_us.map_or(Config::DEFAULT_SPIN, Duration::from_micros),
+            shaping,
+        })
+    }
+}
+
 impl Config {
     /// Reads `text`, the contents of the file at `path`, and the key files that it names, relative to it.
     pub fn parse(path: &Path, text: &str) -> Result<Self, Error> {
-        let at = |offset: usize, cause: String| {
-            let line = text.get(..offset).unwrap_or("").matches('\n').count() + 1;
-            Error::Line { path: path.into(), line, cause }
-        };
-        let file: File = toml::from_str(text).map_err(|error| {
-            // A key file given by mistake must not be quoted.
-            let cause = error.message().lines().next().unwrap_or("not TOML");
-            at(error.span().map_or(0, |span| span.start), cause.into())
-        })?;
-        let checked =
-            |offset: usize, holds: bool, cause: String| if holds { Ok(()) } else { Err(at(offset, cause)) };
-        if let Some(format) = &file.format {
-            let cause = format!("format {}, but this wfeval reads format {FORMAT_VERSION}", format.get_ref());
-            checked(format.span().start, *format.get_ref() == FORMAT_VERSION, cause)?;
-        }
-        let shaping = file.shaping.check().map_err(|error| {
-            let setting =
-                text.split_inclusive('\n').take_while(|line| !line.trim_start().starts_with(error.name));
-            let offset = setting.map(str::len).sum();
-            if offset < text.len() { at(offset, error.to_string()) } else { Error::file(path, error) }
-        })?;
-
+        let file = ConfigFile::parse(path, text)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let private_key = PrivateKey::load(&folder.join(file.private_key))?;
-        let mut config = Self::new(file.gateway, private_key, PublicKey::load(&folder.join(file.peer_key))?);
-        (config.addresses, config.routes, config.table) = (file.addresses, file.routes, file.table);
-        config.shaping = Some(shaping);
-        if let Some(device) = file.device {
-            let name = device.get_ref();
-            let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-            let cause = format!("device must be 1 to {MAX_DEVICE_NAME} letters, digits, - or _");
-            checked(device.span().start, plain && (1..=MAX_DEVICE_NAME).contains(&name.len()), cause)?;
-            config.device = device.into_inner();
-        }
-        if let Some(mtu) = file.mtu {
-            config.mtu = *mtu.get_ref();
-            let cause = format!("mtu must be from {} to {}", MTU_RANGE.start(), MTU_RANGE.end());
-            checked(mtu.span().start, MTU_RANGE.contains(&config.mtu), cause)?;
-        }
-        if let Some(spin) = file.spin_us {
-            checked(
-                spin.span().start,
-                *spin.get_ref() <= MAX_SPIN_US,
-                format!("spin_us must be at most {MAX_SPIN_US}"),
-            )?;
-            config.spin = Duration::from_micros(*spin.get_ref());
-        }
-        if let Some(peer) = &file.peer {
-            config.peer =
-                Some(resolve(peer.get_ref(), file.listen).map_err(|cause| at(peer.span().start, cause))?);
-        }
-        config.listen = match (file.listen, config.peer) {
-            (Some(listen), _) => listen,
-            (None, Some(SocketAddr::V4(_))) => (Ipv4Addr::UNSPECIFIED, 0).into(),
-            (None, Some(SocketAddr::V6(_))) => (Ipv6Addr::UNSPECIFIED, 0).into(),
-            (None, None) => {
-                return Err(Error::file(
-                    path,
-                    "needs `peer`, to call the other gateway, or `listen`, to be called",
-                ));
-            }
+        let peer_key = PublicKey::load(&folder.join(file.peer_key))?;
+        let look_up = |Peer { written, .. }| {
+            let source = Source { path, text };
+            resolve(written.get_ref(), file.listen).map_err(|cause| source.error(written.span().start, cause))
         };
-        Ok(config)
+        let peer = file.peer.map(look_up).transpose()?;
+        let any_port = match peer {
+            Some(SocketAddr::V6(_)) => (Ipv6Addr::UNSPECIFIED, 0).into(),
+            _ => (Ipv4Addr::UNSPECIFIED, 0).into(),
+        };
+        Ok(Self {
+            gateway: file.gateway,
+            private_key,
+            peer_key,
+            listen: file.listen.unwrap_or(any_port),
+            peer,
+            device: file.device,
+            addresses: file.addresses,
+            routes: file.routes,
+            table: file.table,
+            peer_sources: file.peer_sources,
+            mtu: file.mtu,
+            spin: file.spin,
+            shaping: Some(file.shaping),
+        })
     }
+}
+
+fn is_device_name(name: &str) -> bool {
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    plain && (1..=MAX_DEVICE_NAME).contains(&name.len())
 }
 
 /// An address of `peer` that a socket on `listen` can send to.
@@ -137,6 +219,18 @@ mod tests {
     }
 
     #[test]
+    fn the_peer_may_send_from_the_routed_networks_unless_the_file_says_otherwise() {
+        let start = "gateway = 'server'\nprivate_key = 'a.key'\npeer_key = 'b.pub'\nlisten = '0.0.0.0:1'\n";
+        let sources = |rest: &str| {
+            let config = parse(&format!("{start}addresses = ['10.47.0.2/24']\n{rest}")).unwrap();
+            config.peer_sources.map(|networks| format!("{networks:?}"))
+        };
+        assert_eq!(sources("routes = ['10.48.0.0/24']").unwrap(), "[10.48.0.0/24, 10.47.0.2/24]");
+        assert_eq!(sources("peer_sources = ['10.0.0.0/8']").unwrap(), "[10.0.0.0/8, 10.47.0.2/24]");
+        assert_eq!(sources(""), None, "its routes are added by hand");
+    }
+
+    #[test]
     fn each_mistake_is_named_with_its_line() {
         let start = "gateway = 'client'\nprivate_key = 'a.key'\npeer_key = 'b.pub'\nlisten = '0.0.0.0:1'\n";
         for (rest, expected) in [
@@ -145,6 +239,7 @@ mod tests {
             ("device = 'a b'", "line 5: device must be"),
             ("peer = '[::1]:5'", "line 5: peer and listen"),
             ("peer = '127.0.0.1'", "line 5: peer must be HOST:PORT"),
+            ("peer = 'b:port'", "line 5: peer must be HOST:PORT"),
             ("addresses = ['10.0.0.1']", "line 5: invalid IP address"),
             ("\n[shaping]\ngama = 3", "line 7: unknown field `gama`"),
             ("\n[shaping]\ngamma = -3", "line 7: gamma is -3"),

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
@@ -34,6 +35,8 @@ pub struct Status {
     pub received: u64,
     /// Datagrams dropped as forged, replayed, cut or foreign.
     pub rejected: u64,
+    /// Genuine packets dropped because their source address is not behind the peer.
+    pub wrong_source: u64,
     /// Genuine initiations refused for their timestamp: replays, or a peer whose clock is behind.
     pub stale_handshakes: u64,
     /// Handshakes completed.
@@ -58,6 +61,7 @@ pub(super) struct Endpoint {
     channel: Channel,
     outbox: Outbox,
     gateway: Gateway,
+    peer_sources: Option<Vec<IpNet>>,
     mtu: usize,
     /// Whether to call the peer before there is any traffic, so that it learns our address.
     announces: bool,
@@ -79,6 +83,7 @@ impl Endpoint {
             channel: Channel::new(config.private_key.clone(), config.peer_key.clone(), mtu, now),
             outbox,
             gateway: config.gateway,
+            peer_sources: config.peer_sources.clone(),
             mtu,
             announces: config.peer.is_some(),
             keyless_since: None,
@@ -122,7 +127,13 @@ impl Endpoint {
 
     /// Takes a datagram from the link; `None` if it was rejected.
     pub(super) fn receive(&mut self, now: Now, datagram: &[u8]) -> Option<Opened> {
-        let opened = self.channel.open(now, datagram);
+        let mut opened = self.channel.open(now, datagram);
+        if let (Some(Opened::Packet(packet)), Some(sources)) = (&opened, &self.peer_sources)
+            && !inner::comes_from(packet, sources, self.gateway)
+        {
+            self.status.wrong_source += 1;
+            opened = Some(Opened::Dummy);
+        }
         match (&opened, &mut self.outbox) {
             (None, _) => self.status.rejected += 1,
             (Some(Opened::Dummy | Opened::Packet(_)), Outbox::Shaped(shaper)) => shaper.hear_peer(),
@@ -146,7 +157,8 @@ impl Endpoint {
         let Outbox::Shaped(shaper) = &mut self.outbox else { return Slot::default() };
         let slot = shaper.step();
         self.status.active = slot.active;
-        let (mut places, can_send) = (slot.quota, self.channel.can_send(now));
+        let mut places = slot.quota;
+        let can_send = self.channel.can_send(now);
         if places > 0
             && let Some(bytes) = self.channel.handshake(now, true)
         {

@@ -6,15 +6,20 @@ use std::path::Path;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use zeroize::Zeroizing;
 
 use super::{Error, session};
 
 const PRIVATE_LABEL: &str = "wfeval-private-key";
-const PUBLIC_LABEL: &str = "wfeval-public-key";
+pub(super) const PUBLIC_LABEL: &str = "wfeval-public-key";
+const MAX_FILE_BYTES: usize = 1024;
 
-/// A gateway's secret X25519 key. It never shows in debug output.
+/// Boxed, so that moving a key leaves no copy behind.
+type Secret = Box<Zeroizing<[u8; 32]>>;
+
+/// A gateway's secret X25519 key. It never shows in debug output, and is wiped when dropped.
 #[derive(Clone)]
-pub struct PrivateKey(pub(super) [u8; 32]);
+pub struct PrivateKey(pub(super) Secret);
 
 /// The other gateway's X25519 key.
 #[derive(Clone)]
@@ -45,14 +50,14 @@ impl KeyPair {
     /// A new pair from the operating system's randomness.
     pub fn generate() -> Self {
         let pair = session::noise().generate_keypair().expect("the operating system has randomness");
-        let bytes = |key: Vec<u8>| key.try_into().expect("X25519 keys have 32 bytes");
-        Self { private: PrivateKey(bytes(pair.private)), public: PublicKey(bytes(pair.public)) }
+        let bytes = |key: Vec<u8>| secret(&Zeroizing::new(key)).expect("X25519 keys have 32 bytes");
+        Self { private: PrivateKey(bytes(pair.private)), public: PublicKey(**bytes(pair.public)) }
     }
 
-    /// Writes two new files that only their owner can read. An existing file is never replaced.
+    /// Writes two new files, the private one for its owner alone. An existing file is never replaced.
     pub fn save(&self, private: &Path, public: &Path) -> Result<(), Error> {
-        write(private, PRIVATE_LABEL, &self.private.0)?;
-        write(public, PUBLIC_LABEL, &self.public.0).inspect_err(|_| drop(fs::remove_file(private)))
+        write(private, PRIVATE_LABEL, &self.private.0, 0o600)?;
+        write(public, PUBLIC_LABEL, &self.public.0, 0o644).inspect_err(|_| drop(fs::remove_file(private)))
     }
 }
 
@@ -73,33 +78,48 @@ impl PrivateKey {
 impl PublicKey {
     /// Reads a key.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        read(path, PUBLIC_LABEL).map(Self)
+        read(path, PUBLIC_LABEL).map(|key| Self(**key))
     }
 }
 
-fn write(path: &Path, label: &str, key: &[u8; 32]) -> Result<(), Error> {
+fn write(path: &Path, label: &str, key: &[u8; 32], mode: u32) -> Result<(), Error> {
     let created = File::options().write(true).create_new(true).mode(0o600).open(path);
     let mut file = created.map_err(|cause| match cause.kind() {
         ErrorKind::AlreadyExists => Error::file(path, "already exists, and a key is never overwritten"),
         _ => Error::file(path, cause),
     })?;
-    writeln!(file, "{label} {}", STANDARD.encode(key)).and_then(|()| file.sync_all()).map_err(|cause| {
+    let encoded = Zeroizing::new(STANDARD.encode(key));
+    // Set apart from the creation, which a strict umask would narrow.
+    let permitted = file.set_permissions(fs::Permissions::from_mode(mode));
+    let written = permitted.and_then(|()| writeln!(file, "{label} {}", encoded.as_str()));
+    written.and_then(|()| file.sync_all()).map_err(|cause| {
         let _ = fs::remove_file(path);
         Error::file(path, cause)
     })
 }
 
 /// The label keeps a private key from being taken for a public one. No error quotes the file.
-fn read(path: &Path, label: &str) -> Result<[u8; 32], Error> {
-    let mut bytes = Vec::new();
+fn read(path: &Path, label: &str) -> Result<Secret, Error> {
+    // With room to spare, since growing would leave an unwiped copy.
+    let mut bytes = Zeroizing::new(Vec::with_capacity(2 * MAX_FILE_BYTES));
     File::open(path)
-        .and_then(|file| file.take(1024).read_to_end(&mut bytes))
+        .and_then(|file| file.take(MAX_FILE_BYTES as u64).read_to_end(&mut bytes))
         .map_err(|cause| Error::file(path, cause))?;
-    // The file is ASCII, so this undoes byte-order marks and UTF-16.
-    let text: String = bytes.into_iter().filter(u8::is_ascii_graphic).map(char::from).collect();
-    text.strip_prefix(label)
-        .and_then(|key| STANDARD.decode(key).ok()?.try_into().ok())
+    decode(&bytes, label)
         .ok_or_else(|| Error::file(path, format!("expected a line `{label} …` from `wfeval tunnel keygen`")))
+}
+
+pub(super) fn decode(file: &[u8], label: &str) -> Option<Secret> {
+    let mut text = Zeroizing::new(file.to_vec());
+    // The file is ASCII, so this undoes byte-order marks and UTF-16.
+    text.retain(u8::is_ascii_graphic);
+    secret(&Zeroizing::new(STANDARD.decode(text.strip_prefix(label.as_bytes())?).ok()?))
+}
+
+fn secret(bytes: &[u8]) -> Option<Secret> {
+    let mut key = Secret::default();
+    (bytes.len() == key.len()).then(|| key.copy_from_slice(bytes))?;
+    Some(key)
 }
 
 #[cfg(test)]
@@ -116,9 +136,11 @@ mod tests {
         assert_eq!(PrivateKey::load(&private).unwrap().0, pair.private.0);
         assert_eq!(PublicKey::load(&public).unwrap().0, pair.public.0);
         assert!(PrivateKey::load(&public).is_err());
+        let mode = |path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
+        assert_eq!([mode(&private), mode(&public)], [0o600, 0o644]);
 
         let mix_up = PublicKey::load(&private).unwrap_err().to_string();
-        assert!(!mix_up.contains(&STANDARD.encode(pair.private.0)), "{mix_up}");
+        assert!(!mix_up.contains(&STANDARD.encode(**pair.private.0)), "{mix_up}");
 
         fs::set_permissions(&private, fs::Permissions::from_mode(0o640)).unwrap();
         assert!(PrivateKey::load(&private).unwrap_err().to_string().contains("chmod 600"));

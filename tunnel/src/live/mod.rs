@@ -4,8 +4,13 @@ mod channel;
 mod config;
 mod config_file;
 mod endpoint;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
+mod guard;
 mod inner;
 mod keys;
+mod program;
 mod realtime;
 mod replay;
 mod routes;
@@ -13,12 +18,14 @@ mod runner;
 mod session;
 #[cfg(test)]
 mod tests;
+mod wiping;
 
 use std::io;
 use std::path::PathBuf;
 
 pub use config::{Config, Gateway};
 pub use endpoint::Status;
+pub use guard::{Guard, GuardWatch, Interfaces, Protection};
 pub use keys::{KeyPair, PrivateKey, PublicKey};
 pub use realtime::prefer_punctuality;
 pub use runner::{Log, Monitor, Tunnel};

@@ -1,17 +1,31 @@
 //! Routes into the tunnel's device. The kernel removes them when the device goes.
 
 use std::io;
-use std::process::Command;
 
+use super::program::ip;
 use super::{Config, Error};
 
-pub(super) fn add(config: &Config) -> Result<(), Error> {
-    for route in &config.routes {
-        let (network, table) =
-            (route.trunc().to_string(), config.table.map_or("main".into(), |table| table.to_string()));
-        ip(&["route", "add", &network, "dev", &config.device, "table", &table])
-            .map_err(Error::system(format!("route {network} through {}", config.device)))?;
+impl Config {
+    /// Takes the routes of a running tunnel away, or puts them back. Without them a guard's routing rules
+    /// drop packets before the kernel can say anything about them.
+    pub fn set_routed(&self, routed: bool) -> Result<(), Error> {
+        change(self, if routed { "replace" } else { "delete" })
     }
+}
+
+fn change(config: &Config, verb: &str) -> Result<(), Error> {
+    let table = config.table.map_or("main".into(), |table| table.to_string());
+    for route in &config.routes {
+        let network = route.trunc().to_string();
+        // Network managers delete routes that are not their own, but leave the kernel's.
+        ip(&["route", verb, &network, "dev", &config.device, "table", &table, "protocol", "kernel"])
+            .map_err(Error::system(format!("{verb} the route to {network} through {}", config.device)))?;
+    }
+    Ok(())
+}
+
+pub(super) fn add(config: &Config) -> Result<(), Error> {
+    change(config, "add")?;
     if let Some(peer) = config.peer.filter(|_| !config.routes.is_empty()) {
         // No route yet is no fault: the network may come up later.
         let way = ip(&["route", "get", &peer.ip().to_string()]).unwrap_or_default();
@@ -21,15 +35,4 @@ pub(super) fn add(config: &Config) -> Result<(), Error> {
         }
     }
     Ok(())
-}
-
-fn ip(arguments: &[&str]) -> io::Result<String> {
-    let output = Command::new("ip").args(arguments).output();
-    let output =
-        output.map_err(|cause| io::Error::other(format!("`ip`, from iproute2, does not run: {cause}")))?;
-    if output.status.success() {
-        Ok(String::from_utf8_lossy(&output.stdout).into())
-    } else {
-        Err(io::Error::other(String::from_utf8_lossy(&output.stderr).trim().to_owned()))
-    }
 }

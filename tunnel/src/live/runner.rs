@@ -34,6 +34,7 @@ const SOCKET_BUFFER_BYTES: usize = 4 << 20;
 pub struct Monitor {
     stop: AtomicBool,
     refusing: AtomicBool,
+    holding: AtomicBool,
     status: Mutex<Status>,
 }
 
@@ -46,6 +47,15 @@ impl Monitor {
     /// Drops users' packets from now on, so that the tunnel comes to rest without cutting a trace short.
     pub fn refuse_new_packets(&self) {
         self.refusing.store(true, Ordering::Relaxed);
+    }
+
+    /// While `holding`, packets are dropped in both directions.
+    pub fn hold(&self, holding: bool) {
+        self.holding.store(holding, Ordering::Relaxed);
+    }
+
+    fn is_holding(&self) -> bool {
+        self.holding.load(Ordering::Relaxed)
     }
 
     /// Makes [`Tunnel::run`] return.
@@ -191,7 +201,7 @@ impl Tunnel {
     fn read_device(&mut self, until: Instant) -> Result<(), Error> {
         for _ in reads(until) {
             match self.device.recv(&mut self.buffer) {
-                Ok(_) if self.monitor.refusing.load(Ordering::Relaxed) => {}
+                Ok(_) if self.monitor.refusing.load(Ordering::Relaxed) || self.monitor.is_holding() => {}
                 Ok(size) => self.endpoint.submit(&self.buffer[..size]),
                 Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
                 Err(cause) => return Err(Error::system("read from the TUN device")(cause)),
@@ -206,7 +216,9 @@ impl Tunnel {
             let Ok((size, source)) = self.socket.recv_from(&mut self.buffer) else { break };
             let Some(opened) = self.endpoint.receive(now, &self.buffer[..size]) else { continue };
             self.peer = Some(source);
-            if let Opened::Packet(packet) = opened {
+            if let Opened::Packet(packet) = opened
+                && !self.monitor.is_holding()
+            {
                 // The kernel refuses what is not IP, or all while the device is down: a loss like any other.
                 let _ = self.device.send(&packet);
             }

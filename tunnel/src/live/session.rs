@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::replay::ReplayWindow;
+use super::wiping::WipingResolver;
 
 const NOISE_PROTOCOL: &str = "Noise_KK_25519_ChaChaPoly_BLAKE2s";
 const VERSION: u8 = 1;
@@ -13,7 +14,8 @@ const LENGTH_BYTES: usize = 2;
 pub(super) const OVERHEAD: usize = HEADER_BYTES + LENGTH_BYTES + TAG_BYTES;
 
 pub(super) fn noise<'a>() -> snow::Builder<'a> {
-    snow::Builder::new(NOISE_PROTOCOL.parse().expect("a protocol that snow knows"))
+    let protocol = NOISE_PROTOCOL.parse().expect("a protocol that snow knows");
+    snow::Builder::with_resolver(protocol, Box::new(WipingResolver::new()))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,27 +64,25 @@ pub(super) struct Session {
     pub(super) id: u32,
     pub(super) agreed_at: Duration,
     keys: snow::StatelessTransportState,
-    next_counter: u64,
     window: ReplayWindow,
 }
 
 impl Session {
     pub(super) fn new(id: u32, handshake: snow::HandshakeState, now: Duration) -> Self {
         let keys = handshake.into_stateless_transport_mode().expect("the handshake has finished");
-        Self { id, agreed_at: now, keys, next_counter: 0, window: ReplayWindow::new() }
+        Self { id, agreed_at: now, keys, window: ReplayWindow::new() }
     }
 
     pub(super) fn is_initiator(&self) -> bool {
         self.keys.is_initiator()
     }
 
-    /// Pads `packet` to the MTU and encrypts it. An empty packet is a dummy.
-    pub(super) fn seal(&mut self, message: Message, packet: &[u8], mtu: usize) -> Vec<u8> {
+    /// Pads `packet` to the MTU and encrypts it. An empty packet is a dummy. No `counter` may come twice.
+    pub(super) fn seal(&self, message: Message, counter: u64, packet: &[u8], mtu: usize) -> Vec<u8> {
         let mut plain = vec![0; LENGTH_BYTES + mtu];
         plain[..LENGTH_BYTES].copy_from_slice(&(packet.len() as u16).to_be_bytes());
         plain[LENGTH_BYTES..][..packet.len()].copy_from_slice(packet);
-        let header = Header { message, session: self.id, counter: self.next_counter };
-        self.next_counter += 1;
+        let header = Header { message, session: self.id, counter };
         let mut datagram = vec![0; OVERHEAD + mtu];
         let (clear, sealed) = datagram.split_at_mut(HEADER_BYTES);
         clear.copy_from_slice(&header.bytes());

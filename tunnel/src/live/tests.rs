@@ -8,6 +8,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::channel::{Now, Opened};
 use super::endpoint::{Datagram, Endpoint};
+use super::session::{Header, Message};
 use super::{Config, Gateway, KeyPair};
 use crate::Settings;
 
@@ -196,6 +197,40 @@ fn a_peer_with_the_wrong_key_gets_nothing() {
         pair.ends[0].status(pair.now(0)).resting,
         "packets that can never leave must not keep the link awake"
     );
+}
+
+#[test]
+fn filler_without_keys_has_the_headers_that_data_has() {
+    let mut pair = Pair::new(0);
+    // Before any keys, with keys, and after they have expired.
+    for (loss, seconds) in [(1.0, 3), (0.0, 3), (1.0, 200), (0.0, 3)] {
+        pair.loss = loss;
+        pair.run(seconds, &[0]);
+    }
+    let mut announced = Vec::new();
+    let mut counters = Vec::new();
+    for header in pair.sent[0].iter().map(|datagram| Header::parse(datagram).unwrap()) {
+        match header.message {
+            Message::Initiation | Message::Response => announced.push(header.session),
+            Message::Scheduled | Message::Confirmation => {
+                assert!(announced.contains(&header.session), "{header:?}");
+                counters.push(header.counter);
+            }
+        }
+    }
+    counters.sort_unstable();
+    assert!(counters.len() > 1000 && counters.iter().copied().eq(0..counters.len() as u64));
+}
+
+#[test]
+fn a_packet_from_outside_the_peers_networks_is_dropped_and_counted() {
+    for (network, delivered) in [("10.0.0.0/24", 20), ("10.0.1.0/24", 0)] {
+        let mut pair = Pair::new(0);
+        pair.configs[1].peer_sources = Some(vec![network.parse().unwrap()]);
+        pair.restart(1);
+        assert_eq!(pair.run(1, &[0])[1] + pair.run(5, &[])[1], delivered);
+        assert_eq!(pair.ends[1].status(pair.now(1)).wrong_source, 20 - delivered as u64);
+    }
 }
 
 #[test]
