@@ -1,13 +1,12 @@
 //! The `wfeval` command line: each command parses, calls the crates, and prints.
 
-mod cells;
 mod commands;
 mod commentary;
 mod console;
 mod options;
 mod performance;
-mod recovery;
 mod results;
+mod watcher;
 
 use std::process::ExitCode;
 

@@ -84,11 +84,6 @@ fn compare_resumes_only_what_still_holds_and_sets_the_exit_status() {
             .contains("knn got 100.0\u{a0}% on Tamaraw multiple=1")
     );
     assert!(
-        run(folder, "compare visits --defence buflo --attack knn --out results --max-accuracy 0.6")
-            .status
-            .success()
-    );
-    assert!(
         failure(folder, "compare visits --defence buflo --attack history --out results --max-accuracy 1", 1)
             .contains("no attack ran")
     );

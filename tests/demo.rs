@@ -63,7 +63,8 @@ fn the_quick_demo_goes_from_browser_to_report() {
     let report = fs::read_to_string(folder.path().join("demo/report.html")).unwrap();
     for part in [
         "synthetic",
-        "k-NN on Seculink",
+        "Every attack on Seculink",
+        "What the eavesdropper sees",
         "Pages for each distinct history",
         "Probability by page",
         "Overhead",

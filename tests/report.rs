@@ -82,7 +82,7 @@ fn reports_fetch_nothing_log_nothing_and_show_hostile_names_as_text() {
 
         for (file, names) in [
             ("attack/report.html", &NAMES[..]),
-            ("attack/exports/figure-1.svg", &NAMES),
+            ("attack/exports/figure-3.svg", &NAMES),
             ("deniability/report.html", &NAMES),
             ("explain/report.html", &NAMES[..1]),
             ("compare/report.html", &NAMES),

@@ -2,11 +2,12 @@ use datasets::Visit;
 use networks::Kind;
 use serde::Serialize;
 
+use crate::budget::Portion;
 use crate::classifier::{Classifier, Workload};
 use crate::{Settings, cumul, history, kfp, knn, neural, timing};
 
-/// Attacks that are expected to take longer than this on two cores run only when they are asked for.
-const QUICK_SECONDS: f64 = 150.0;
+/// The estimated seconds on two cores that an attack gets when nobody named it.
+const BUDGET_SECONDS: f64 = 150.0;
 
 /// One way of telling pages apart.
 #[derive(Clone, Copy, Debug)]
@@ -89,32 +90,23 @@ impl Attack {
     }
 }
 
-/// The attacks `asked` for that suit; or if none is asked for, the classical ones that suit and are quick.
-pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<Attack>, Vec<LeftOut>) {
-    let (mut chosen, mut left_out) = (Vec::<Attack>::new(), Vec::new());
-    for &attack in asked {
+/// The attacks `asked` for that suit, whole; or if none is asked for, what the budget allows of each classical one.
+pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<(Attack, Portion)>, Vec<LeftOut>) {
+    let defaults: Vec<Attack> = Attack::ALL.iter().copied().filter(|attack| !attack.is_neural()).collect();
+    let mut chosen = Vec::<(Attack, Portion)>::new();
+    let mut left_out = Vec::new();
+    for &attack in if asked.is_empty() { &defaults } else { asked } {
         match attack.estimate(workload) {
-            Ok(_) => chosen.extend(chosen.iter().all(|other| other.name != attack.name).then_some(attack)),
             Err(reason) => left_out.push(LeftOut { name: attack.name, reason }),
-        }
-    }
-    if asked.is_empty() {
-        let classical = || Attack::ALL.iter().filter(|attack| !attack.is_neural());
-        let estimates: Vec<_> = classical().map(|attack| attack.estimate(workload)).collect();
-        let limit = estimates.iter().flatten().copied().fold(f64::INFINITY, f64::min).max(QUICK_SECONDS);
-        for (&attack, estimate) in classical().zip(estimates) {
-            let name = attack.name;
-            match estimate {
-                Ok(seconds) if seconds <= limit => chosen.push(attack),
-                Ok(seconds) => {
-                    let reason = format!(
-                        "it would take roughly {:.0} minutes on two cores; --attack {name} runs it",
-                        seconds / 60.0
-                    );
-                    left_out.push(LeftOut { name, reason });
-                }
-                Err(reason) => left_out.push(LeftOut { name, reason }),
+            Ok(_) if chosen.iter().any(|(other, _)| other.name == attack.name) => {}
+            Ok(_) if asked.is_empty() => {
+                let seconds = |part: &Workload| attack.estimate(part).unwrap_or(0.0);
+                chosen.push((
+                    attack,
+                    Portion::within(BUDGET_SECONDS * workload.settings.effort, workload, seconds),
+                ));
             }
+            Ok(_) => chosen.push((attack, Portion::whole(workload))),
         }
     }
     (chosen, left_out)

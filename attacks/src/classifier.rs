@@ -9,6 +9,7 @@ use crate::{Error, Settings};
 pub(crate) const RANKED: usize = 5;
 
 /// One fold's work. The test visits' labels are not in it, so no attack can see them.
+#[derive(Clone)]
 pub(crate) struct Task {
     /// Indexes of visits, in a seeded random order: whichever comes first may win a tie.
     pub(crate) train: Vec<usize>,
@@ -51,6 +52,7 @@ pub(crate) trait Classifier: Sync {
 }
 
 /// The size of a job, for estimates of time.
+#[derive(Clone, Copy)]
 pub(crate) struct Workload<'a> {
     pub(crate) visits: &'a [&'a Visit],
     pub(crate) settings: &'a Settings,
@@ -71,6 +73,29 @@ impl<'a> Workload<'a> {
 }
 
 impl Task {
+    /// The same task with that `share` of each class's training visits, rounded up.
+    pub(crate) fn with_share_of_training(&self, share: f64) -> Self {
+        let members = crate::folds::members(&self.labels, self.classes);
+        let first =
+            |class: &Vec<usize>| class[..(class.len() as f64 * share - 1e-9).ceil() as usize].to_vec();
+        let mut kept: Vec<usize> = members.iter().flat_map(first).collect();
+        kept.sort_unstable();
+        Self {
+            train: kept.iter().map(|&place| self.train[place]).collect(),
+            labels: kept.iter().map(|&place| self.labels[place]).collect(),
+            ..self.clone()
+        }
+    }
+
+    /// The training visits of the median monitored page.
+    pub(crate) fn visits_a_page(&self) -> usize {
+        let members = crate::folds::members(&self.labels, self.classes);
+        let mut counts: Vec<usize> =
+            members[..self.unmonitored.unwrap_or(self.classes)].iter().map(Vec::len).collect();
+        counts.sort_unstable();
+        counts[(counts.len() - 1) / 2]
+    }
+
     /// Every class in a seeded random order, in which the earlier wins a tie.
     pub(crate) fn classes_in_random_order(&self) -> Vec<usize> {
         let mut classes: Vec<usize> = (0..self.classes).collect();

@@ -5,9 +5,10 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::attack::Method;
-use crate::classifier::{Answer, Workload};
+use crate::classifier::{Answer, Task, Workload};
 use crate::sample::Sample;
-use crate::{Attack, Bound, Error, LeftOut, Model, Score, Settings, attack, neural};
+use crate::score::Run;
+use crate::{Attack, Bound, Error, LeftOut, Model, Repeats, Score, Settings, attack, neural};
 
 /// How some attacks did on one dataset.
 #[derive(Clone, Debug, Serialize)]
@@ -21,7 +22,9 @@ pub struct Evaluation {
     pub unmonitored: usize,
     /// The visits that attacks were tested on, each once.
     pub tested: usize,
-    /// Whether those were another dataset's.
+    /// Those of them that also occur in training.
+    pub repeats: Repeats,
+    /// Whether they were another dataset's.
     pub across: bool,
     /// The settings used; `folds` is lowered if pages have fewer visits, and is 1 for a single test.
     pub settings: Settings,
@@ -49,7 +52,8 @@ impl Evaluation {
 /// Hears the attack, the folds done and the number of folds.
 type Progress<'a> = &'a (dyn Fn(Attack, usize, usize) + Sync);
 
-/// Trains and tests each attack on parts of one dataset. With no `attacks`, runs those that suit and are quick.
+/// Trains and tests each attack on parts of one dataset. With no `attacks`, runs the default ones that suit, each
+/// on as many folds and visits as fit a budget of work.
 pub fn evaluate(
     dataset: &Dataset,
     attacks: &[Attack],
@@ -81,10 +85,14 @@ pub fn apply(model: &Model, dataset: &Dataset, settings: &Settings) -> Result<Ev
     let settings = Settings { folds: 1, open_world: model.is_open_world(), bound: false, ..settings.clone() };
     let sample = Sample::unseen_by(model, dataset, &settings)?;
     let answer = model.answer(&sample.visits, &sample.tasks[0], settings.training.device)?;
-    Ok(Evaluation {
-        across: true,
-        ..conclude(&sample, vec![(model.attack(), vec![answer])], Vec::new(), settings)
-    })
+    let run = Run {
+        attack: model.attack(),
+        tasks: sample.tasks.clone(),
+        answers: vec![answer],
+        ran_on: None,
+        training_visits: model.visits_a_page(),
+    };
+    Ok(Evaluation { across: true, ..conclude(&sample, &[run], Vec::new(), settings) })
 }
 
 /// Of the `attacks`, those that suit the data, and the others; with none, those that an evaluation would choose.
@@ -95,7 +103,9 @@ pub fn plan(
     settings: &Settings,
 ) -> Result<(Vec<Attack>, Vec<LeftOut>), Error> {
     settings.check()?;
-    Ok(attack::choose(attacks, &Workload::of(&Sample::new(dataset, test, settings)?, settings)))
+    let sample = Sample::new(dataset, test, settings)?;
+    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample, settings));
+    Ok((chosen.into_iter().map(|(attack, _)| attack).collect(), left_out))
 }
 
 fn run(
@@ -109,27 +119,37 @@ fn run(
     if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attacks.is_empty()) {
         return Err(Error::Unsuited { name, reason: reason.clone() });
     }
-    let answer = |attack| Ok((attack, answers(attack, &sample, &settings, progress)?));
-    Ok(conclude(&sample, chosen.into_iter().map(answer).collect::<Result<_, Error>>()?, left_out, settings))
+    let mut runs = Vec::new();
+    for (attack, portion) in chosen {
+        let tasks = portion.tasks(&sample.tasks);
+        runs.push(Run {
+            attack,
+            answers: answers(attack, &sample, &tasks, &settings, progress)?,
+            ran_on: portion.describe(&sample.tasks),
+            training_visits: tasks[0].visits_a_page(),
+            tasks,
+        });
+    }
+    Ok(conclude(&sample, &runs, left_out, settings))
 }
 
 /// One for each fold.
 fn answers(
     attack: Attack,
     sample: &Sample,
+    tasks: &[Task],
     settings: &Settings,
     progress: Progress,
 ) -> Result<Vec<Answer>, Error> {
-    let (tasks, done) = (&sample.tasks, AtomicUsize::new(0));
+    let done = AtomicUsize::new(0);
     progress(attack, 0, tasks.len());
     let count = |_: &Answer| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len());
     let classifier = match attack.method {
         Method::Classical(_, prepare) => prepare(&sample.visits, settings),
         // One at a time: each keeps every thread busy.
         Method::Neural(kind) => {
-            return (0..tasks.len())
-                .map(|fold| neural::answer(kind, sample, fold, settings).inspect(count))
-                .collect();
+            let course = neural::Course::new(kind, sample, tasks, settings);
+            return (0..tasks.len()).map(|fold| course.answer(fold).inspect(count)).collect();
         }
     };
     let mut answers = Vec::new();
@@ -141,31 +161,26 @@ fn answers(
     Ok(answers)
 }
 
-fn conclude(
-    sample: &Sample,
-    answered: Vec<(Attack, Vec<Answer>)>,
-    left_out: Vec<LeftOut>,
-    settings: Settings,
-) -> Evaluation {
+fn conclude(sample: &Sample, runs: &[Run], left_out: Vec<LeftOut>, settings: Settings) -> Evaluation {
     let Sample { pages, visits, labels, tasks, .. } = sample;
-    let (mut scores, mut warnings) = (Vec::new(), sample.warnings.clone());
-    for (attack, answers) in answered {
-        for warning in answers.iter().flat_map(|answer| &answer.warnings) {
-            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
-        }
-        scores.push(Score::new(attack, sample, &answers, settings.base_rate));
+    let mut warnings = sample.warnings.clone();
+    for warning in runs.iter().flat_map(|run| &run.answers).flat_map(|answer| &answer.warnings) {
+        warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
     }
     let mut tested = vec![0_usize; tasks[0].classes];
     tasks.iter().flat_map(|task| &task.test).for_each(|&visit| tested[labels[visit]] += 1);
+    let repeats = Repeats::count(sample);
+    warnings.extend(repeats.warning(tested.iter().sum(), sample.defended));
     let unmonitored = labels.iter().filter(|&&label| label == pages.len()).count();
     Evaluation {
         pages: pages.len(),
         visits: labels.len() - unmonitored,
         unmonitored,
         tested: tested.iter().sum(),
+        repeats,
         across: false,
         chance: tested.iter().max().map_or(0.0, |&most| most as f64 / tested.iter().sum::<usize>() as f64),
-        attacks: scores,
+        attacks: runs.iter().map(|run| Score::new(run, sample, &settings)).collect(),
         left_out,
         bayes_bound: (settings.bound && !settings.open_world)
             .then(|| Bound::estimate(visits, labels, pages.len(), tasks)),

@@ -2,6 +2,7 @@
 
 mod attack;
 mod bound;
+mod budget;
 mod classifier;
 mod cumul;
 mod evaluate;
@@ -15,6 +16,7 @@ mod metrics;
 mod neighbours;
 mod neural;
 mod open_world;
+mod repeats;
 mod sample;
 mod score;
 mod settings;
@@ -26,8 +28,10 @@ mod warping;
 pub use attack::{Attack, LeftOut};
 pub use bound::Bound;
 pub use evaluate::{Evaluation, apply, evaluate, evaluate_across, plan};
+pub use metrics::Tally;
 pub use neural::{Event, Listener, Model, Training};
-pub use open_world::{CurvePoint, OpenWorld};
+pub use open_world::{CurvePoint, OpenWorld, Reach};
+pub use repeats::Repeats;
 pub use score::{Confusion, Importance, PageScore, Prediction, Score};
 pub use settings::{Settings, Solver, Split};
 

@@ -1,11 +1,15 @@
+use serde::{Deserialize, Serialize};
+
 /// The normal quantile of a two-sided 95 % interval.
 pub(crate) const Z: f64 = 1.959_963_985;
 
 /// Successes among trials.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tally {
-    pub(crate) hits: usize,
-    pub(crate) trials: usize,
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally {
+    /// The successes.
+    pub hits: usize,
+    /// The trials.
+    pub trials: usize,
 }
 
 impl Tally {
@@ -14,12 +18,13 @@ impl Tally {
         self.trials += 1;
     }
 
-    pub(crate) fn share(self) -> Option<f64> {
+    /// `None` without trials.
+    pub fn share(self) -> Option<f64> {
         (self.trials > 0).then(|| self.hits as f64 / self.trials as f64)
     }
 
     /// Wilson's 95 % interval.
-    pub(crate) fn interval(self) -> [f64; 2] {
+    pub fn interval(self) -> [f64; 2] {
         let Some(share) = self.share() else { return [0.0, 1.0] };
         let trials = self.trials as f64;
         let centre = share + Z * Z / (2.0 * trials);

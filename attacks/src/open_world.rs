@@ -1,7 +1,8 @@
 //! The open world's rates, and Wang's r-precision (IEEE S&P 2020).
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use crate::Settings;
 use crate::classifier::Guess;
 use crate::metrics::{Tally, Z};
 
@@ -24,6 +25,35 @@ pub struct CurvePoint {
     pub r_precision: f64,
 }
 
+/// The most that an attack can find if it may raise some false alarms.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Reach {
+    /// The rate of false alarms allowed.
+    pub max_fpr: f64,
+    /// The monitored visits given their own page, at the best threshold within that.
+    pub found: Tally,
+    /// The same at the best threshold whose false alarms may, at 95 %, be within it.
+    pub found_at_most: Tally,
+}
+
+impl Reach {
+    /// Takes in the rules between two thresholds: an attacker can draw lots between them.
+    fn include(&mut self, stricter: Alarms, laxer: Alarms) {
+        let trials = laxer.unfounded.trials as f64;
+        let allowed = self.max_fpr * trials;
+        let margin = Z * (allowed * (1.0 - self.max_fpr)).sqrt();
+        for (found, allowed) in [(&mut self.found, allowed), (&mut self.found_at_most, allowed + margin)] {
+            let spare = allowed + 1e-9 - stricter.unfounded.hits as f64;
+            if spare >= 0.0 {
+                let share = (spare / (laxer.unfounded.hits - stricter.unfounded.hits) as f64).min(1.0);
+                let gained = share * (laxer.right.hits - stricter.right.hits) as f64;
+                found.hits = found.hits.max(stricter.right.hits + gained as usize);
+            }
+        }
+    }
+}
+
 /// How an attack did where most visits are to pages that it does not watch for.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -44,6 +74,8 @@ pub struct OpenWorld {
     pub r_precision: f64,
     /// A cautious lower limit of that, which no small test can make perfect.
     pub r_precision_lower: f64,
+    /// What a verdict judges.
+    pub reach: Reach,
     /// From the surest answers to all of them.
     pub curve: Vec<CurvePoint>,
 }
@@ -90,7 +122,8 @@ impl Alarms {
 
 impl OpenWorld {
     /// `outcomes` are each tested visit's true class and the guess at it.
-    pub(crate) fn new(outcomes: &[(usize, &Guess)], unmonitored: usize, base_rate: f64) -> Self {
+    pub(crate) fn new(outcomes: &[(usize, &Guess)], unmonitored: usize, settings: &Settings) -> Self {
+        let base_rate = settings.base_rate;
         let others = outcomes.iter().filter(|&&(label, _)| label == unmonitored).count();
         let [monitored, others] = [outcomes.len() - others, others].map(|trials| Tally { hits: 0, trials });
         let none = Alarms { right: monitored, wrong: monitored, unfounded: others };
@@ -99,9 +132,14 @@ impl OpenWorld {
 
         let mut by_confidence = outcomes.to_vec();
         by_confidence.sort_by(|a, b| b.1.confidence.total_cmp(&a.1.confidence));
-        let (mut raised, mut curve, mut since) = (none, Vec::new(), 0);
+        let mut reach = Reach { max_fpr: settings.max_fpr, found: monitored, found_at_most: monitored };
+        reach.include(none, alarms);
+        let mut raised = none;
+        let mut curve = Vec::new();
+        let mut since = 0;
         let levels: Vec<_> = by_confidence.chunk_by(|a, b| a.1.confidence == b.1.confidence).collect();
         for (index, level) in levels.iter().enumerate() {
+            let stricter = raised;
             for &(label, guess) in *level {
                 raised.raise(
                     label,
@@ -109,6 +147,7 @@ impl OpenWorld {
                     unmonitored,
                 );
             }
+            reach.include(stricter, raised);
             since += level.len();
             if since * CURVE_POINTS >= outcomes.len() || index + 1 == levels.len() {
                 curve.push(raised.point(level[0].1.confidence, base_rate));
@@ -116,7 +155,8 @@ impl OpenWorld {
             }
         }
 
-        let ([tpr, wpr, fpr], fpr_interval) = (alarms.rates(), alarms.unfounded.interval());
+        let [tpr, wpr, fpr] = alarms.rates();
+        let fpr_interval = alarms.unfounded.interval();
         let margin = |rate: f64| Z * (rate * (1.0 - rate) / monitored.trials.max(1) as f64).sqrt();
         let CurvePoint { precision, r_precision, .. } = alarms.point(0.0, base_rate);
         let r_precision_lower =
@@ -130,6 +170,7 @@ impl OpenWorld {
             precision,
             r_precision,
             r_precision_lower,
+            reach,
             curve,
         }
     }
@@ -152,7 +193,9 @@ mod tests {
             vec![(2, &miss); 198],
         ]
         .concat();
-        let rates = OpenWorld::new(&outcomes, 2, 20.0);
+        let rates = OpenWorld::new(&outcomes, 2, &Settings { max_fpr: 0.5, ..Settings::default() });
+        // 98 more false alarms are allowed, of the 198 that would bring the last 15 visits; or 111.9 at most.
+        assert_eq!([rates.reach.found.hits, rates.reach.found_at_most.hits], [87, 88]);
         assert_eq!([rates.tpr, rates.wpr, rates.fpr, rates.precision], [0.8, 0.05, 0.01, 80.0 / 87.0]);
         assert!((rates.r_precision - 0.8 / 1.05).abs() < 1e-12);
         // (0.8 - 0.0784) / (0.8 + 0.0784 + 0.05 + 0.0427 + 20 * 0.03572)

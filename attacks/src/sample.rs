@@ -19,6 +19,8 @@ pub(crate) struct Sample<'a> {
     pub(crate) numbers: Vec<u64>,
     pub(crate) labels: Vec<usize>,
     pub(crate) tasks: Vec<Task>,
+    /// Whether the data says that it was made under a defence.
+    pub(crate) defended: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -29,9 +31,12 @@ impl<'a> Sample<'a> {
         other: Option<&'a Dataset>,
         settings: &Settings,
     ) -> Result<Self, Error> {
-        let (pages, unmonitored) = (&dataset.pages[..], settings.open_world.then_some(dataset.pages.len()));
+        let pages = &dataset.pages[..];
+        let unmonitored = settings.open_world.then_some(pages.len());
         let classes = pages.len() + usize::from(settings.open_world);
-        let mut sample = Self { pages, ..Self::default() };
+        let defence = dataset.manifest.as_ref().and_then(|manifest| manifest.defence.as_deref());
+        let mut sample =
+            Self { pages, defended: defence.is_some_and(|name| name != "plain"), ..Self::default() };
         sample.add(dataset, unmonitored, settings.split, 2)?;
         let own = sample.labels.len();
         let counts: Vec<usize> = folds::members(&sample.labels, classes).iter().map(Vec::len).collect();

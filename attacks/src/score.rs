@@ -3,10 +3,10 @@ use std::collections::BTreeMap;
 use datasets::Spread;
 use serde::Serialize;
 
-use crate::classifier::{Answer, Guess, RANKED};
+use crate::classifier::{Answer, Guess, RANKED, Task};
 use crate::metrics::Tally;
 use crate::sample::Sample;
-use crate::{Attack, OpenWorld};
+use crate::{Attack, OpenWorld, Settings};
 
 /// How one attack did on one page.
 #[derive(Clone, Debug, Serialize)]
@@ -16,7 +16,11 @@ pub struct PageScore {
     pub page: String,
     /// The share of its visits that were named rightly.
     pub accuracy: f64,
-    /// The same for each fold; `None` where the fold tested none of its visits.
+    /// Its visits that were tested.
+    pub tested: usize,
+    /// The 95 % Wilson interval of the accuracy.
+    pub interval: [f64; 2],
+    /// The accuracy in each fold; `None` where the fold tested none of its visits.
     pub folds: Vec<Option<f64>>,
     /// The spread of `folds`.
     pub spread: Spread,
@@ -72,6 +76,12 @@ pub struct Score {
     pub accuracy: f64,
     /// The 95 % Wilson interval of the accuracy.
     pub interval: [f64; 2],
+    /// The visits that it was tested on.
+    pub tested: usize,
+    /// The visits that it learned a typical page from.
+    pub training_visits: usize,
+    /// The part of the folds and visits that it ran on, in words, if that was not all.
+    pub ran_on: Option<String>,
     /// The rates of the open world.
     #[serde(flatten)]
     pub open_world: Option<OpenWorld>,
@@ -92,9 +102,19 @@ pub struct Score {
     pub predictions: Vec<Prediction>,
 }
 
+/// What one attack did: an answer to each of its tasks.
+pub(crate) struct Run {
+    pub(crate) attack: Attack,
+    pub(crate) tasks: Vec<Task>,
+    pub(crate) answers: Vec<Answer>,
+    pub(crate) ran_on: Option<String>,
+    pub(crate) training_visits: usize,
+}
+
 impl Score {
-    pub(crate) fn new(attack: Attack, sample: &Sample, answers: &[Answer], base_rate: f64) -> Self {
-        let Sample { pages, labels, tasks, .. } = sample;
+    pub(crate) fn new(run: &Run, sample: &Sample, settings: &Settings) -> Self {
+        let Run { attack, tasks, answers, .. } = run;
+        let Sample { pages, labels, .. } = sample;
         let folds = tasks.iter().zip(answers).enumerate();
         let mut outcomes: Vec<(usize, usize, &Guess)> = folds
             .flat_map(|(fold, (task, answer))| {
@@ -104,7 +124,8 @@ impl Score {
         outcomes.sort_by_key(|&(visit, ..)| visit);
 
         let mut tallies = vec![vec![Tally::default(); tasks.len()]; tasks[0].classes];
-        let (mut top_k, mut confusion) = ([Tally::default(); RANKED], BTreeMap::new());
+        let mut top_k = [Tally::default(); RANKED];
+        let mut confusion = BTreeMap::new();
         for &(visit, fold, guess) in &outcomes {
             let label = labels[visit];
             tallies[label][fold].add(guess.class == label);
@@ -118,10 +139,12 @@ impl Score {
         }
         let page_score = |(page, tallies): (&String, &Vec<Tally>)| {
             let folds: Vec<Option<f64>> = tallies.iter().map(|tally| tally.share()).collect();
-            let accuracy = tallies.iter().copied().sum::<Tally>().share()?;
+            let tally: Tally = tallies.iter().copied().sum();
             Some(PageScore {
                 page: page.clone(),
-                accuracy,
+                accuracy: tally.share()?,
+                tested: tally.trials,
+                interval: tally.interval(),
                 spread: Spread::of(folds.iter().flatten().copied())?,
                 folds,
             })
@@ -142,9 +165,12 @@ impl Score {
             title: attack.title(),
             accuracy: total.share().unwrap_or(0.0),
             interval: total.interval(),
+            tested: total.trials,
+            training_visits: run.training_visits,
+            ran_on: run.ran_on.clone(),
             open_world: tasks[0]
                 .unmonitored
-                .map(|unmonitored| OpenWorld::new(&labelled, unmonitored, base_rate)),
+                .map(|unmonitored| OpenWorld::new(&labelled, unmonitored, settings)),
             top_k: top_k.iter().filter_map(|tally| tally.share()).collect(),
             folds: (0..tasks.len())
                 .map(|fold| tallies.iter().map(|page| page[fold]).sum::<Tally>().share())

@@ -40,6 +40,10 @@ pub struct Settings {
     pub open_world: bool,
     /// r: the unmonitored visits that people really make for each monitored one.
     pub base_rate: f64,
+    /// In the open world, the rate of false alarms up to which an attack is judged.
+    pub max_fpr: f64,
+    /// Multiplies the budget of work that each attack gets when none is named.
+    pub effort: f64,
     /// The seed of folds, starting weights, trees and tie-breaks.
     pub seed: u64,
     /// Deals the labels out at random first: a control in which every attack must fall to chance.
@@ -73,6 +77,8 @@ impl Default for Settings {
             split: Split::Shuffled,
             open_world: false,
             base_rate: 20.0,
+            max_fpr: 0.05,
+            effort: 1.0,
             seed: 0,
             shuffle_labels: false,
             bound: true,
@@ -96,6 +102,8 @@ impl Settings {
             ("folds", count(Some(self.folds)), 2.0..=1000.0, "from 2 to 1000"),
             ("holdout", self.holdout, 0.01..=0.99, "from 0.01 to 0.99"),
             ("base-rate", Some(self.base_rate), 0.001..=1e9, "from 0.001 to 1e9"),
+            ("max-fpr", Some(self.max_fpr), 0.0..=1.0, "from 0 to 1"),
+            ("effort", Some(self.effort), 0.0..=1e6, "from 0 to 1000000"),
             ("neighbours", count(self.neighbours), 1.0..=100.0, "from 1 to 100"),
             ("knn-rounds", count(self.knn_rounds), 0.0..=1e6, "at most 1000000"),
             ("trees", count(Some(self.trees)), 1.0..=10_000.0, "from 1 to 10000"),

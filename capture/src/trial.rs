@@ -104,7 +104,7 @@ impl Trial {
             while !traffic.is_finished() {
                 sample()?;
             }
-            traffic.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            crate::returned(traffic.join())
         })?;
         // Injected traces may never let both directions rest at once.
         let limit = Instant::now() + STALL_LIMIT;
@@ -146,9 +146,7 @@ impl Trial {
                     }
                 };
                 let flows: Vec<_> = (0..flows).map(|flow| scope.spawn(move || browse(flow))).collect();
-                flows
-                    .into_iter()
-                    .try_for_each(|flow| flow.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                flows.into_iter().try_for_each(|flow| crate::returned(flow.join()))
             }),
             Traffic::Datagrams { per_second, poisson, duration } => {
                 // Nobody reads it; being bound keeps the client from answering with ICMP.

@@ -4,6 +4,7 @@ mod attempts;
 mod capture;
 mod dataset;
 mod decimal;
+mod digest;
 mod error;
 mod fields;
 mod filter;
@@ -24,6 +25,7 @@ mod write;
 
 pub use attempts::{Attempt, Status};
 pub use dataset::{Dataset, Entry, Skipped};
+pub use digest::digest;
 pub use error::Error;
 pub use filter::{Filtered, Filters};
 pub use health::{Health, PageHealth, Ways};

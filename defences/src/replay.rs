@@ -1,6 +1,6 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin};
+use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Status};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
@@ -73,13 +73,15 @@ impl Replay {
             resolution: source::resolution(dataset),
         };
         let source = Source { dataset, carriage, seed };
-        let (send, training_pages) =
-            (self.model.prepare(&source)?, self.model.training_pages(dataset.pages.len()));
-        let (records, packets) = (dataset.records(), AtomicUsize::new(0));
-        let defend = |(index, entry): (usize, &Entry)| {
-            let (name, mut link) = (dataset.page_name(entry), source.link(entry)?);
+        let send = self.model.prepare(&source)?;
+        let training_pages = self.model.training_pages(dataset.pages.len());
+        let records = dataset.records();
+        let packets = AtomicUsize::new(0);
+        let defend = |entry: &Entry| {
+            let name = dataset.page_name(entry);
+            let mut link = source.link(entry)?;
             let mut random = ChaCha8Rng::seed_from_u64(seed);
-            random.set_stream(index as u64);
+            random.set_stream(stream(name, entry));
             if !entry.visit.is_empty() {
                 send(&mut link, &mut random)?;
             }
@@ -92,12 +94,13 @@ impl Replay {
             }
             Ok(((name.map(String::from), entry.number, visit), row))
         };
-        let wanted = |(_, entry): &(usize, &Entry)| entry.page.is_none_or(|page| page >= training_pages);
+        let wanted = |entry: &&Entry| entry.page.is_none_or(|page| page >= training_pages);
         let defended: Vec<_> =
-            dataset.entries.par_iter().enumerate().filter(wanted).map(defend).collect::<Result<_, _>>()?;
+            dataset.entries.par_iter().filter(wanted).map(defend).collect::<Result<_, _>>()?;
         let (visits, attempts): (Vec<_>, Vec<_>) = defended.into_iter().unzip();
         let mut result = Dataset::from_visits(visits);
-        (result.attempts, result.manifest) = (attempts, Some(self.manifest(&source)));
+        result.attempts = attempts.into_iter().chain(failed_attempts(dataset)).collect();
+        result.manifest = Some(self.manifest(&source));
         Ok(result)
     }
 
@@ -115,6 +118,23 @@ impl Replay {
         }
         manifest
     }
+}
+
+/// A visit's own stream of random numbers. Were it chosen by position, two datasets would share their dummies.
+fn stream(page: Option<&str>, entry: &Entry) -> u64 {
+    let name = page.unwrap_or("").bytes().map(u64::from);
+    let packets = entry.visit.packets().flat_map(|packet| [packet.nanos as u64, packet.size as u64]);
+    datasets::digest(name.chain([entry.number]).chain(packets))
+}
+
+/// What the crawl lost is missing from its replay too.
+fn failed_attempts(dataset: &Dataset) -> impl Iterator<Item = Attempt> {
+    dataset.attempts.iter().filter(|attempt| attempt.status != Status::Ok).map(|attempt| {
+        let mut row = attempt.clone();
+        row.page =
+            row.page.and(dataset.pages.iter().position(|page| *page == row.name)).map(|page| page as u64);
+        row
+    })
 }
 
 /// When a visit's load was complete, in milliseconds: at the browser's load event, or else at its last packet.

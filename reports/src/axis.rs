@@ -57,7 +57,7 @@ impl Axis {
     /// A value as a tooltip gives it.
     pub(crate) fn describe(&self, value: f64) -> String {
         match &self.scale {
-            Scale::Names(names) => names.get(value as usize).cloned().unwrap_or_default(),
+            Scale::Names(names) => names.get(value.round() as usize).cloned().unwrap_or_default(),
             Scale::Percent => crate::percent(value),
             _ => plain((value * 1e4).round() / 1e4),
         }

@@ -18,7 +18,11 @@ pub(crate) enum Mark {
     Line,
     /// Each value holds until the next.
     Steps,
+    /// Several plain lines; a new one begins wherever `x` goes back.
+    Curves,
     Bars,
+    /// Lying bars. A chart has only these, or none.
+    Gauges,
     Boxes,
     /// Blocks one unit high, each with its top at its point.
     Bricks,
@@ -55,6 +59,12 @@ pub(crate) struct Point {
     pub(crate) spread: Option<Spread>,
     /// Of `y`, at 95 %.
     pub(crate) interval: Option<[f64; 2]>,
+}
+
+impl Point {
+    pub(crate) fn with_interval(x: f64, y: f64, interval: [f64; 2]) -> Self {
+        Self { x, y, spread: None, interval: Some(interval) }
+    }
 }
 
 impl From<(f64, f64)> for Point {

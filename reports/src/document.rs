@@ -4,6 +4,7 @@ use crate::chart::Chart;
 #[derive(Clone, Debug, Default)]
 pub struct Document {
     pub(crate) title: String,
+    pub(crate) finding: Option<study::Finding>,
     /// The answer in one sentence.
     pub(crate) headline: String,
     pub(crate) verdict: Vec<Block>,
@@ -28,11 +29,15 @@ pub(crate) struct Section {
 pub(crate) enum Block {
     Subheading(String),
     Text(String),
+    /// Why the verdict is what it is.
+    Reasons(Vec<String>),
     /// What limits the result.
     Caveats(Vec<String>),
     Command(String),
     Table(Table),
     Figures(Vec<Figure>),
+    /// A figure that stands alone, larger.
+    Picture(Figure),
 }
 
 #[derive(Clone, Debug)]

@@ -8,9 +8,10 @@ use packing::{Model, Observation, Tiling, View};
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::format::{approximate, count, list, percent};
-use crate::sections::{deniability, method};
+use crate::sections::method;
 use crate::{Document, Method, Subject};
+use study::deniability;
+use study::words::{approximate, count, list, percent};
 
 /// The pages of one part that are named.
 const NAMED: usize = 5;
@@ -122,7 +123,7 @@ pub fn explanation(subject: &Subject, observation: &Observation, method: &Method
             rows,
         )
     }));
-    verdict.push(Block::Caveats(caveats));
+    verdict.push(crate::sections::verdict::weightiest(&caveats));
 
     let figure = |(tiling, (title, parts)): (&Tiling, (String, Vec<String>))| {
         let caption = (1..)
@@ -138,9 +139,11 @@ pub fn explanation(subject: &Subject, observation: &Observation, method: &Method
         heading: "The likeliest combinations".into(),
         blocks: vec![Block::Figures(figures)],
     });
-    let sections =
-        tilings.into_iter().chain([method::section(std::slice::from_ref(subject), method)]).collect();
-    Document { title: "wfeval explanation".into(), headline, verdict, sections }
+    let sections = tilings
+        .into_iter()
+        .chain([method::section(std::slice::from_ref(subject), method, caveats)])
+        .collect();
+    Document { title: "wfeval explanation".into(), finding: None, headline, verdict, sections }
 }
 
 /// The observed traces, stacked by the tick at which they start and coloured by the fetch that explains them.

@@ -5,8 +5,8 @@ use datasets::csv_line;
 use crate::axis::Scale;
 use crate::chart::{Chart, Mark};
 use crate::document::{Block, Document, Table};
-use crate::format::printable;
 use crate::svg;
+use study::words::printable;
 
 impl Document {
     /// The name and text of each file: `figure-N` as `.svg` and `.csv`, and `table-N` as `.md`, `.tex` and `.csv`.
@@ -16,6 +16,7 @@ impl Document {
         for block in self.verdict.iter().chain(self.sections.iter().flat_map(|section| &section.blocks)) {
             match block {
                 Block::Figures(group) => figures.extend(group),
+                Block::Picture(figure) => figures.push(figure),
                 Block::Table(table) => tables.push(table),
                 _ => {}
             }
@@ -57,7 +58,9 @@ fn points(chart: &Chart) -> String {
         };
     let mut csv = csv_line(["series", &chart.x.label, &chart.y.label].iter().chain(extra));
     let cell = |scale: &Scale, value: f64| match scale {
-        Scale::Names(names) => names.get(value as usize).map_or(String::new(), |name| printable(name)),
+        Scale::Names(names) => {
+            names.get(value.round() as usize).map_or(String::new(), |name| printable(name))
+        }
         Scale::Percent => ((value * 1e12).round() / 1e10).to_string(),
         _ => value.to_string(),
     };

@@ -1,8 +1,8 @@
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::document::{Block, Document, Table};
-use crate::format::printable;
+use crate::document::{Block, Document, Figure, Table};
 use crate::svg;
+use study::words::printable;
 
 /// The page can run no script and fetch nothing, whatever ends up in it.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -22,7 +22,13 @@ impl Document {
                     style { (PreEscaped(include_str!("report.css"))) }
                 }
                 body {
-                    header { p.kicker { (printable(&self.title)) } h1 { (printable(&self.headline)) } }
+                    header {
+                        p.kicker {
+                            @if let Some(finding) = self.finding { strong class=(finding.name().replace(' ', "-")) { (finding.name()) } " " }
+                            (printable(&self.title))
+                        }
+                        h1 { (printable(&self.headline)) }
+                    }
                     section #verdict { @for block in &self.verdict { (render(block)) } }
                     @for section in &self.sections {
                         section { h2 { (section.heading) } @for block in &section.blocks { (render(block)) } }
@@ -42,16 +48,20 @@ fn render(block: &Block) -> Markup {
             Block::Caveats(caveats) => @if !caveats.is_empty() {
                 ul.caveats { @for caveat in caveats { li { (printable(caveat)) } } }
             },
+            Block::Reasons(reasons) => ul.reasons { @for reason in reasons { li { (printable(reason)) } } },
             Block::Command(command) => pre { (printable(command)) },
             Block::Table(table) => (render_table(table)),
-            Block::Figures(figures) => div.figures {
-                @for figure in figures {
-                    figure {
-                        figcaption { strong { (printable(&figure.title)) ". " } (printable(&figure.caption)) }
-                        (svg::render(&figure.chart, &figure.title))
-                    }
-                }
-            },
+            Block::Figures(figures) => div.figures { @for figure in figures { (render_figure(figure)) } },
+            Block::Picture(figure) => div.picture { (render_figure(figure)) },
+        }
+    }
+}
+
+fn render_figure(figure: &Figure) -> Markup {
+    html! {
+        figure {
+            figcaption { strong { (printable(&figure.title)) ". " } (printable(&figure.caption)) }
+            (svg::render(&figure.chart, &figure.title))
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Results as HTML, SVG, CSV, Markdown and LaTeX. Nothing here computes a result; it only words and draws them.
+//! Results as HTML, SVG, CSV, Markdown and LaTeX. Nothing here computes or judges a result; it only draws them.
 
 mod axis;
 mod chart;
@@ -6,23 +6,25 @@ mod comparison;
 mod document;
 mod explanation;
 mod export;
-mod format;
+mod findings;
+mod gauges;
 mod html;
-mod outcome;
 mod performance;
 mod sections;
-mod study;
 mod svg;
 mod tuning;
 
-pub use comparison::{Row, comparison, comparison_table};
+pub use comparison::{comparison, comparison_table};
 pub use document::Document;
 pub use explanation::{describe_tilings, explanation, page_rows};
-pub use format::{approximate, percent, printable};
-pub use outcome::{Cell, Outcome};
+pub use findings::{Method, study};
 pub use performance::{Experiment, Run, performance};
-pub use sections::accuracy::{describe_bound, describe_evaluation};
-pub use sections::deniability::{TickPoint, by_exposure, doubts, widest};
-pub use sections::verdict::neural_caveat;
-pub use study::{Method, Provenance, Subject, study};
-pub use tuning::{Candidate, TraceLength, Tuning, tuning};
+pub use sections::accuracy::describe_bound;
+pub use tuning::tuning;
+// These live in `study`, and are also released under this crate's name.
+pub use study::deniability::{TickPoint, by_exposure, doubts, widest};
+pub use study::words::{approximate, percent, printable};
+pub use study::{
+    Candidate, Cell, Outcome, Provenance, Row, Subject, TraceLength, Tuning, describe_evaluation,
+    neural_caveat,
+};

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use tunnel::Measurement;
 
 use crate::document::{Block, Section, Table};
-use crate::format::{or_dash, percent};
 use crate::sections::{method, sweeps};
 use crate::{Document, Method};
+use study::words::{or_dash, percent};
 
 /// The stretch over which a rate counts as sustained, in seconds.
 const SUSTAINED: f64 = 10.0;
@@ -164,6 +164,7 @@ pub fn performance(runs: &[Run], settings: &toml::Table, method: &Method) -> Doc
         Section { heading: "Method".into(), blocks: [method::repeat(method), vec![parameters]].concat() };
     Document {
         title: "wfeval tunnel performance".into(),
+        finding: None,
         headline,
         verdict: vec![
             Block::Text(explanation.into()),

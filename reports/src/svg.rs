@@ -4,15 +4,16 @@ use maud::{Markup, html};
 
 use crate::axis::{Ruler, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
-use crate::format::{printable, shorten};
+use study::words::{printable, shorten};
 
 /// Okabe and Ito's colours, which stay apart under every common colour blindness.
-const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+pub(crate) const COLOURS: [&str; 7] =
+    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 /// Lines and dots also differ in form, for print in black and white.
 const DASHES: [&str; 4] = ["none", "6 3", "2 2", "8 2 2 2"];
-const INK: &str = "#333";
+pub(crate) const INK: &str = "#333";
 /// Narrow enough that the text stays legible on a phone.
-const WIDTH: f64 = 460.0;
+pub(crate) const WIDTH: f64 = 460.0;
 const LEFT: f64 = 64.0;
 const RIGHT: f64 = WIDTH - 22.0;
 const PLOT_HEIGHT: f64 = 190.0;
@@ -28,7 +29,7 @@ struct Frame<'a> {
     top: f64,
 }
 
-fn px(value: f64) -> String {
+pub(crate) fn px(value: f64) -> String {
     format!("{value:.1}")
 }
 
@@ -36,7 +37,22 @@ fn text_width(text: &str) -> f64 {
     text.chars().count() as f64 * CHARACTER_WIDTH
 }
 
+/// A white sheet with `content` on it.
+pub(crate) fn sheet(title: &str, height: f64, content: Markup) -> Markup {
+    html! {
+        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (px(height)) } role="img"
+            aria-label=(printable(title)) font-family="system-ui, sans-serif" font-size="12" fill=(INK) {
+            title { (printable(title)) }
+            rect width="100%" height="100%" fill="#fff" {}
+            (content)
+        }
+    }
+}
+
 pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
+    if chart.series.iter().any(|series| series.mark == Mark::Gauges) {
+        return crate::gauges::render(chart, title);
+    }
     let points = || chart.series.iter().flat_map(|series| &series.points);
     let x = chart.x.fit(points().map(|point| point.x));
     let y = chart.y.fit(points().map(|point| point.spread.map_or(point.y, |spread| spread.max)));
@@ -44,26 +60,22 @@ pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
     let frame = Frame { chart, x, y, top: legend_height + 12.0 };
     let (x_ticks, ticks_height) = frame.x_ticks();
     let height = frame.bottom() + ticks_height + 26.0;
-    html! {
-        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (px(height)) } role="img"
-            aria-label=(printable(title)) font-family="system-ui, sans-serif" font-size="12" fill=(INK) {
-            title { (printable(title)) }
-            rect width="100%" height="100%" fill="#fff" {}
-            (legend)
-            @for (value, label) in &frame.y.ticks {
-                @let at = frame.y(*value);
-                path d={ "M" (LEFT) " " (px(at)) "H" (RIGHT) } stroke="#e2e2e2" {}
-                text x=(LEFT - 6.0) y=(px(at + 4.0)) text-anchor="end" { (label) }
-            }
-            path d={ "M" (LEFT) " " (px(frame.top)) "V" (px(frame.bottom())) "H" (RIGHT) } stroke=(INK) fill="none" {}
-            (x_ticks)
-            text x=((LEFT + RIGHT) / 2.0) y=(px(height - 7.0)) text-anchor="middle" { (chart.x.label) }
-            text transform={ "translate(13 " (px(frame.top + PLOT_HEIGHT / 2.0)) ") rotate(-90)" } text-anchor="middle" {
-                (chart.y.label)
-            }
-            @for (index, series) in chart.series.iter().enumerate() { (frame.series(index, series)) }
+    let content = html! {
+        (legend)
+        @for (value, label) in &frame.y.ticks {
+            @let at = frame.y(*value);
+            path d={ "M" (LEFT) " " (px(at)) "H" (RIGHT) } stroke="#e2e2e2" {}
+            text x=(LEFT - 6.0) y=(px(at + 4.0)) text-anchor="end" { (label) }
         }
-    }
+        path d={ "M" (LEFT) " " (px(frame.top)) "V" (px(frame.bottom())) "H" (RIGHT) } stroke=(INK) fill="none" {}
+        (x_ticks)
+        text x=((LEFT + RIGHT) / 2.0) y=(px(height - 7.0)) text-anchor="middle" { (chart.x.label) }
+        text transform={ "translate(13 " (px(frame.top + PLOT_HEIGHT / 2.0)) ") rotate(-90)" } text-anchor="middle" {
+            (chart.y.label)
+        }
+        @for (index, series) in chart.series.iter().enumerate() { (frame.series(index, series)) }
+    };
+    sheet(title, height, content)
 }
 
 fn colour(index: usize, series: &Series) -> &'static str {
@@ -197,7 +209,7 @@ impl Frame<'_> {
                 Mark::Level => @for point in &series.points {
                     path d={ "M" (LEFT) " " (px(self.y(point.y))) "H" (RIGHT) } stroke=(colour) stroke-dasharray=(dashes) {}
                 },
-                Mark::Steps | Mark::Line => g fill=(colour) {
+                Mark::Steps | Mark::Line | Mark::Curves => g fill=(colour) {
                     path d=(self.line(series)) fill="none" stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {}
                     @for point in series.points.iter().filter(|_| series.mark == Mark::Line) { path d=(outline(point)) { (self.tooltip(series, point)) } }
                 },
@@ -206,10 +218,10 @@ impl Frame<'_> {
                     @let median = |point: &Point| format!("M{:.2} {:.1}h{width:.2}", self.x(point.x) + offset - width / 2.0, self.y(point.y));
                     path d=(series.points.iter().map(median).collect::<String>()) stroke-width="3" {}
                 },
-                Mark::Bars | Mark::Bricks | Mark::Dots => g fill=(colour) {
+                Mark::Bars | Mark::Bricks | Mark::Dots | Mark::Gauges => g fill=(colour) {
                     @for point in &series.points {
                         @if let Some([low, high]) = point.interval {
-                            path d={ "M" (px(self.x(point.x))) " " (px(self.y(low))) "V" (px(self.y(high))) } stroke=(colour) {}
+                            path d={ "M" (px(self.x(point.x))) " " (px(self.y(low))) "V" (px(self.y(high))) } stroke=(colour) stroke-opacity="0.5" {}
                         }
                     }
                     @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
@@ -223,7 +235,8 @@ impl Frame<'_> {
             let (x, y) = (self.x(point.x), self.y(point.y));
             match series.mark {
                 _ if index == 0 => format!("M{x:.1} {y:.1}"),
-                Mark::Line => format!("L{x:.1} {y:.1}"),
+                Mark::Curves if point.x < series.points[index - 1].x => format!("M{x:.1} {y:.1}"),
+                Mark::Line | Mark::Curves => format!("L{x:.1} {y:.1}"),
                 _ => format!("H{x:.1}V{y:.1}"),
             }
         };

@@ -1,14 +1,15 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use attacks::{Evaluation, Model, Score, Settings};
-use datasets::{Dataset, csv_line, write_atomically};
-use reports::{Subject, percent};
+use attacks::{Evaluation, Model, Score};
+use datasets::{csv_line, write_atomically};
+use study::words::percent;
+use study::{Outcome, Subject, Verdict};
 
 use crate::console::{Console, table};
 use crate::options::{Attacking, Input, TraceOptions};
 use crate::results::{self, Results};
-use crate::{commentary, recovery};
+use crate::watcher::Watcher;
 
 /// Measure how often attacks can name the page behind a visit
 #[derive(clap::Args)]
@@ -45,24 +46,31 @@ impl Attack {
         let model = self.model.as_deref().map(Model::load).transpose()?;
         settings.open_world |= model.as_ref().is_some_and(Model::is_open_world);
         settings.training.folder = self.out.as_ref().map(|out| out.join("models"));
-        (settings.bound, self.input.reading.monitored_only) = (!self.no_bound, !settings.open_world);
+        settings.bound = !self.no_bound;
+        self.input.reading.monitored_only = !settings.open_world;
         console.start_threads()?;
-        let (dataset, provenance) = self.input.open(console)?;
-        let (test, test_provenance) =
-            self.test.as_ref().map(|path| self.input.reading.open(path, console)).transpose()?.unzip();
-        settings.trace = Some(recovery::shape(&self.trace.over(recovery::recorded_settings(&dataset)?)?));
+        let data = self.input.open(console)?;
+        let test = self.test.as_ref().map(|path| self.input.reading.open(path, console)).transpose()?;
+        settings.trace =
+            Some(study::trace_shape(&self.trace.over(study::recorded_settings(&data.dataset)?)?));
         results::prepare(self.out.as_deref())?;
 
-        let mut subject = Subject::new(provenance);
-        let evaluation = match &model {
-            Some(model) => attacks::apply(model, &dataset, &settings)?,
-            None => evaluate(console, &dataset, test.as_ref(), &self.attacking.attacks, &settings)?,
+        let subject = match &model {
+            Some(model) => study::apply(model, &data, &settings)?,
+            None => study::attack(
+                &data,
+                test.as_ref(),
+                &self.attacking.attacks,
+                &settings,
+                &Watcher::new(console),
+            )?,
         };
-        console.warn(&evaluation.warnings);
-        if let Some(folder) = &self.out {
-            write_atomically(&folder.join("predictions.csv"), predictions(&evaluation).as_bytes())?;
+        if let Some(evaluation) = &subject.evaluation {
+            console.warn(&evaluation.warnings);
+            if let Some(folder) = &self.out {
+                write_atomically(&folder.join("predictions.csv"), predictions(evaluation).as_bytes())?;
+            }
         }
-        (subject.evaluation, subject.test_data) = (Some(evaluation), test_provenance);
         let results = Results::new(console, &subject);
         if let Some(folder) = &self.out {
             results.save(
@@ -71,37 +79,23 @@ impl Attack {
                 &reports::study(std::slice::from_ref(&subject), &results.method),
             )?;
         }
-        console.print(&results, &summary(&subject))
+        console.print(&results, &[summary(&subject), conclusion(&subject)].concat())
     }
 }
 
-pub(crate) fn evaluate(
-    console: &Console,
-    dataset: &Dataset,
-    test: Option<&Dataset>,
-    attacks: &[attacks::Attack],
-    settings: &Settings,
-) -> Result<Evaluation> {
-    let (bar, mut settings) = (console.progress_bar(), settings.clone());
-    settings.training.listener =
-        Some(commentary::listener(console, &bar, settings.training.folder.is_some()));
-    let styles = [bar.style(), console.status_line().style()];
-    let progress = |attack: attacks::Attack, done, folds| {
-        if done == 0 {
-            bar.set_style(styles[usize::from(attack.is_neural())].clone());
-            bar.set_message("");
-            bar.reset();
-        }
-        bar.set_prefix(attack.title());
-        bar.set_length(folds as u64);
-        bar.set_position(done as u64);
-    };
-    let evaluation = match test {
-        Some(test) => attacks::evaluate_across(dataset, test, attacks, &settings, &progress),
-        None => attacks::evaluate(dataset, attacks, &settings, &progress),
-    }?;
-    bar.finish_and_clear();
-    Ok(evaluation)
+/// The verdict on `subject`, after an empty line.
+pub(super) fn conclusion(subject: &Subject) -> Vec<String> {
+    subject.verdict.as_ref().map_or(Vec::new(), |verdict| verdict_lines(verdict.headline(subject), verdict))
+}
+
+pub(super) fn verdict_lines(headline: String, verdict: &Verdict) -> Vec<String> {
+    let reasons = verdict.reasons.iter().map(|reason| format!("- {reason}"));
+    let limits = verdict.limits.iter().take(2).map(|limit| format!("Limit: {limit}"));
+    [String::new(), format!("Verdict: {}. {headline}", verdict.finding.name())]
+        .into_iter()
+        .chain(reasons)
+        .chain(limits)
+        .collect()
 }
 
 /// An unmonitored page is an empty field.
@@ -125,10 +119,12 @@ fn predictions(evaluation: &Evaluation) -> String {
 
 pub(super) fn summary(subject: &Subject) -> Vec<String> {
     let Some(evaluation) = &subject.evaluation else { return Vec::new() };
-    let (name, origin, chance) = (&subject.name, subject.data.describe(), percent(evaluation.chance));
+    let name = &subject.name;
+    let origin = subject.data.describe();
+    let chance = percent(evaluation.chance);
     let mut lines = vec![format!(
         "{name} ({origin}): {}; guessing gets {chance}",
-        reports::describe_evaluation(evaluation)
+        study::describe_evaluation(evaluation)
     )];
     let interval = |score: &Score| score.interval.map(percent).join(" to ");
     let closed = |score: &Score| {
@@ -160,9 +156,7 @@ pub(super) fn summary(subject: &Subject) -> Vec<String> {
         table(["attack", "accuracy", "95 % interval", "top 5"], evaluation.attacks.iter().map(closed))
     });
     lines.extend(reports::describe_bound(evaluation));
-    lines.extend(
-        evaluation.left_out.iter().map(|attack| format!("Left out {}: {}.", attack.name, attack.reason)),
-    );
-    lines.extend(reports::neural_caveat(evaluation.attacks.iter().map(|score| score.name)).map(String::from));
+    lines.extend(Outcome::of(evaluation).omissions());
+    lines.extend(subject.losses());
     lines
 }

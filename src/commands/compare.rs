@@ -1,15 +1,14 @@
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
-use datasets::Dataset;
-use defences::Overhead;
-use reports::{Provenance, Row, Subject, percent};
+use anyhow::{Result, ensure};
 use serde_json::json;
+use study::words::{distinct, percent};
+use study::{Comparison, Finding, Row};
 
-use crate::cells::{Cells, Traffic};
 use crate::console::{Console, aligned};
 use crate::options::{self, Attacking, NamedList, Reading};
 use crate::results::Results;
+use crate::watcher::Watcher;
 use crate::wrong_call;
 
 /// Set defences against attacks, with what each costs: live datasets, replayed defences or both
@@ -27,7 +26,7 @@ pub(crate) struct Compare {
     /// Defences to replay, each as NAME or NAME:SETTING=VALUE:…; `wfeval defend --help` lists them
     #[arg(long = "defence", value_name = "NAMES")]
     defences: Vec<NamedList>,
-    /// Exit with status 1 if an attack does better than this on anything but the baseline
+    /// Exit with status 1 unless every attack is shown to stay under this, on everything but the baseline
     #[arg(long, value_name = "SHARE", value_parser = options::share_up_to(1.0))]
     max_accuracy: Option<f64>,
     /// Where the report and the finished cells go
@@ -47,85 +46,48 @@ impl Compare {
         let replays: Vec<_> =
             named.map(|named| Ok((named.title(), named.replay()?))).collect::<Result<_>>()?;
         console.start_threads()?;
-        let mut given: Vec<_> =
+        let datasets: Vec<_> =
             self.paths.iter().map(|path| self.reading.open(path, console)).collect::<Result<_>>()?;
-        let has_baseline = baseline_first(&mut given);
-        if !has_baseline && !replays.is_empty() {
-            return Err(wrong_call("--defence needs an undefended dataset to replay; name that first"));
-        }
-        let cells = Cells::open(&self.out)?;
-        let recorded: Vec<Traffic> = given.iter().map(|(dataset, _)| Traffic::recorded(dataset)).collect();
-        let baseline = recorded.first().filter(|_| has_baseline);
-
-        let row = |traffic: &Traffic, mut subject: Subject| -> Result<Row> {
-            console.note(format!("{}…", subject.name));
-            let key = json!(["overhead", traffic.key, baseline.map(|baseline| &baseline.key)]);
-            (subject.data.manifest, subject.overhead) = cells.kept(key, || {
-                let (dataset, baseline) = (traffic.dataset()?, baseline.map(Traffic::dataset).transpose()?);
-                Ok((dataset.manifest.clone(), Some(Overhead::measure(dataset, baseline))))
-            })?;
-            let outcome = cells.attack(console, traffic, None, &self.attacking.attacks, &settings);
-            let outcome = outcome.with_context(|| subject.name.clone())?;
-            console.warn(&outcome.warnings());
-            let is_baseline = baseline.is_some_and(|baseline| std::ptr::eq(baseline, traffic));
-            Ok(Row::new(subject, is_baseline, outcome))
+        let comparison = Comparison {
+            datasets: &datasets,
+            replays: &replays,
+            attacks: &self.attacking.attacks,
+            settings: &settings,
         };
-        let mut rows = Vec::new();
-        for (traffic, (_, provenance)) in recorded.iter().zip(&given) {
-            rows.push(row(traffic, Subject::new(provenance.clone()))?);
-        }
-        for (title, replay) in &replays {
-            let mut subject = Subject::new(given[0].1.clone());
-            subject.name.clone_from(title);
-            rows.push(row(&recorded[0].through(replay, console.seed), subject)?);
-        }
-        tell_apart(&mut rows);
+        let rows = match comparison.run(&self.out, &Watcher::new(console)) {
+            Err(error @ study::Error::NoBaseline) => return Err(wrong_call(error)),
+            rows => rows?,
+        };
 
         let results = Results::new(console, json!({"max_accuracy": self.max_accuracy, "defences": rows}));
-        let report = reports::comparison(&rows, &results.method);
-        results.save(console, &self.out, &report)?;
-        let table = aligned(&reports::comparison_table(&rows));
-        let tried = rows.iter().flat_map(|row| &row.outcome.attacks).map(|cell| cell.name.as_str());
-        let verdict = ["", report.headline()].into_iter().chain(reports::neural_caveat(tried));
-        let printed = console.print(&results, &[table, verdict.map(String::from).collect()].concat());
+        results.save(console, &self.out, &reports::comparison(&rows, &results.method))?;
+        let printed = console.print(&results, &summary(&rows));
         // A closed pipe is no failure, but must not hide one.
-        self.max_accuracy.map_or(Ok(()), |limit| judge(&rows, limit)).and(printed)
+        if let Some(limit) = self.max_accuracy {
+            let failures = study::failures(&rows, limit);
+            ensure!(failures.is_empty(), "--max-accuracy is {}, but {}", percent(limit), failures.join("; "));
+        }
+        printed
     }
 }
 
-/// Moves the baseline to the front, if there is one.
-fn baseline_first(given: &mut [(Dataset, Provenance)]) -> bool {
-    let plain = given.iter().position(|(_, data)| {
-        data.manifest.as_ref().is_some_and(|made| made.defence.as_deref() == Some("plain"))
-    });
-    given[..=plain.unwrap_or(0)].rotate_right(1);
-    !given[0].1.is_defended()
-}
-
-/// Rows that share a name get their origin after it, or if that is not enough, their path.
-fn tell_apart(rows: &mut [Row]) {
-    let names: Vec<_> =
-        rows.iter().map(|row| (row.subject.name.clone(), row.subject.data.describe())).collect();
-    for (Row { subject, .. }, (name, origin)) in rows.iter_mut().zip(&names) {
-        let namesakes = || names.iter().filter(|(other, _)| other == name);
-        if namesakes().filter(|(_, other)| other == origin).count() > 1 {
-            subject.name = format!("{name}, {}", subject.data.path);
-        } else if namesakes().count() > 1 {
-            subject.name = format!("{name}, {}", origin.split(',').next().unwrap_or(origin));
+fn summary(rows: &[Row]) -> Vec<String> {
+    let mut lines = aligned(&reports::comparison_table(rows));
+    for row in rows {
+        let verdict = row.verdict();
+        let reasons =
+            if row.baseline && verdict.finding == Finding::Exposed { Vec::new() } else { verdict.reasons };
+        let notes = [reasons, row.outcome.omissions(), row.subject.losses()].concat();
+        if !notes.is_empty() {
+            lines.extend([String::new(), format!("{}: {}", row.subject.name, verdict.finding.name())]);
+            lines.extend(notes.iter().map(|note| format!("- {note}")));
         }
     }
-}
-
-fn judge(rows: &[Row], limit: f64) -> Result<()> {
-    let failure = |row: &Row| match row.outcome.strongest() {
-        None => Some(format!("no attack ran on {}", row.subject.name)),
-        Some(cell) => (cell.accuracy > limit)
-            .then(|| format!("{} got {} on {}", cell.name, percent(cell.accuracy), row.subject.name)),
-    };
-    let failures: Vec<String> =
-        rows.iter().filter(|row| !row.baseline || rows.len() == 1).filter_map(failure).collect();
-    if !failures.is_empty() {
-        bail!("--max-accuracy is {}, but {}", percent(limit), failures.join("; "));
-    }
-    Ok(())
+    lines.extend([String::new(), study::comparison_headline(rows)]);
+    let limits = rows
+        .iter()
+        .filter(|row| !row.baseline || rows.len() == 1)
+        .filter_map(|row| row.verdict().limits.into_iter().next());
+    lines.extend(distinct(limits).iter().map(|limit| format!("Limit: {limit}")));
+    lines
 }

@@ -50,7 +50,7 @@ impl Defend {
             return Err(wrong_call("--out is the dataset itself, whose recorded visits would be lost"));
         }
         console.start_threads()?;
-        let (mut dataset, provenance) = self.input.open(console)?;
+        let study::Data { mut dataset, provenance } = self.input.open(console)?;
         console.warn(&Vec::from_iter(provenance.is_defended().then(|| {
             "these visits are defended already, so their dummies are replayed as if they were real".to_owned()
         })));

@@ -4,18 +4,17 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use capture::{Browser, CrawlSettings, Lab};
 use datasets::Dataset;
-use defences::Overhead;
 use indicatif::MultiProgress;
 use packing::View;
-use reports::{Provenance, Subject};
 use serde_json::json;
+use study::{Data, Subject};
 use tunnel::Parameters;
 
 use super::{attack, crawl, deniability};
 use crate::console::Console;
 use crate::options::LabOptions;
-use crate::recovery;
 use crate::results::Results;
+use crate::watcher::Watcher;
 
 /// Crawl a small synthetic web with and without Seculink, attack both, and write one report
 #[derive(clap::Args)]
@@ -46,45 +45,59 @@ impl Demo {
         ));
         crawl_both(console, &lab, &browser, settings, &folders)?;
 
-        let (plain, mut baseline) = attacked(console, &folders[0], &parameters)?;
-        let (shaped, mut subject) = attacked(console, &folders[1], &parameters)?;
-        baseline.overhead = Some(Overhead::measure(&plain, Some(&plain)));
-        subject.overhead = Some(Overhead::measure(&shaped, Some(&plain)));
-        let recovery::Recovery { histories, warnings, .. } = recovery::recover(&shaped, &parameters)?;
-        subject.notes = warnings;
-        if self.quick {
-            subject
-                .notes
-                .push("A quick run, with short traces and few visits: its figures mean little.".into());
-        }
-        let mut packing = packing::Settings::default();
-        (packing.trace_ms, packing.seed) = (parameters.settings().trace_slots, console.seed);
-        for view in View::ALL {
-            subject.deniability.push(packing::analyse(&histories, view, &packing)?);
-        }
-        subject.by_ticks = deniability::by_ticks(&histories, &subject.deniability)?;
-        subject.histories = Some(histories);
-
-        let subjects = [baseline, subject];
+        let subjects = self.analyse(console, &folders, &parameters)?;
         let results = Results::new(console, json!({"datasets": subjects}));
         let report = reports::study(&subjects, &results.method);
         let parts = [
             attack::summary(&subjects[0]),
             attack::summary(&subjects[1]),
             deniability::summary(&subjects[1].deniability),
-            vec![report.headline().into()],
         ];
         results.save(console, &self.out, &report)?;
-        console.print(&results, &parts.join(&String::new()))
+        console.print(&results, &[parts.join(&String::new()), attack::conclusion(&subjects[1])].concat())
+    }
+
+    fn analyse(
+        &self,
+        console: &Console,
+        folders: &[PathBuf; 2],
+        parameters: &Parameters,
+    ) -> Result<[Subject; 2]> {
+        let open = |folder: &Path| {
+            Dataset::open(folder).map(|dataset| Data::new(folder.display().to_string(), dataset))
+        };
+        let plain = open(&folders[0])?;
+        let shaped = open(&folders[1])?;
+        let mut settings = attacks::Settings::default();
+        settings.seed = console.seed;
+        settings.trace = Some(study::trace_shape(parameters));
+        let [baseline, mut subject] = study::contrast(&plain, &shaped, &settings, &Watcher::new(console))?;
+
+        let recovered = study::recover(&shaped.dataset, parameters)?;
+        subject.notes = recovered.warnings;
+        subject.notes.extend(
+            self.quick
+                .then(|| "A quick run, with short traces and few visits: its figures mean little.".into()),
+        );
+        let mut packing = packing::Settings::default();
+        packing.trace_ms = parameters.settings().trace_slots;
+        packing.seed = console.seed;
+        let subject = study::deniability::analyse(subject, recovered.histories, &View::ALL, &packing)?;
+        Ok([baseline, study::deniability::with_other_roundings(subject)?])
     }
 
     fn settings(&self, seed: u64) -> (CrawlSettings, Parameters) {
-        let (mut settings, mut shaping) = (CrawlSettings::default(), tunnel::Settings::default());
-        (settings.pages, settings.visits, settings.lanes, settings.seed) = (8, 10, 10, seed);
+        let mut settings = CrawlSettings::default();
+        settings.pages = if self.quick { 3 } else { 8 };
+        settings.visits = if self.quick { 4 } else { 10 };
+        settings.lanes = if self.quick { 3 } else { 10 };
+        settings.seed = seed;
+        let mut shaping = tunnel::Settings::default();
         if self.quick {
-            (settings.pages, settings.visits, settings.lanes) = (3, 4, 3);
-            (shaping.trace_slots, shaping.trace_packets, shaping.gamma, shaping.zeta) =
-                (1000, 300, 32.0, 0.005);
+            shaping.trace_slots = 1000;
+            shaping.trace_packets = 300;
+            shaping.gamma = 32.0;
+            shaping.zeta = 0.005;
             // It has to pass on a busy machine, and nobody quotes its figures.
             settings.max_lateness = Duration::from_millis(50);
         }
@@ -103,7 +116,8 @@ fn crawl_both(
     folders: &[PathBuf; 2],
 ) -> Result<()> {
     let mut plain = shaped.clone();
-    (plain.shaping, plain.lanes) = (None, 3);
+    plain.shaping = None;
+    plain.lanes = 3;
     let bars = MultiProgress::new();
     let summaries = std::thread::scope(|scope| {
         let start = |name: &'static str, settings, folder| {
@@ -112,7 +126,7 @@ fn crawl_both(
             scope.spawn(move || crawl::crawl(console, lab, browser, settings, folder, &bar))
         };
         let crawls = [start("plain", plain, &folders[0]), start("seculink", shaped, &folders[1])];
-        crawls.map(|crawl| crawl.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        crawls.map(|crawl| capture::returned(crawl.join()))
     });
     crawl::restore_signals()?;
     for (folder, summary) in folders.iter().zip(summaries) {
@@ -121,15 +135,4 @@ fn crawl_both(
         ensure!(!summary.interrupted, "interrupted; the same command resumes");
     }
     Ok(())
-}
-
-fn attacked(console: &Console, folder: &Path, parameters: &Parameters) -> Result<(Dataset, Subject)> {
-    let dataset = Dataset::open(folder)?;
-    let mut settings = attacks::Settings::default();
-    (settings.seed, settings.trace) = (console.seed, Some(recovery::shape(parameters)));
-    let mut subject = Subject::new(Provenance::new(folder.display().to_string(), dataset.manifest.clone()));
-    console.warn(
-        &subject.evaluation.insert(attack::evaluate(console, &dataset, None, &[], &settings)?).warnings,
-    );
-    Ok((dataset, subject))
 }

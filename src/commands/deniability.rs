@@ -1,18 +1,17 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use packing::{Analysis, PageRisk, View};
-use reports::{Provenance, TickPoint, approximate, percent};
 use serde::Serialize;
+use study::Provenance;
+use study::deniability::{self, TickPoint};
+use study::words::{approximate, percent};
 
 use crate::console::{Console, table};
 use crate::options::{Knowledge, Known, one_of};
 use crate::results::{self, Results};
 
-/// The roundings that a report compares, and how much less search each gets than the main result.
-const COMPARED_TICKS: [u32; 4] = [1, 2, 4, 8];
-const COMPARED_THRIFT: u64 = 10;
 /// The exposed pages that the terminal lists.
 const LISTED: usize = 10;
 
@@ -45,20 +44,13 @@ struct Findings<'a> {
 impl Deniability {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let Knowledge { mut subject, histories, settings, .. } = self.known.open(console)?;
+        let Knowledge { subject, histories, settings, .. } = self.known.open(console)?;
         results::prepare(self.out.as_deref())?;
-        for view in View::ALL.into_iter().filter(|view| self.views.contains(view)) {
-            subject.deniability.push(packing::analyse(&histories, view, &settings)?);
-        }
-        ensure!(
-            subject.deniability.iter().any(|view| view.visits > 0),
-            "no visit has a trace in the chosen views"
-        );
-        console.warn(&Vec::from_iter(subject.deniability.iter().flat_map(reports::doubts)));
+        let mut subject = deniability::analyse(subject, histories, &self.views, &settings)?;
+        console.warn(&Vec::from_iter(subject.deniability.iter().flat_map(deniability::doubts)));
         if self.out.is_some() {
-            subject.by_ticks = by_ticks(&histories, &subject.deniability)?;
+            subject = deniability::with_other_roundings(subject)?;
         }
-        subject.histories = Some(histories);
         let views = subject.deniability.iter().map(|analysis| (analysis.view, analysis)).collect();
         let results = Results::new(
             console,
@@ -71,21 +63,11 @@ impl Deniability {
                 &reports::study(std::slice::from_ref(&subject), &results.method),
             )?;
         }
-        console.print(&results, &summary(&subject.deniability))
+        let headline = deniability::widest(&subject.deniability)
+            .map(|view| deniability::headline(&subject.title(), view));
+        let conclusion = [String::new()].into_iter().chain(subject.losses()).chain(headline).collect();
+        console.print(&results, &[summary(&subject.deniability), conclusion].concat())
     }
-}
-
-/// The widest of the `analyses` again, with other roundings.
-pub(super) fn by_ticks(histories: &datasets::Histories, analyses: &[Analysis]) -> Result<Vec<TickPoint>> {
-    let Some(widest) = reports::widest(analyses) else { return Ok(Vec::new()) };
-    let mut points = vec![TickPoint::of(widest)];
-    for ticks in COMPARED_TICKS.into_iter().filter(|&ticks| ticks != widest.settings.ticks) {
-        let mut settings = widest.settings.clone();
-        (settings.ticks, settings.budget) = (ticks, settings.budget.div_ceil(COMPARED_THRIFT));
-        points.push(TickPoint::of(&packing::analyse(histories, widest.view, &settings)?));
-    }
-    points.sort_by_key(|point| point.ticks);
-    Ok(points)
 }
 
 pub(super) fn summary(analyses: &[Analysis]) -> Vec<String> {
@@ -115,7 +97,7 @@ pub(super) fn summary(analyses: &[Analysis]) -> Vec<String> {
         ["view", "visits", "no trace", "histories", "estimated", "highest mean", "worst"],
         analyses.iter().map(row),
     );
-    if let Some(analysis) = reports::widest(analyses) {
+    if let Some(analysis) = deniability::widest(analyses) {
         let row = |page: &PageRisk| {
             [
                 page.page.clone(),
@@ -128,7 +110,7 @@ pub(super) fn summary(analyses: &[Analysis]) -> Vec<String> {
         lines.push(String::new());
         lines.extend(table(
             [&*title, "worst", "mean", "before"],
-            reports::by_exposure(analysis).into_iter().take(LISTED).map(row),
+            deniability::by_exposure(analysis).into_iter().take(LISTED).map(row),
         ));
     }
     lines.extend(

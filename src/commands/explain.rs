@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::console::{Console, table};
 use crate::options::{Knowledge, Known, one_of};
 use crate::results::Results;
-use crate::{recovery, wrong_call};
+use crate::wrong_call;
 
 /// The pages that the terminal lists.
 const LISTED: usize = 15;
@@ -37,11 +37,11 @@ impl Explain {
         console.start_threads()?;
         let Knowledge { subject, histories, parameters, settings } = self.known.open(console)?;
         let (starts_ms, fit) = if Path::new(&self.observed).exists() {
-            let (dataset, _) = self.known.input.reading.open(self.observed.as_ref(), console)?;
+            let dataset = self.known.input.reading.open(self.observed.as_ref(), console)?.dataset;
             let [entry] = &dataset.entries[..] else {
                 bail!("{} holds {} visits; name one", self.observed, dataset.entries.len())
             };
-            let recovered = recovery::shape(&parameters).recover(&entry.visit);
+            let recovered = study::trace_shape(&parameters).recover(&entry.visit);
             let fit = reports::percent(recovered.fit);
             ensure!(
                 recovered.fits(),

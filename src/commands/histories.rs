@@ -2,10 +2,10 @@ use anyhow::Result;
 use datasets::Spread;
 use reports::percent;
 use serde_json::json;
+use study::Recovery;
 
 use crate::console::Console;
 use crate::options::{Input, TraceOptions};
-use crate::recovery::{self, Recovery};
 
 /// Recover when Seculink's traces started, from packet times alone, as CSV
 #[derive(clap::Args)]
@@ -23,9 +23,9 @@ pub(crate) struct Histories {
 impl Histories {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let (dataset, _) = self.input.open(console)?;
-        let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
-        let Recovery { histories, fits, warnings } = recovery::recover(&dataset, &parameters)?;
+        let dataset = self.input.open(console)?.dataset;
+        let parameters = self.trace.over(study::recorded_settings(&dataset)?)?;
+        let Recovery { histories, fits, warnings } = study::recover(&dataset, &parameters)?;
         console.warn(&warnings);
         if let Some(Spread { min, median, .. }) = Spread::of(fits.iter().copied()) {
             console.note(format!(

@@ -18,7 +18,6 @@ mod tunnel;
 
 use anyhow::Result;
 
-pub(crate) use self::attack::evaluate;
 use crate::console::Console;
 
 #[derive(clap::Subcommand)]

@@ -14,10 +14,13 @@ pub(crate) fn attack_names() -> impl clap::builder::TypedValueParser<Value = Att
 #[derive(clap::Args)]
 #[command(next_help_heading = "Attacks")]
 pub(crate) struct Attacking {
-    /// The attacks to run [default: the classical ones that suit the data and are quick]
+    /// The attacks to run [default: the classical ones that suit the data, within a budget of time]
     #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
         value_parser = attack_names())]
     pub(crate) attacks: Vec<Attack>,
+    /// Without --attack: multiplies each attack's budget of time, and so the folds that it runs on
+    #[arg(long, default_value_t = 1.0, value_name = "FACTOR", conflicts_with = "attacks")]
+    effort: f64,
     /// Cross-validation folds
     #[arg(long, default_value_t = 10, value_name = "N")]
     folds: usize,
@@ -33,6 +36,9 @@ pub(crate) struct Attacking {
     /// r: real unmonitored visits for each monitored one, for r-precision
     #[arg(long, default_value_t = 20.0, value_name = "R")]
     base_rate: f64,
+    /// In the open world, judge what attacks find with up to this many false alarms
+    #[arg(long, default_value = "5%", value_name = "SHARE", value_parser = super::share_up_to(1.0))]
+    max_fpr: f64,
     /// Deal the labels out at random first: a control in which attacks must fall to chance
     #[arg(long)]
     shuffle_labels: bool,
@@ -77,16 +83,27 @@ pub(crate) struct Attacking {
 impl Attacking {
     pub(crate) fn settings(&self, console: &Console) -> Result<Settings> {
         let mut settings = Settings::default();
-        (settings.folds, settings.holdout, settings.split) = (self.folds, self.holdout, self.split);
-        (settings.open_world, settings.base_rate) = (self.open_world, self.base_rate);
-        (settings.seed, settings.shuffle_labels) = (console.seed, self.shuffle_labels);
-        (settings.neighbours, settings.knn_rounds, settings.trees) =
-            (self.neighbours, self.knn_rounds, self.trees);
-        (settings.svm_c, settings.svm_gamma, settings.solver) = (self.svm_c, self.svm_gamma, self.solver);
-        let training = &mut settings.training;
-        (training.epochs, training.batch, training.patience) = (self.epochs, self.batch, self.patience);
-        (training.input_packets, training.input_seconds) = (self.input_packets, self.input_seconds);
-        training.device = self.device;
+        settings.effort = self.effort;
+        settings.folds = self.folds;
+        settings.holdout = self.holdout;
+        settings.split = self.split;
+        settings.open_world = self.open_world;
+        settings.base_rate = self.base_rate;
+        settings.max_fpr = self.max_fpr;
+        settings.seed = console.seed;
+        settings.shuffle_labels = self.shuffle_labels;
+        settings.neighbours = self.neighbours;
+        settings.knn_rounds = self.knn_rounds;
+        settings.trees = self.trees;
+        settings.svm_c = self.svm_c;
+        settings.svm_gamma = self.svm_gamma;
+        settings.solver = self.solver;
+        settings.training.epochs = self.epochs;
+        settings.training.batch = self.batch;
+        settings.training.patience = self.patience;
+        settings.training.input_packets = self.input_packets;
+        settings.training.input_seconds = self.input_seconds;
+        settings.training.device = self.device;
         self.device.check().map_err(wrong_call)?;
         settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
         Ok(settings)

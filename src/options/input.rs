@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use datasets::{Dataset, Filters, Label, ReadOptions};
-use reports::Provenance;
+use study::Data;
 
 use crate::console::Console;
 
@@ -18,7 +18,7 @@ pub(crate) struct Input {
 }
 
 impl Input {
-    pub(crate) fn open(&self, console: &Console) -> Result<(Dataset, Provenance)> {
+    pub(crate) fn open(&self, console: &Console) -> Result<Data> {
         self.reading.open(&self.path, console)
     }
 }
@@ -76,8 +76,9 @@ pub(crate) struct Reading {
 
 impl Reading {
     /// Reads and filters a dataset, and warns of all that is left out.
-    pub(crate) fn open(&self, path: &Path, console: &Console) -> Result<(Dataset, Provenance)> {
-        let (dataset, provenance) = self.open_silently(path)?;
+    pub(crate) fn open(&self, path: &Path, console: &Console) -> Result<Data> {
+        let data = self.open_silently(path)?;
+        let Data { dataset, provenance } = &data;
         let skipped =
             dataset.skipped.iter().map(|skipped| format!("skipped {}: {}", skipped.file, skipped.reason));
         console.warn(&Vec::from_iter(skipped));
@@ -86,28 +87,36 @@ impl Reading {
             .filters
             .iter()
             .for_each(|done| console.note(format!("{} removed {} visits", done.filter, done.removed)));
-        Ok((dataset, provenance))
+        Ok(data)
     }
 
-    pub(crate) fn open_silently(&self, path: &Path) -> Result<(Dataset, Provenance)> {
+    pub(crate) fn open_silently(&self, path: &Path) -> Result<Data> {
         let mut options = ReadOptions::default();
-        (options.label, options.unmonitored, options.clients) =
-            (self.label.clone(), self.unmonitored_label.clone(), self.clients.clone());
-        (options.drop_acks, options.tunnel_only, options.cells, options.dummy_marks) =
-            (self.drop_acks, self.tunnel_only, self.cells, self.dummy_marks);
+        options.label.clone_from(&self.label);
+        options.unmonitored.clone_from(&self.unmonitored_label);
+        options.clients.clone_from(&self.clients);
+        options.drop_acks = self.drop_acks;
+        options.tunnel_only = self.tunnel_only;
+        options.cells = self.cells;
+        options.dummy_marks = self.dummy_marks;
         options.monitored_only = self.monitored_only;
-        let mut filters = Filters::default();
-        (filters.min_packets, filters.drop_duplicates, filters.drop_outliers) =
-            (self.min_packets, self.drop_duplicates, self.drop_outliers);
-        (filters.min_visits, filters.max_visits) = (self.min_visits, self.max_visits);
-        (filters.max_pages, filters.max_unmonitored) = (self.max_pages, self.max_unmonitored);
 
-        let mut dataset = Dataset::open_with(path, &options)?;
-        let mut provenance = Provenance::new(path.display().to_string(), dataset.manifest.clone());
-        (provenance.reading, provenance.filters) =
-            (toml::Table::try_from(&options)?, dataset.filter(&filters));
-        provenance.warnings.clone_from(&dataset.warnings);
-        ensure!(!dataset.entries.is_empty(), "the filters leave no visit of {}", path.display());
-        Ok((dataset, provenance))
+        let mut data = Data::new(path.display().to_string(), Dataset::open_with(path, &options)?);
+        data.provenance.reading = toml::Table::try_from(&options)?;
+        data.provenance.filters = data.dataset.filter(&self.filters());
+        ensure!(!data.dataset.entries.is_empty(), "the filters leave no visit of {}", path.display());
+        Ok(data)
+    }
+
+    fn filters(&self) -> Filters {
+        let mut filters = Filters::default();
+        filters.min_packets = self.min_packets;
+        filters.drop_duplicates = self.drop_duplicates;
+        filters.drop_outliers = self.drop_outliers;
+        filters.min_visits = self.min_visits;
+        filters.max_visits = self.max_visits;
+        filters.max_pages = self.max_pages;
+        filters.max_unmonitored = self.max_unmonitored;
+        filters
     }
 }

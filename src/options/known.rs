@@ -3,12 +3,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use datasets::Histories;
 use packing::{Formula, Model, Settings};
-use reports::{Provenance, Subject};
+use study::{Data, Provenance, Subject};
 use tunnel::Parameters;
 
 use super::{Input, TraceOptions, one_of};
 use crate::console::Console;
-use crate::{recovery, wrong_call};
+use crate::wrong_call;
 
 /// The histories that the eavesdropper knows, and how it reasons from them.
 #[derive(clap::Args)]
@@ -64,17 +64,20 @@ impl Known {
             let subject = Subject::new(Provenance::new(self.input.path.display().to_string(), None));
             (subject, Histories::open(&self.input.path)?, self.trace.over(tunnel::Settings::default())?)
         } else {
-            let (dataset, provenance) = self.input.open(console)?;
-            let parameters = self.trace.over(recovery::recorded_settings(&dataset)?)?;
-            let (mut subject, recovered) =
-                (Subject::new(provenance), recovery::recover(&dataset, &parameters)?);
+            let Data { dataset, provenance } = self.input.open(console)?;
+            let parameters = self.trace.over(study::recorded_settings(&dataset)?)?;
+            let recovered = study::recover(&dataset, &parameters)?;
+            let mut subject = Subject::new(provenance);
             subject.notes = recovered.warnings;
             (subject, recovered.histories, parameters)
         };
         let mut settings = Settings::default();
-        (settings.ticks, settings.trace_ms, settings.model) =
-            (self.ticks, parameters.settings().trace_slots, self.model);
-        (settings.budget, settings.samples, settings.seed) = (self.budget, self.samples, console.seed);
+        settings.ticks = self.ticks;
+        settings.trace_ms = parameters.settings().trace_slots;
+        settings.model = self.model;
+        settings.budget = self.budget;
+        settings.samples = self.samples;
+        settings.seed = console.seed;
         settings.formula = self.formula.unwrap_or_default();
         settings.fetches_per_minute = self.fetches_per_minute.unwrap_or(settings.fetches_per_minute);
         settings.check().map_err(|error| wrong_call(format!("--{error}")))?;

@@ -136,10 +136,7 @@ pub(crate) fn carry_out(
         let outcomes: Vec<_> = std::thread::scope(|scope| {
             let threads: Vec<_> =
                 batch.iter().map(|planned| scope.spawn(|| planned.trial.run(lab))).collect();
-            threads
-                .into_iter()
-                .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-                .collect()
+            threads.into_iter().map(|thread| capture::returned(thread.join())).collect()
         });
         for (planned, outcome) in batch.into_iter().zip(outcomes) {
             store.add(parameters, planned.run(outcome?))?;

@@ -49,7 +49,7 @@ impl Policy {
         cycle_starts: bool,
     ) {
         let settings = parameters.settings();
-        self.average += settings.zeta * (f64::from(demand.arrivals) - self.average);
+        self.average = self.next_average(settings, demand.arrivals);
         let overdue = demand.longest_wait.is_some_and(|wait| wait >= u64::from(settings.wake_after));
         match settings.scheduler {
             Kind::Unsynchronised => {
@@ -76,14 +76,30 @@ impl Policy {
     /// it is plain that the target stays. Otherwise it does nothing, and returns false.
     #[inline]
     pub(crate) fn coast(&mut self, settings: &Settings, quota: u32) -> bool {
-        let average = self.average - settings.zeta * self.average;
+        let average = self.next_average(settings, 0);
         let stays = self.backlog <= settings.gamma
             && (self.target == 0 || self.target == 1 && average > settings.wake_rate);
         if stays {
-            (self.average, self.hold) = (average, self.hold.saturating_sub(1));
-            self.move_backlog(settings, settings.alpha * (average - f64::from(quota)), settings.queue_limit);
+            self.average = average;
+            self.hold = self.hold.saturating_sub(1);
+            self.move_backlog(settings, self.backlog_change(settings, 0, quota), settings.queue_limit);
         }
         stays
+    }
+
+    #[inline]
+    fn next_average(&self, settings: &Settings, arrivals: u32) -> f64 {
+        self.average + settings.zeta * (f64::from(arrivals) - self.average)
+    }
+
+    #[inline]
+    fn backlog_change(&self, settings: &Settings, arrivals: u32, quota: u32) -> f64 {
+        match settings.scheduler {
+            Kind::Unsynchronised => {
+                settings.alpha * (f64::from(arrivals).max(self.average) - f64::from(quota))
+            }
+            Kind::OnOff | Kind::Synchronised => f64::from(arrivals) - f64::from(quota),
+        }
     }
 
     fn follow_backlog(&mut self, parameters: &Parameters) {
@@ -130,11 +146,7 @@ impl Policy {
     #[inline]
     pub(crate) fn account(&mut self, parameters: &Parameters, demand: Demand, quota: u32) {
         let settings = parameters.settings();
-        let (arrivals, quota) = (f64::from(demand.arrivals), f64::from(quota));
-        let change = match settings.scheduler {
-            Kind::Unsynchronised => settings.alpha * (arrivals.max(self.average) - quota),
-            Kind::OnOff | Kind::Synchronised => arrivals - quota,
-        };
+        let change = self.backlog_change(settings, demand.arrivals, quota);
         // Dropped packets need no traces. Nor may the estimate run ahead while no trace can be added.
         let full = self.target == parameters.max_traces();
         let most = if full { demand.queued } else { settings.queue_limit };

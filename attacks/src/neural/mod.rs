@@ -6,12 +6,13 @@ mod training;
 
 use std::path::Path;
 
+use datasets::digest;
 use networks::{Kind, Lesson};
 use rand::Rng;
 
 use self::input::Input;
 pub use self::model::Model;
-use self::model::{Notes, digest, fingerprint};
+use self::model::{Notes, fingerprint};
 pub use self::training::{Event, Listener, Training};
 use crate::classifier::{Answer, Task, Workload};
 use crate::sample::Sample;
@@ -32,72 +33,86 @@ pub(crate) fn estimate(kind: Kind, work: &Workload) -> Result<f64, String> {
     Ok(work.folds * work.train * training.schedule(kind).epochs as f64 * operations / OPERATIONS_PER_SECOND)
 }
 
-/// Trains on fold number `fold`, unless its model is there already, and names its test visits.
-pub(crate) fn answer(kind: Kind, sample: &Sample, fold: usize, settings: &Settings) -> Result<Answer, Error> {
-    let (task, training, attack) =
-        (&sample.tasks[fold], &settings.training, Attack::with_network(kind).name());
-    let known = Vec::from_iter(task.train.iter().map(|&index| sample.visits[index]));
-    let (input, schedule) = (Input::choose(kind, task.classes, &known, training), training.schedule(kind));
-    let (seed, [validation, learning]) = split(task);
-    let examples = validation.iter().chain(&learning);
-    let mut seen = Vec::from_iter(
-        examples.map(|&(index, class)| fingerprint(class, sample.numbers[index], sample.visits[index])),
-    );
-    let choices = format!(
-        "{} {input:?} {schedule:?} {:?} {:?} {seed}",
-        env!("CARGO_PKG_VERSION"),
-        training.device,
-        sample.pages
-    );
-    let key = digest(choices.bytes().map(u64::from).chain(seen.iter().copied()));
-    seen.sort_unstable();
+/// One network's training, fold after fold.
+pub(crate) struct Course<'a> {
+    kind: Kind,
+    sample: &'a Sample<'a>,
+    tasks: &'a [Task],
+    training: &'a Training,
+    /// Of all folds, in seconds.
+    estimate: f64,
+}
 
-    let path =
-        |extension: &str| Some(training.folder.as_ref()?.join(format!("{attack}-{}.{extension}", fold + 1)));
-    let (finished, checkpoint) = (path("safetensors"), path("checkpoint"));
-    if let Some(model) =
-        finished.as_deref().and_then(|path| Model::load(path).ok()).filter(|model| model.notes.key == key)
-    {
-        return model.answer(&sample.visits, task, training.device);
+impl<'a> Course<'a> {
+    pub(crate) fn new(kind: Kind, sample: &'a Sample, tasks: &'a [Task], settings: &'a Settings) -> Self {
+        let estimate = estimate(kind, &Workload::of(sample, settings)).unwrap_or(0.0);
+        Self { kind, sample, tasks, training: &settings.training, estimate }
     }
-    training.folder.as_deref().map(make_folder).transpose()?;
-    let estimate = estimate(kind, &Workload::of(sample, settings)).unwrap_or(0.0);
-    let tell = |progress| {
-        let event = Event {
-            attack,
-            fold: [fold + 1, sample.tasks.len()],
-            epochs: schedule.epochs,
-            estimate,
-            progress,
+
+    /// Trains on fold number `fold`, unless its model is there already, and names its test visits.
+    pub(crate) fn answer(&self, fold: usize) -> Result<Answer, Error> {
+        let Self { kind, sample, tasks, training, estimate } = *self;
+        let task = &tasks[fold];
+        let attack = Attack::with_network(kind).name();
+        let known = Vec::from_iter(task.train.iter().map(|&index| sample.visits[index]));
+        let (input, schedule) =
+            (Input::choose(kind, task.classes, &known, training), training.schedule(kind));
+        let (seed, [validation, learning]) = split(task);
+        let examples = validation.iter().chain(&learning);
+        let mut seen = Vec::from_iter(
+            examples.map(|&(index, class)| fingerprint(class, sample.numbers[index], sample.visits[index])),
+        );
+        let choices = format!(
+            "{} {input:?} {schedule:?} {:?} {:?} {seed}",
+            env!("CARGO_PKG_VERSION"),
+            training.device,
+            sample.pages
+        );
+        let key = digest(choices.bytes().map(u64::from).chain(seen.iter().copied()));
+        seen.sort_unstable();
+
+        let path = |extension: &str| {
+            Some(training.folder.as_ref()?.join(format!("{attack}-{}.{extension}", fold + 1)))
         };
-        training.listener.iter().for_each(|listener| listener.0(event));
-    };
-    tell(None);
-    let inputs = &|index: usize, row: &mut [f32]| input.fill(sample.visits[index], row);
-    let lesson = Lesson {
-        design: input.design,
-        schedule,
-        device: training.device,
-        inputs,
-        training: &learning,
-        validation: &validation,
-        seed,
-    };
-    let (network, summary) =
-        lesson.learn(checkpoint.as_deref().map(|path| (path, key)), &mut |progress| tell(Some(progress)))?;
-    let notes = Notes {
-        pages: sample.pages.into(),
-        packets: input.packets,
-        batch: schedule.batch,
-        summary,
-        key,
-        seen,
-    };
-    if let (Some(finished), Some(checkpoint)) = (finished, checkpoint) {
-        network.save(&finished, &notes)?;
-        let _ = std::fs::remove_file(checkpoint);
+        let (finished, checkpoint) = (path("safetensors"), path("checkpoint"));
+        if let Some(model) =
+            finished.as_deref().and_then(|path| Model::load(path).ok()).filter(|model| model.notes.key == key)
+        {
+            return model.answer(&sample.visits, task, training.device);
+        }
+        training.folder.as_deref().map(make_folder).transpose()?;
+        let tell = |progress| {
+            let event =
+                Event { attack, fold: [fold + 1, tasks.len()], epochs: schedule.epochs, estimate, progress };
+            training.listener.iter().for_each(|listener| listener.0(event));
+        };
+        tell(None);
+        let inputs = &|index: usize, row: &mut [f32]| input.fill(sample.visits[index], row);
+        let lesson = Lesson {
+            design: input.design,
+            schedule,
+            device: training.device,
+            inputs,
+            training: &learning,
+            validation: &validation,
+            seed,
+        };
+        let (network, summary) = lesson
+            .learn(checkpoint.as_deref().map(|path| (path, key)), &mut |progress| tell(Some(progress)))?;
+        let notes = Notes {
+            pages: sample.pages.into(),
+            packets: input.packets,
+            batch: schedule.batch,
+            summary,
+            key,
+            seen,
+        };
+        if let (Some(finished), Some(checkpoint)) = (finished, checkpoint) {
+            network.save(&finished, &notes)?;
+            let _ = std::fs::remove_file(checkpoint);
+        }
+        Model { network, notes }.answer(&sample.visits, task, training.device)
     }
-    Model { network, notes }.answer(&sample.visits, task, training.device)
 }
 
 /// A seed, and the training visits with their classes: those that validate, and those that teach.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use datasets::Visit;
+use datasets::{Visit, digest};
 use networks::{Device, Network, Summary};
 use serde::{Deserialize, Serialize};
 
@@ -31,14 +31,6 @@ pub(super) struct Notes {
     pub(super) key: u64,
     /// The [`fingerprint`] of each visit that it trained or validated on, in order of value.
     pub(super) seen: Vec<u64>,
-}
-
-/// FNV-1a over whole words, with the high bits folded down. It is stored, so it must never change.
-pub(super) fn digest(words: impl IntoIterator<Item = u64>) -> u64 {
-    words.into_iter().fold(0xcbf2_9ce4_8422_2325, |hash, word| {
-        let mixed = (hash ^ word).wrapping_mul(0x100_0000_01b3);
-        mixed ^ (mixed >> 32)
-    })
 }
 
 /// Tells a visit from others. Shaping can make two alike on purpose, so its number and class count too.
@@ -74,6 +66,11 @@ impl Model {
 
     pub(crate) fn pages(&self) -> &[String] {
         &self.notes.pages
+    }
+
+    /// On average, and with any unmonitored visits counted as one more page.
+    pub(crate) fn visits_a_page(&self) -> usize {
+        self.notes.seen.len() / self.network.design().classes
     }
 
     pub(crate) fn has_seen(&self, class: usize, number: u64, visit: &Visit) -> bool {

@@ -102,10 +102,7 @@ fn load_all(tabs: &[Arc<Tab>], urls: &[String], gap: Duration) -> Result<Report,
             scope.spawn(move || load(&tab, &url, began))
         };
         let loads: Vec<_> = (0..).zip(tabs.iter().zip(urls)).map(start).collect();
-        loads
-            .into_iter()
-            .map(|load| load.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
+        loads.into_iter().map(|load| crate::returned(load.join())).collect()
     });
     Ok(outcomes?.into_iter().collect::<Result<_, _>>().map_or_else(Report::Unreachable, Report::Loaded))
 }

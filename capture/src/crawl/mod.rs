@@ -167,9 +167,7 @@ impl<'a> Crawl<'a> {
                 })
             };
             let lanes: Vec<_> = (0..lanes).map(|_| scope.spawn(work)).collect();
-            lanes
-                .into_iter()
-                .try_for_each(|lane| lane.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            lanes.into_iter().try_for_each(|lane| crate::returned(lane.join()))
         })?;
         Ok(Summary { interrupted: self.is_stopping(), ..self.shared().summary.clone() })
     }

@@ -70,6 +70,5 @@ impl Namespace {
 
 /// Namespaces belong to threads, so a short-lived thread leaves the caller where it was.
 pub(crate) fn on_own_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    std::thread::scope(|scope| scope.spawn(work).join())
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    crate::returned(std::thread::scope(|scope| scope.spawn(work).join()))
 }

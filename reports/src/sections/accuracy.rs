@@ -1,37 +1,18 @@
-use attacks::{Evaluation, PageScore, Score, Split};
+use attacks::{Evaluation, PageScore, Score};
+use study::Outcome;
 
 use crate::Subject;
 use crate::axis::{Axis, Scale};
-use crate::chart::{Chart, Mark, Series};
+use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::format::{count, or_dash, percent};
+use study::words::{or_dash, percent};
 
 /// The rows of a table of features or of confusions.
 const LISTED: usize = 8;
-
-/// The visits and how they were split, in words.
-pub fn describe_evaluation(evaluation: &Evaluation) -> String {
-    let settings = &evaluation.settings;
-    let world = if settings.open_world {
-        format!("open world with {}", count(evaluation.unmonitored, "unmonitored visit"))
-    } else {
-        "closed world".into()
-    };
-    let tested = count(evaluation.tested, "visit");
-    let split = match (settings.holdout, settings.split) {
-        _ if evaluation.across => format!("tested on {tested} of another dataset"),
-        (Some(_), Split::Time) => format!("tested on the latest {tested}"),
-        (Some(_), _) => format!("tested on {tested} held out"),
-        (None, Split::Time) => format!("{} folds in time order", settings.folds),
-        (None, _) => format!("{} folds", settings.folds),
-    };
-    let control = if settings.shuffle_labels { ", labels shuffled" } else { "" };
-    format!(
-        "{}, {}, {world}, {split}{control}",
-        count(evaluation.pages, "page"),
-        count(evaluation.visits, "visit")
-    )
-}
+/// A fold's accuracy on a page says little with fewer visits than this.
+const LEAST_FOR_BOXES: usize = 5;
+/// Past this many pages only the strongest attack gets intervals, and attacks are no longer side by side.
+const MOST_PAGES_APART: usize = 15;
 
 /// The Bayes-error bound beside the best measured error, with its caveat.
 pub fn describe_bound(evaluation: &Evaluation) -> Option<String> {
@@ -48,7 +29,7 @@ pub fn describe_bound(evaluation: &Evaluation) -> Option<String> {
     ))
 }
 
-pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
+pub(crate) fn section(subjects: &[Subject], summary: Vec<Block>) -> Option<Section> {
     let evaluations =
         || subjects.iter().filter_map(|subject| Some((&subject.name, subject.evaluation.as_ref()?)));
     let scores = || {
@@ -58,26 +39,24 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     };
     let (last_name, last) = evaluations().next_back()?;
     let row = |(name, _, score): (&String, _, &Score)| {
-        let ([low, high], top) =
-            (score.interval.map(percent), |k: usize| or_dash(score.top_k.get(k - 1).copied(), percent));
+        let [low, high] = score.interval.map(percent);
+        let top = |k: usize| or_dash(score.top_k.get(k - 1).copied(), percent);
         [name.clone(), score.title.into(), percent(score.accuracy), low, high, top(2), top(5)]
     };
     let header = ["Traffic", "Attack", "Accuracy", "95\u{a0}% interval from", "to", "In top 2", "In top 5"];
-    let mut blocks = vec![Table::block("Every attack", header, scores().map(row))];
+    let mut blocks = summary;
+    blocks.push(Table::block("Every attack", header, scores().map(row)));
     for (name, evaluation) in evaluations() {
-        let left_out = evaluation
-            .left_out
-            .iter()
-            .map(|attack| format!("The attack “{}” was left out: {}.", attack.name, attack.reason));
-        let notes: Vec<String> = describe_bound(evaluation).into_iter().chain(left_out).collect();
+        let notes: Vec<String> =
+            describe_bound(evaluation).into_iter().chain(Outcome::of(evaluation).omissions()).collect();
         blocks.extend((!notes.is_empty()).then(|| Block::Text(format!("{name}: {}", notes.join(" ")))));
         blocks.extend(
             evaluation.settings.open_world.then(|| open_world(name, evaluation)).into_iter().flatten(),
         );
     }
-    blocks.push(Block::Figures(
-        scores().map(|(name, evaluation, score)| pages(name, evaluation, score)).collect(),
-    ));
+    let by_page = evaluations().filter_map(|(name, evaluation)| by_page(name, evaluation));
+    let by_fold = scores().filter_map(|(name, evaluation, score)| by_fold(name, evaluation, score));
+    blocks.push(Block::Figures(by_page.chain(by_fold).collect()));
     blocks.extend(last.strongest().and_then(|score| confusions(last_name, score)));
     blocks.extend(last.attacks.iter().filter(|score| !score.importances.is_empty()).map(|score| {
         let rows = score
@@ -151,27 +130,57 @@ fn confusions(name: &str, score: &Score) -> Option<Block> {
         format!("{}'s commonest mistakes in {name}; results.json has the whole matrix", score.title);
     (!mistakes.is_empty()).then(|| Table::block(caption, ["Page", "Taken for", "Visits"], rows))
 }
-fn pages(name: &str, evaluation: &Evaluation, score: &Score) -> Figure {
+
+fn easiest_first(score: &Score) -> Vec<&PageScore> {
     let mut pages: Vec<&PageScore> = score.pages.iter().collect();
     pages.sort_by(|a, b| b.accuracy.total_cmp(&a.accuracy));
-    let ranked = || (0..).map(f64::from).zip(&pages);
-    let folds = evaluation.settings.folds;
-    let boxes = (folds > 1)
-        .then(|| Series::new("over folds", Mark::Boxes, ranked().map(|(x, page)| (x, page.spread))));
-    let dots = Series::new("overall", Mark::Dots, ranked().map(|(x, page)| (x, page.accuracy)));
-    let guessing = (!evaluation.settings.open_world).then(|| Series::level("guessing", evaluation.chance));
-    let chart = Chart {
-        x: Axis::new(
-            "Pages, easiest to name first",
-            Scale::Names(pages.iter().map(|page| page.page.clone()).collect()),
-        ),
+    pages
+}
+
+fn page_chart(pages: &[&PageScore], mut series: Vec<Series>, evaluation: &Evaluation) -> Chart {
+    series.extend((!evaluation.settings.open_world).then(|| Series::level("guessing", evaluation.chance)));
+    let names = pages.iter().map(|page| page.page.clone()).collect();
+    Chart {
+        x: Axis::new("Pages, easiest to name first", Scale::Names(names)),
         y: Axis::new("Accuracy (%)", Scale::Percent),
-        series: [boxes, Some(dots), guessing].into_iter().flatten().collect(),
+        series,
+    }
+}
+
+fn by_page(name: &str, evaluation: &Evaluation) -> Option<Figure> {
+    let strongest = evaluation.strongest()?;
+    let pages = easiest_first(strongest);
+    let apart = pages.len() <= MOST_PAGES_APART;
+    let attacks = evaluation.attacks.len() as f64;
+    let series = |(place, score): (u32, &Score)| {
+        let offset = if apart { 0.8 * ((f64::from(place) + 0.5) / attacks - 0.5) } else { 0.0 };
+        let point = |(rank, page): (u32, &&PageScore)| {
+            let own = score.pages.iter().find(|own| own.page == page.page)?;
+            let interval = (apart || score.name == strongest.name).then_some(own.interval);
+            Some(Point { interval, ..(f64::from(rank) + offset, own.accuracy).into() })
+        };
+        Series::new(score.title, Mark::Dots, (0..).zip(&pages).filter_map(point))
     };
-    let caption = if folds > 1 {
-        format!("Boxes show the median, quartiles and range over the {folds} folds.")
-    } else {
-        "In the one test.".into()
-    };
-    Figure { title: format!("{} on {name}, by page", score.title), caption, chart }
+    let whose = if apart { String::new() } else { format!(" of {}", strongest.title) };
+    Some(Figure {
+        title: format!("Every attack on {name}, by page"),
+        caption: format!("Lines are the 95\u{a0}% intervals{whose}."),
+        chart: page_chart(&pages, (0..).zip(&evaluation.attacks).map(series).collect(), evaluation),
+    })
+}
+
+/// The paper's box plots.
+fn by_fold(name: &str, evaluation: &Evaluation, score: &Score) -> Option<Figure> {
+    let folds = score.folds.len();
+    let tested: usize = score.pages.iter().map(|page| page.tested).sum();
+    if folds < 3 || tested < LEAST_FOR_BOXES * folds * score.pages.len() {
+        return None;
+    }
+    let pages = easiest_first(score);
+    let boxes = (0..).map(f64::from).zip(&pages).map(|(rank, page)| (rank, page.spread));
+    Some(Figure {
+        title: format!("{} on {name}, by page", score.title),
+        caption: format!("Boxes show the median, quartiles and range over the {folds} folds."),
+        chart: page_chart(&pages, vec![Series::new("over folds", Mark::Boxes, boxes)], evaluation),
+    })
 }

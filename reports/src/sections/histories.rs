@@ -5,7 +5,7 @@ use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section};
-use crate::format::count;
+use study::words::count;
 
 const EXAMPLES: usize = 4;
 

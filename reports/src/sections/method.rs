@@ -1,8 +1,8 @@
 use packing::Model;
 
 use crate::document::{Block, Section, Table};
-use crate::format::count;
 use crate::{Method, Subject};
+use study::words::count;
 
 pub(crate) fn repeat(method: &Method) -> Vec<Block> {
     let version = env!("CARGO_PKG_VERSION");
@@ -16,8 +16,11 @@ pub(crate) fn settings(table: &toml::Table) -> String {
     table.iter().map(|(name, value)| format!("{name}\u{a0}=\u{a0}{value}")).collect::<Vec<_>>().join(", ")
 }
 
-pub(crate) fn section(subjects: &[Subject], method: &Method) -> Section {
+pub(crate) fn section(subjects: &[Subject], method: &Method, limits: Vec<String>) -> Section {
     let mut blocks = repeat(method);
+    if !limits.is_empty() {
+        blocks.extend([Block::Subheading("Every limit and note".into()), Block::Reasons(limits)]);
+    }
     blocks.extend(subjects.iter().map(|subject| {
         let rows = facts(subject).into_iter().map(|(name, value)| [name.into(), value]);
         Table::block(&subject.name, ["Item", "Value"], rows)
@@ -49,7 +52,7 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
     );
     facts.extend(subject.data.warnings.iter().map(|warning| ("While reading", warning.clone())));
     if let Some(evaluation) = &subject.evaluation {
-        facts.push(("Evaluation", super::accuracy::describe_evaluation(evaluation)));
+        facts.push(("Evaluation", study::describe_evaluation(evaluation)));
         facts.extend(
             subject
                 .test_data

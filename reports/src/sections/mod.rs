@@ -2,6 +2,7 @@
 
 pub(crate) mod accuracy;
 pub(crate) mod deniability;
+pub(crate) mod glimpses;
 pub(crate) mod histories;
 pub(crate) mod method;
 pub(crate) mod overhead;

@@ -4,7 +4,7 @@ use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::format::{or_dash, percent};
+use study::words::{or_dash, percent};
 
 pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     let measured = || subjects.iter().filter_map(|subject| Some((&subject.name, subject.overhead.as_ref()?)));

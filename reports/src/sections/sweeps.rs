@@ -5,8 +5,8 @@ use tunnel::{Measurement, Sample};
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section};
-use crate::format::percent;
 use crate::{Experiment, Run};
+use study::words::percent;
 
 /// What a figure plots against the value that its experiment varies.
 #[derive(Clone, Copy)]

@@ -39,7 +39,7 @@ impl Info {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         let (mut parts, mut skipped, mut sources) = (Vec::new(), Vec::new(), Vec::new());
         for path in &self.paths {
-            let (mut part, provenance) = self.reading.open_silently(path)?;
+            let study::Data { dataset: mut part, provenance } = self.reading.open_silently(path)?;
             console.warn(&part.warnings);
             skipped.append(&mut part.skipped);
             sources.push(provenance);

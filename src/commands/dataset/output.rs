@@ -54,7 +54,7 @@ impl Output {
         // Before the work, so that a path that is taken costs no time.
         let destination = &Destination::new(&self.out, self.overwrite)?;
         let open = |path: &PathBuf| {
-            let (mut part, provenance) = reading.open(path, console)?;
+            let study::Data { dataset: mut part, provenance } = reading.open(path, console)?;
             record(&mut part, provenance);
             Ok((path.clone(), part))
         };

@@ -1,20 +1,19 @@
 //! `wfeval tune`: the setting of Seculink that protects best within a budget.
 
 mod configuration;
-mod sweep;
 
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use reports::{Candidate, Subject, Tuning};
 use serde_json::json;
+use study::{Candidate, Search, Tuning};
 use tunnel::Settings;
 
-use self::sweep::Sweep;
-use crate::cells::Cells;
+use super::attack::verdict_lines;
 use crate::console::{Console, table};
 use crate::options::{self, Input, number_within};
 use crate::results::Results;
+use crate::watcher::Watcher;
 use crate::wrong_call;
 
 /// More would take days.
@@ -45,7 +44,7 @@ pub(crate) struct Tune {
     /// Points of the start grid; 0 is none
     #[arg(long, value_name = "POINTS", value_delimiter = ',', default_value = "0,4")]
     grids: Vec<u32>,
-    /// The attacks on each setting; the choice is scored by these and by all that are quick
+    /// The attacks on each setting; the choice is scored by these and by the default ones
     #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',', default_value = "history,kfp", value_parser = options::attack_names())]
     attacks: Vec<attacks::Attack>,
     /// The share of each page's visits that is kept for scoring the choice
@@ -63,49 +62,30 @@ impl Tune {
         let settings = self.settings()?;
         self.input.reading.monitored_only = true;
         console.start_threads()?;
-        let (dataset, provenance) = self.input.open(console)?;
-        ensure!(
-            !provenance.is_defended(),
-            "{} is defended already; tune needs visits without a defence",
-            provenance.path
-        );
-        let (choosing, held_out) = sweep::split(dataset, self.holdout, console.seed)?;
-        let sweep = Sweep::new(console, Cells::open(&self.out)?, &choosing, &held_out, &self.attacks);
-
-        let candidates = sweep.candidates(&settings)?;
-        let paper = candidates[0].overhead;
-        let max_overhead = self.max_overhead.or(paper.bandwidth).unwrap_or(0.0);
-        let max_latency = self.max_latency.or(paper.latency).unwrap_or(0.0);
-        let best = sweep::best(&candidates, max_overhead, max_latency);
-        let tuning = Tuning {
-            max_overhead,
-            max_latency,
-            chosen: best.map(|best| sweep.score(best)).transpose()?,
-            paper: sweep.score(&candidates[0])?,
-            trace_lengths: sweep.trace_lengths()?,
-            candidates,
+        let search = Search {
+            settings: &settings,
+            max_overhead: self.max_overhead,
+            max_latency: self.max_latency,
+            attacks: &self.attacks,
+            holdout: self.holdout,
+            seed: console.seed,
         };
-        let mut subject = Subject::new(provenance);
-        let overruns = |chosen: &&Candidate| {
-            chosen.overhead.bandwidth > Some(max_overhead) || chosen.overhead.latency > Some(max_latency)
-        };
-        subject.notes.extend(tuning.chosen.iter().find(overruns).map(|_| {
-            "The choice kept to the budget on the visits that chose it, but costs more on the held-out ones.".into()
-        }));
+        let (subject, tuning) = search.run(self.input.open(console)?, &self.out, &Watcher::new(console))?;
         console.warn(&subject.notes);
 
-        let results = Results::new(console, json!({"data": subject.data, "live": false, "tuning": tuning}));
-        let report = reports::tuning(&subject, &tuning, &results.method);
-        results.save(console, &self.out, &report)?;
+        let verdict = tuning.chosen.as_ref().map(|_| tuning.verdict(&subject));
+        let findings = json!({"data": subject.data, "live": false, "verdict": verdict, "tuning": tuning});
+        let results = Results::new(console, findings);
+        results.save(console, &self.out, &reports::tuning(&subject, &tuning, &results.method))?;
         let mut lines = table(Candidate::HEADER, tuning.frontier().into_iter().map(Candidate::row));
-        lines.extend(
-            [
-                vec![String::new()],
-                table(Tuning::score_header(), tuning.scores()),
-                vec![String::new(), report.headline().into()],
-            ]
-            .concat(),
-        );
+        lines.push(String::new());
+        lines.extend(table(Tuning::score_header(), tuning.scores()));
+        lines.extend(tuning.chosen.iter().flat_map(|chosen| chosen.outcome.omissions()));
+        lines.extend(subject.losses());
+        lines.extend(match &verdict {
+            Some(verdict) => verdict_lines(tuning.headline(&subject), verdict),
+            None => vec![String::new(), tuning.headline(&subject)],
+        });
         if let Some(chosen) = &tuning.chosen {
             lines.extend(configuration::write(&self.out, &chosen.parameters)?);
         }
@@ -118,23 +98,24 @@ impl Tune {
         printed
     }
 
-    /// The paper's, and then every combination.
+    /// Every combination.
     fn settings(&self) -> Result<Vec<Settings>> {
         let sizes = [self.rates.len(), self.durations.len(), self.gammas.len(), self.grids.len()];
         if sizes.into_iter().fold(1, usize::saturating_mul) > MAX_CANDIDATES {
             return Err(wrong_call(format!("the lists make over {MAX_CANDIDATES} combinations")));
         }
-        let mut all = vec![Settings::default()];
+        let mut all = Vec::new();
         for (&rate, &duration) in
             self.rates.iter().flat_map(|rate| self.durations.iter().map(move |ms| (rate, ms)))
         {
             for (&gamma, &grid) in
                 self.gammas.iter().flat_map(|gamma| self.grids.iter().map(move |grid| (gamma, grid)))
             {
-                let mut settings = sweep::trace(rate, duration);
-                (settings.gamma, settings.grid) = (gamma, grid);
+                let mut settings = study::trace(rate, duration);
+                settings.gamma = gamma;
+                settings.grid = grid;
                 settings.clone().check().map_err(wrong_call)?;
-                all.extend((!all.contains(&settings)).then_some(settings));
+                all.push(settings);
             }
         }
         Ok(all)

@@ -40,7 +40,7 @@ impl Up {
         let patience = 3 * Duration::from_millis(trace_ms.into());
         supervise(console, &monitor, sentry, signals, patience, || running.is_finished());
         monitor.stop();
-        let status = running.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?.status;
+        let status = capture::returned(running.join())?.status;
         console.print(&status, &[format!("Stopped: {}", counts(&status))])
     }
 }

@@ -4,18 +4,18 @@ use std::cell::OnceCell;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
 use attacks::{Attack, Settings};
 use datasets::Dataset;
 use defences::Replay;
-use reports::{Cell, Outcome};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::commands::evaluate;
-use crate::console::Console;
-use crate::{recovery, results};
+use crate::attack::evaluate;
+use crate::outcome::sentences;
+use crate::{Error, Observer, Outcome, recorded_settings, trace_shape};
+
+type Result<T> = std::result::Result<T, Error>;
 
 /// A dataset, or a replay of one that is made only if some result is missing.
 pub(crate) struct Traffic<'a> {
@@ -45,25 +45,28 @@ impl<'a> Traffic<'a> {
             (None, _) => Ok(self.recorded),
             (_, Some(replayed)) => Ok(replayed),
             (Some((replay, seed)), None) => {
-                let replayed = replay.apply(self.recorded, seed).context(replay.defence().name())?;
+                let replayed = replay
+                    .apply(self.recorded, seed)
+                    .map_err(|error| Error::from(error).about(replay.defence().name()))?;
                 Ok(self.replayed.get_or_init(|| replayed))
             }
         }
     }
 }
 
-pub(crate) struct Cells {
+pub(crate) struct Cells<'a> {
+    observer: &'a dyn Observer,
     folder: PathBuf,
     /// Another build of wfeval may give other results.
     build: Value,
 }
 
-impl Cells {
-    pub(crate) fn open(out: &Path) -> Result<Self> {
+impl<'a> Cells<'a> {
+    pub(crate) fn open(out: &Path, observer: &'a dyn Observer) -> Result<Self> {
         let folder = out.join("cells");
-        results::prepare(Some(&folder))?;
+        std::fs::create_dir_all(&folder).map_err(|cause| Error::Folder { path: folder.clone(), cause })?;
         let size = std::env::current_exe().and_then(std::fs::metadata).map(|program| program.len());
-        Ok(Self { folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
+        Ok(Self { observer, folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
     }
 
     fn path(&self, key: &str) -> PathBuf {
@@ -86,43 +89,50 @@ impl Cells {
             return Ok(result);
         }
         let result = work()?;
-        datasets::write_atomically(&path, &serde_json::to_vec(&(key, &result))?)?;
+        datasets::write_atomically(
+            &path,
+            &serde_json::to_vec(&(key, &result)).expect("results are plain data"),
+        )?;
         Ok(result)
     }
 
-    /// The attacks `asked` for that suit the traffic, or if none is, those that suit and are quick.
+    /// The attacks `asked` for that suit the traffic, or if none is, the default ones.
     pub(crate) fn attack(
         &self,
-        console: &Console,
         traffic: &Traffic,
         test: Option<&Traffic>,
         asked: &[Attack],
         settings: &Settings,
     ) -> Result<Outcome> {
-        let inputs = || -> Result<_> {
-            let (dataset, mut settings) = (traffic.dataset()?, settings.clone());
+        let key = |what: Value| json!([traffic.key, test.map(|test| &test.key), settings, what]);
+        let test = || test.map(Traffic::dataset).transpose();
+        let settings = || -> Result<Settings> {
+            let mut settings = settings.clone();
             settings.bound = false;
             settings.training.folder = Some(self.path(&traffic.key.to_string()));
-            settings.trace = Some(recovery::shape(&recovery::recorded_settings(dataset)?.check()?));
-            Ok((dataset, test.map(Traffic::dataset).transpose()?, settings))
+            settings.trace = Some(trace_shape(&recorded_settings(traffic.dataset()?)?.check()?));
+            Ok(settings)
         };
-        let key = |what: Value| json!([traffic.key, test.map(|test| &test.key), settings, what]);
-        let (names, left_out): (Vec<String>, _) =
-            self.kept(key(asked.iter().map(|attack| attack.name()).collect()), || {
-                let (dataset, test, settings) = inputs()?;
-                let (chosen, left_out) = attacks::plan(dataset, test, asked, &settings)?;
-                let sentences =
-                    left_out.iter().map(|attack| format!("Left out {}: {}.", attack.name, attack.reason));
-                Ok((chosen.iter().map(|attack| attack.name().into()).collect(), sentences.collect()))
-            })?;
-        let mut outcome = Outcome::default();
-        outcome.left_out = left_out;
-        for attack in names.iter().filter_map(|name| Attack::named(name)) {
-            outcome.attacks.extend(self.kept(key(attack.name().into()), || {
-                let (dataset, test, settings) = inputs()?;
-                Ok(Cell::of(&evaluate(console, dataset, test, &[attack], &settings)?))
-            })?);
+        let run = |attacks: &[Attack]| {
+            self.kept(key(json!(["outcome", names(attacks)])), || {
+                Ok(Outcome::of(&evaluate(traffic.dataset()?, test()?, attacks, &settings()?, self.observer)?))
+            })
+        };
+        if asked.is_empty() {
+            return run(&[]);
         }
-        Ok(outcome)
+        let (suited, left_out): (Vec<String>, _) = self.kept(key(json!(["plan", names(asked)])), || {
+            let (suited, left_out) = attacks::plan(traffic.dataset()?, test()?, asked, &settings()?)?;
+            Ok((names(&suited), sentences(&left_out)))
+        })?;
+        let mut attacks = Vec::new();
+        for attack in suited.iter().filter_map(|name| Attack::named(name)) {
+            attacks.extend(run(&[attack])?.attacks);
+        }
+        Ok(Outcome { attacks, left_out, verdict: None })
     }
+}
+
+fn names(attacks: &[Attack]) -> Vec<String> {
+    attacks.iter().map(|attack| attack.name().into()).collect()
 }

@@ -1,17 +1,17 @@
 //! Settings replayed and attacked on some visits, and the choice among them scored on the others.
 
-use anyhow::{Result, ensure};
-use attacks::Attack;
 use datasets::{Dataset, Direction};
 use defences::{Cost, Defence, Overhead, Replay};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
-use reports::{Candidate, TraceLength};
 use serde_json::json;
 use tunnel::Settings;
 
+use super::{Candidate, Search, TraceLength};
 use crate::cells::{Cells, Traffic};
-use crate::console::Console;
+use crate::{Error, Observer, Outcome, Provenance};
+
+type Result<T> = std::result::Result<T, Error>;
 
 /// Less than a verdict uses, since the sweep only has to rank.
 const SWEEP_FOLDS: usize = 3;
@@ -19,26 +19,24 @@ const SWEEP_TREES: usize = 200;
 const PLOTTED_MS: [u32; 7] = [500, 1000, 2000, 4000, 8000, 16_000, 32_000];
 
 /// The paper's settings with another trace. Its own rate, rounded, gives its own packets.
-pub(super) fn trace(per_second: f64, duration_ms: u32) -> Settings {
+pub fn trace(per_second: f64, duration_ms: u32) -> Settings {
     let mut settings = Settings::default();
-    (settings.trace_slots, settings.trace_packets) =
-        (duration_ms, ((per_second * f64::from(duration_ms) / 1e3) as u32).max(1));
+    settings.trace_slots = duration_ms;
+    settings.trace_packets = ((per_second * f64::from(duration_ms) / 1e3) as u32).max(1);
     settings
 }
 
 /// The visits to choose by, and `share` of each page's to score the choice on.
-pub(super) fn split(mut dataset: Dataset, share: f64, seed: u64) -> Result<(Dataset, Dataset)> {
+pub(super) fn split(mut dataset: Dataset, share: f64, seed: u64) -> Result<[Dataset; 2]> {
     let mut entries = std::mem::take(&mut dataset.entries);
     entries.retain(|entry| entry.page.is_some());
-    let (mut random, mut parts) =
-        (rand_chacha::ChaCha8Rng::seed_from_u64(seed), [dataset.clone(), dataset.clone()]);
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+    let mut parts = [dataset.clone(), dataset.clone()];
     for visits in entries.chunk_by_mut(|a, b| a.page == b.page) {
         let page = dataset.page_name(&visits[0]).unwrap_or_default();
-        ensure!(
-            visits.len() >= 3,
-            "tune needs three visits of each page, and {page} has {}; --min-visits 3 leaves it out",
-            visits.len()
-        );
+        if visits.len() < 3 {
+            return Err(Error::TooFewToTune { page: page.into(), visits: visits.len() });
+        }
         visits.shuffle(&mut random);
         let held = ((share * visits.len() as f64).round() as usize).clamp(1, visits.len() - 2);
         let (held_out, choosing) = visits.split_at_mut(held);
@@ -47,39 +45,31 @@ pub(super) fn split(mut dataset: Dataset, share: f64, seed: u64) -> Result<(Data
             part.entries.extend_from_slice(visits);
         }
     }
-    Ok(parts.into())
+    Ok(parts)
 }
 
 fn replay(settings: &Settings) -> Result<Replay> {
     Ok(Replay::new(
         Defence::named("seculink").expect("a built-in defence"),
-        toml::Table::try_from(settings)?,
+        toml::Table::try_from(settings).expect("settings are a table"),
     )?)
 }
 
 pub(super) struct Sweep<'a> {
-    console: &'a Console,
-    cells: Cells,
+    search: &'a Search<'a>,
+    cells: Cells<'a>,
     choosing: Traffic<'a>,
     held_out: Traffic<'a>,
-    attacks: &'a [Attack],
 }
 
 impl<'a> Sweep<'a> {
     pub(super) fn new(
-        console: &'a Console,
-        cells: Cells,
+        search: &'a Search,
+        cells: Cells<'a>,
         choosing: &'a Dataset,
         held_out: &'a Dataset,
-        attacks: &'a [Attack],
     ) -> Self {
-        Self {
-            console,
-            cells,
-            choosing: Traffic::recorded(choosing),
-            held_out: Traffic::recorded(held_out),
-            attacks,
-        }
+        Self { search, cells, choosing: Traffic::recorded(choosing), held_out: Traffic::recorded(held_out) }
     }
 
     fn cost(&self, defended: &Traffic, recorded: &Traffic) -> Result<Cost> {
@@ -89,22 +79,26 @@ impl<'a> Sweep<'a> {
 
     fn attack_settings(&self) -> attacks::Settings {
         let mut settings = attacks::Settings::default();
-        settings.seed = self.console.seed;
+        settings.seed = self.search.seed;
         settings
     }
 
-    pub(super) fn candidates(&self, all: &[Settings]) -> Result<Vec<Candidate>> {
-        let (mut candidates, mut quick) = (Vec::new(), self.attack_settings());
-        (quick.folds, quick.trees) = (SWEEP_FOLDS, SWEEP_TREES);
+    pub(super) fn candidates(&self, all: &[Settings], observer: &dyn Observer) -> Result<Vec<Candidate>> {
+        let mut quick = self.attack_settings();
+        quick.folds = SWEEP_FOLDS;
+        quick.trees = SWEEP_TREES;
+        let mut candidates = Vec::new();
         for (number, settings) in (1..).zip(all) {
             let replay = replay(settings)?;
-            let traffic = self.choosing.through(&replay, self.console.seed);
-            let outcome = self.cells.attack(self.console, &traffic, None, self.attacks, &quick)?;
-            ensure!(!outcome.attacks.is_empty(), "no attack could run. {}", outcome.left_out.join(" "));
+            let traffic = self.choosing.through(&replay, self.search.seed);
+            let outcome = self.cells.attack(&traffic, None, self.search.attacks, &quick)?;
+            if outcome.attacks.is_empty() {
+                return Err(Error::NoAttack(outcome.left_out.join(" ")));
+            }
             let overhead = self.cost(&traffic, &self.choosing)?;
             let candidate = Candidate { parameters: settings.clone(), overhead, outcome, frontier: false };
             let [rate, length, gamma, grid, data, time, accuracy] = candidate.row();
-            self.console.note(format!(
+            observer.note(&format!(
                 "{number} of {}: {rate} packets/s for {length} ms, γ {gamma}, grid {grid}: {data} data, {time} time, attack {accuracy}",
                 all.len()
             ));
@@ -119,18 +113,31 @@ impl<'a> Sweep<'a> {
     }
 
     /// Attacks learn from the visits that chose, and are tested on the others.
-    pub(super) fn score(&self, candidate: &Candidate) -> Result<Candidate> {
-        let (replay, settings) = (replay(&candidate.parameters)?, self.attack_settings());
-        let train = self.choosing.through(&replay, self.console.seed);
-        let test = self.held_out.through(&replay, self.console.seed.wrapping_add(1));
-        let mut outcome = self.cells.attack(self.console, &train, Some(&test), &[], &settings)?;
-        for attack in self.attacks {
+    fn test(&self, train: &Traffic, test: &Traffic) -> Result<Outcome> {
+        let settings = self.attack_settings();
+        let mut outcome = self.cells.attack(train, Some(test), &[], &settings)?;
+        for attack in self.search.attacks {
             if outcome.attacks.iter().all(|cell| cell.name != attack.name()) {
-                outcome.attacks.extend(
-                    self.cells.attack(self.console, &train, Some(&test), &[*attack], &settings)?.attacks,
-                );
+                outcome.attacks.extend(self.cells.attack(train, Some(test), &[*attack], &settings)?.attacks);
             }
         }
+        Ok(outcome)
+    }
+
+    pub(super) fn baseline(&self) -> Result<Outcome> {
+        self.test(&self.choosing, &self.held_out)
+    }
+
+    pub(super) fn score(
+        &self,
+        candidate: &Candidate,
+        baseline: &Outcome,
+        data: &Provenance,
+    ) -> Result<Candidate> {
+        let replay = replay(&candidate.parameters)?;
+        let train = self.choosing.through(&replay, self.search.seed);
+        let test = self.held_out.through(&replay, self.search.seed);
+        let outcome = self.test(&train, &test)?.judged(Some(baseline), data);
         Ok(Candidate { overhead: self.cost(&test, &self.held_out)?, outcome, ..candidate.clone() })
     }
 
@@ -142,9 +149,10 @@ impl<'a> Sweep<'a> {
                 trace(f64::from(paper.trace_packets) * 1e3 / f64::from(paper.trace_slots), duration_ms);
             settings.capacity = 1.5 * f64::from(settings.trace_packets) / f64::from(duration_ms);
             let replay = replay(&settings)?;
-            let traffic = self.choosing.through(&replay, self.console.seed);
+            let traffic = self.choosing.through(&replay, self.search.seed);
             self.cells.kept(json!(["length", traffic.key]), || {
-                let (cost, visits) = (self.cost(&traffic, &self.choosing)?, &traffic.dataset()?.entries);
+                let cost = self.cost(&traffic, &self.choosing)?;
+                let visits = &traffic.dataset()?.entries;
                 let traces = || {
                     visits.iter().map(|entry| {
                         entry.visit.packets_going(Direction::Down).count() / settings.trace_packets as usize

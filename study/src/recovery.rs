@@ -1,53 +1,58 @@
 //! A dataset's trace histories, or the reason that it has none.
 
-use anyhow::{Context, Result, bail};
 use datasets::{Dataset, Histories, History};
 use features::{TraceShape, Unshaped};
 use rayon::prelude::*;
 use tunnel::{Parameters, Settings};
 
-pub(crate) struct Recovery {
-    pub(crate) histories: Histories,
+use crate::Error;
+use crate::words::percent;
+
+/// The histories that were recovered from a dataset's packets.
+pub struct Recovery {
+    /// One for each monitored visit that traces account for.
+    pub histories: Histories,
     /// For each of the histories, the share of its visit's packets that it accounts for.
-    pub(crate) fits: Vec<f64>,
+    pub fits: Vec<f64>,
     /// One for each visit that is left out.
-    pub(crate) warnings: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 /// The scheduler's settings that the dataset records, or else the defaults.
-pub(crate) fn recorded_settings(dataset: &Dataset) -> Result<Settings> {
+pub fn recorded_settings(dataset: &Dataset) -> Result<Settings, Error> {
     match dataset.manifest.as_ref().filter(|manifest| manifest.defence.as_deref() == Some("seculink")) {
-        Some(manifest) => manifest.parameters.clone().try_into().context("the parameters in dataset.toml"),
+        Some(manifest) => manifest.parameters.clone().try_into().map_err(Error::RecordedParameters),
         None => Ok(Settings::default()),
     }
 }
 
-pub(crate) fn shape(parameters: &Parameters) -> TraceShape {
+/// What one trace looks like on the link.
+pub fn trace_shape(parameters: &Parameters) -> TraceShape {
     TraceShape::new(parameters.offsets()).expect("a checked trace starts at slot 0")
 }
 
 /// The histories of the monitored visits.
-pub(crate) fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<Recovery> {
-    let (shape, visits) = (shape(parameters), Vec::from_iter(dataset.monitored()));
+pub fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<Recovery, Error> {
+    let shape = trace_shape(parameters);
+    let visits = Vec::from_iter(dataset.monitored());
     if let Err(Unshaped { tried, fitting, .. }) =
         shape.check(&Vec::from_iter(visits.iter().map(|(_, entry)| &entry.visit)))
     {
-        let Settings { trace_packets, trace_slots, .. } = parameters.settings();
-        bail!(
-            "this is not Seculink traffic: traces of {trace_packets} packets in {trace_slots} ms account for only \
-             {fitting} of {tried} visits tried. For other traces give --trace-packets and --trace-slots; \
-             for any other traffic use `wfeval attack`, or replay it with `wfeval defend --defence seculink`"
-        );
+        let Settings { trace_packets: packets, trace_slots: slots, .. } = *parameters.settings();
+        return Err(Error::Unshaped { packets, slots, fitting, tried });
     }
     let recovered: Vec<_> = visits.par_iter().map(|(_, entry)| shape.recover(&entry.visit)).collect();
-    let (mut histories, mut fits, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+    let mut histories = Vec::new();
+    let mut fits = Vec::new();
+    let mut warnings = Vec::new();
     for ((page, entry), recovered) in visits.into_iter().zip(recovered) {
-        let (page, visit) = (dataset.pages[page].clone(), entry.number);
+        let page = dataset.pages[page].clone();
+        let visit = entry.number;
         if recovered.fits() {
             fits.push(recovered.fit);
             histories.push(History { page, visit, starts_ms: recovered.starts_ms });
         } else {
-            let fit = reports::percent(recovered.fit);
+            let fit = percent(recovered.fit);
             warnings.push(format!(
                 "Visit {visit} of {page} is left out: traces account for only {fit} of its packets."
             ));

@@ -1,5 +1,8 @@
 //! Numbers and names as people read them.
 
+/// The names that a sentence lists.
+const NAMED: usize = 8;
+
 /// A share as a percentage with one decimal.
 pub fn percent(share: f64) -> String {
     format!("{:.1}\u{a0}%", share * 100.0)
@@ -14,6 +17,7 @@ pub fn approximate(share: f64, exact: bool) -> String {
     };
     if exact { shown } else { format!("≈\u{a0}{shown}") }
 }
+
 /// A name from a user's data with nothing in it that a terminal would obey or that reorders text.
 pub fn printable(text: &str) -> String {
     let steers = |c: char| {
@@ -23,12 +27,13 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if steers(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()
 }
 
-pub(crate) fn or_dash(value: Option<f64>, show: impl Fn(f64) -> String) -> String {
+/// A dash for a figure that is not known.
+pub fn or_dash(value: Option<f64>, show: impl Fn(f64) -> String) -> String {
     value.map_or("–".into(), show)
 }
 
 /// A count with its noun: `1 page`, `1,431 histories`.
-pub(crate) fn count(number: usize, noun: &str) -> String {
+pub fn count(number: usize, noun: &str) -> String {
     let digits = number.to_string();
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
     let noun = match noun.strip_suffix('y') {
@@ -40,7 +45,7 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 }
 
 /// `a`, `a and b`, `a, b and c`.
-pub(crate) fn list(items: &[impl AsRef<str>]) -> String {
+pub fn list(items: &[impl AsRef<str>]) -> String {
     let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();
     match items.split_last() {
         Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
@@ -48,10 +53,28 @@ pub(crate) fn list(items: &[impl AsRef<str>]) -> String {
     }
 }
 
-pub(crate) fn shorten(text: &str, most: usize) -> String {
+/// The first few `names`, and how many more there are.
+pub fn some_of(names: &[String]) -> String {
+    let more = (names.len() > NAMED).then(|| format!("{} more", names.len() - NAMED));
+    list(&Vec::from_iter(names.iter().take(NAMED).cloned().chain(more)))
+}
+
+/// At most `most` characters.
+pub fn shorten(text: &str, most: usize) -> String {
     if text.chars().count() <= most {
         text.into()
     } else {
         text.chars().take(most - 1).chain(['…']).collect()
     }
+}
+
+/// Each item once, in the order of first appearance.
+pub fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
 }

@@ -1,0 +1,31 @@
+use study::{Glimpse, Subject};
+
+use crate::axis::{Axis, Scale};
+use crate::chart::{Chart, Mark, Series};
+use crate::document::{Block, Figure, Section};
+
+pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
+    let figures: Vec<Figure> =
+        subjects.iter().filter(|subject| !subject.glimpses.is_empty()).map(figure).collect();
+    let introduction = "Encryption hides what packets say, but not when they pass. Each line is one visit, and each \
+                        colour one page. Where lines of one colour keep together and apart from the others, the page \
+                        can be named. Attacks also see differences that the eye misses.";
+    let blocks = Vec::from_iter((!figures.is_empty()).then_some(Block::Figures(figures)));
+    super::introduced("What the eavesdropper sees", introduction, blocks)
+}
+
+fn figure(subject: &Subject) -> Figure {
+    let series = |glimpse: &Glimpse| {
+        let points = glimpse.visits.iter().flatten().map(|&(seconds, packets)| (seconds, packets as f64));
+        Series::new(&glimpse.page, Mark::Curves, points)
+    };
+    Figure {
+        title: subject.title(),
+        caption: "The first visits to the first, middle and last page.".into(),
+        chart: Chart {
+            x: Axis::new("Time (s)", Scale::Linear),
+            y: Axis::new("Packets so far", Scale::Whole),
+            series: subject.glimpses.iter().map(series).collect(),
+        },
+    }
+}

@@ -1,0 +1,145 @@
+//! The job of `wfeval compare`.
+
+use std::path::Path;
+
+use attacks::{Attack, Settings};
+use defences::{Overhead, Replay};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::cells::{Cells, Traffic};
+use crate::words::{count, percent};
+use crate::{Data, Error, Finding, Glimpse, Observer, Outcome, Provenance, Subject, Verdict};
+
+/// One kind of traffic in a comparison.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Row {
+    /// What it is, and what it cost.
+    #[serde(flatten)]
+    pub subject: Subject,
+    /// Whether it is the undefended traffic that costs are measured against.
+    pub baseline: bool,
+    /// How the attacks did.
+    #[serde(flatten)]
+    pub outcome: Outcome,
+}
+
+impl Row {
+    /// A row of these parts.
+    pub fn new(subject: Subject, baseline: bool, outcome: Outcome) -> Self {
+        Self { subject, baseline, outcome }
+    }
+
+    /// What its outcome shows.
+    pub fn verdict(&self) -> Verdict {
+        self.outcome.verdict_on(&self.subject.data)
+    }
+}
+
+/// Datasets and replayed defences, set against the same attacks.
+pub struct Comparison<'a> {
+    /// The baseline is the plain crawl, or else the first dataset if it records no defence.
+    pub datasets: &'a [Data],
+    /// What is replayed over the baseline, each with its name.
+    pub replays: &'a [(String, Replay)],
+    /// With none, the default ones.
+    pub attacks: &'a [Attack],
+    /// How they are trained and tested. Its seed is also the replays'.
+    pub settings: &'a Settings,
+}
+
+impl Comparison<'_> {
+    /// The baseline's row comes first. Finished cells are kept under `out`.
+    pub fn run(&self, out: &Path, observer: &dyn Observer) -> Result<Vec<Row>, Error> {
+        let mut datasets: Vec<&Data> = self.datasets.iter().collect();
+        if let Some(plain) = datasets.iter().position(|data| data.provenance.defence() == Some("plain")) {
+            datasets[..=plain].rotate_right(1);
+        }
+        let has_baseline = datasets.first().is_some_and(|first| !first.provenance.is_defended());
+        if !has_baseline && !self.replays.is_empty() {
+            return Err(Error::NoBaseline);
+        }
+        let cells = Cells::open(out, observer)?;
+        let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
+        let baseline = recorded.first().filter(|_| has_baseline);
+
+        let mut rows = Vec::<Row>::new();
+        let mut add = |traffic: &Traffic, name: String, data: &Provenance| -> Result<(), Error> {
+            observer.note(&format!("{name}…"));
+            let key = json!(["overhead", traffic.key, baseline.map(|baseline| &baseline.key)]);
+            let (manifest, overhead, glimpses) = cells.kept(key, || {
+                let dataset = traffic.dataset()?;
+                let overhead = Overhead::measure(dataset, baseline.map(Traffic::dataset).transpose()?);
+                Ok((dataset.manifest.clone(), Some(overhead), Glimpse::of(dataset)))
+            })?;
+            let data = Provenance { manifest, ..data.clone() };
+            let outcome = cells
+                .attack(traffic, None, self.attacks, self.settings)
+                .map_err(|error| error.about(&name))?;
+            observer.warn(&outcome.warnings());
+            let undefended = rows.first().filter(|first| first.baseline).map(|first| &first.outcome);
+            rows.push(Row {
+                baseline: has_baseline && rows.is_empty(),
+                outcome: outcome.judged(undefended, &data),
+                subject: Subject { name, overhead, glimpses, ..Subject::new(data) },
+            });
+            Ok(())
+        };
+        for (traffic, Data { provenance, .. }) in recorded.iter().zip(&datasets) {
+            add(traffic, provenance.name(), provenance)?;
+        }
+        for (name, replay) in self.replays {
+            add(&recorded[0].through(replay, self.settings.seed), name.clone(), &datasets[0].provenance)?;
+        }
+        tell_apart(&mut rows);
+        Ok(rows)
+    }
+}
+
+/// Rows that share a name get their origin after it, or if that is not enough, their path.
+fn tell_apart(rows: &mut [Row]) {
+    let names: Vec<_> =
+        rows.iter().map(|row| (row.subject.name.clone(), row.subject.data.describe())).collect();
+    for (Row { subject, .. }, (name, origin)) in rows.iter_mut().zip(&names) {
+        let namesakes = || names.iter().filter(|(other, _)| other == name);
+        if namesakes().filter(|(_, other)| other == origin).count() > 1 {
+            subject.name = format!("{name}, {}", subject.data.path);
+        } else if namesakes().count() > 1 {
+            subject.name = format!("{name}, {}", origin.split(',').next().unwrap_or(origin));
+            subject.name_gives_origin = true;
+        }
+    }
+}
+
+/// All but the baseline, unless that is all there is.
+fn judged(rows: &[Row]) -> impl Iterator<Item = &Row> {
+    rows.iter().filter(|row| !row.baseline || rows.len() == 1)
+}
+
+/// Why the rows are not shown to hold every attack under `limit`. Empty if they are.
+pub fn failures(rows: &[Row], limit: f64) -> Vec<String> {
+    judged(rows).filter_map(|row| row.verdict().check(limit, &row.subject.name).err()).collect()
+}
+
+/// The verdict on the row that is shown to protect best, in a sentence or two.
+pub fn comparison_headline(rows: &[Row]) -> String {
+    let mut ranked: Vec<(&Row, Verdict)> = judged(rows).map(|row| (row, row.verdict())).collect();
+    let rank = |verdict: &Verdict| (!verdict.finding.protects(), verdict.interval[1]);
+    ranked.sort_by(|a, b| rank(&a.1).partial_cmp(&rank(&b.1)).expect("no interval is NaN"));
+    let Some((row, best)) = ranked.first() else { return "Nothing was attacked.".into() };
+    let headline = best.headline(&row.subject);
+    let cost = row.subject.cost().bandwidth.filter(|_| !row.baseline);
+    let cost = cost.map_or(String::new(), |share| format!(" It costs {} extra data.", percent(share)));
+    let Some((other, next)) = ranked.get(1) else { return headline + &cost };
+    let defences = count(ranked.len(), "defence");
+    match best.finding {
+        Finding::Control => headline,
+        _ if !best.finding.protects() => format!("None of the {defences} is shown to hide pages. {headline}"),
+        _ if next.interval[0] <= best.interval[1] => format!(
+            "{headline} That is the best of {defences}, though not clearly better than {}.{cost}",
+            other.subject.name
+        ),
+        _ => format!("{headline} That is the best of {defences}.{cost}"),
+    }
+}

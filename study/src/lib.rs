@@ -1,0 +1,72 @@
+//! Whole jobs (attack, compare, tune, deniability), their kept cells, and the one [`Verdict`]. No terminal.
+
+mod attack;
+mod cells;
+mod compare;
+pub mod deniability;
+mod glimpse;
+mod losses;
+mod outcome;
+mod recovery;
+mod statistics;
+mod subject;
+mod tune;
+mod verdict;
+pub mod words;
+
+use std::path::PathBuf;
+
+pub use attack::{Observer, apply, attack, contrast};
+pub use compare::{Comparison, Row, comparison_headline, failures};
+pub use glimpse::Glimpse;
+pub use losses::Losses;
+pub use outcome::{Cell, Outcome, describe_evaluation};
+pub use recovery::{Recovery, recorded_settings, recover, trace_shape};
+pub use subject::{Data, Provenance, Subject};
+pub use tune::{Candidate, Search, TraceLength, Tuning, trace};
+pub use verdict::{Finding, REPLAYED, Verdict, neural_caveat, origin_limits};
+
+/// Why a job could not be done.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Error {
+    #[error("{name}: {cause}")]
+    In { name: String, cause: Box<Error> },
+    #[error("cannot make {}: {cause}", path.display())]
+    Folder { path: PathBuf, cause: std::io::Error },
+    #[error("the parameters in dataset.toml: {0}")]
+    RecordedParameters(toml::de::Error),
+    #[error(
+        "this is not Seculink traffic: traces of {packets} packets in {slots} ms account for only {fitting} of {tried} \
+         visits tried. For other traces give --trace-packets and --trace-slots; for any other traffic use \
+         `wfeval attack`, or replay it with `wfeval defend --defence seculink`"
+    )]
+    Unshaped { packets: u32, slots: u32, fitting: usize, tried: usize },
+    #[error("no visit has a trace in the chosen views")]
+    NoTraces,
+    #[error("--defence needs an undefended dataset to replay; name that first")]
+    NoBaseline,
+    #[error("{0} is defended already; tune needs visits without a defence")]
+    AlreadyDefended(String),
+    #[error("tune needs three visits of each page, and {page} has {visits}; --min-visits 3 leaves it out")]
+    TooFewToTune { page: String, visits: usize },
+    #[error("no attack could run. {0}")]
+    NoAttack(String),
+    #[error(transparent)]
+    Attack(#[from] attacks::Error),
+    #[error(transparent)]
+    Dataset(#[from] datasets::Error),
+    #[error(transparent)]
+    Defence(#[from] defences::Error),
+    #[error(transparent)]
+    Packing(#[from] packing::Error),
+    #[error(transparent)]
+    Shaping(#[from] tunnel::InvalidSetting),
+}
+
+impl Error {
+    fn about(self, name: &str) -> Self {
+        Self::In { name: name.into(), cause: Box::new(self) }
+    }
+}

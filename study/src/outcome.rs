@@ -1,0 +1,224 @@
+//! How attacks did on some traffic, in brief: what a comparison keeps of an evaluation.
+
+use std::collections::HashMap;
+
+use attacks::{Attack, Evaluation, Repeats, Score, Split, Tally};
+use serde::{Deserialize, Serialize};
+
+use crate::words::{count, distinct, percent};
+use crate::{Provenance, Verdict};
+
+/// Past this share of tested visits that were also given for training, the test is no test.
+const MOST_OVERLAP: f64 = 0.1;
+
+/// One attack on one kind of traffic.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Cell {
+    /// The attack's name on the command line.
+    pub name: String,
+    /// Its name in prose.
+    pub title: String,
+    /// The share of monitored visits that were given their own page.
+    pub accuracy: f64,
+    /// Its 95 % Wilson interval.
+    pub interval: [f64; 2],
+    /// In the open world, the share of unmonitored visits that were given any page.
+    pub fpr: Option<f64>,
+    /// The accuracy of guessing among the monitored pages.
+    pub chance: f64,
+    /// The visits and how they were split, in words.
+    pub evaluation: String,
+    /// What a reader should know before trusting it.
+    pub warnings: Vec<String>,
+    /// The part of the folds and visits that it ran on, in words, if that was not all.
+    #[serde(default)]
+    pub ran_on: Option<String>,
+    #[serde(default)]
+    pub(crate) evidence: Evidence,
+}
+
+/// The counts that a verdict rests on.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Evidence {
+    /// The monitored visits that were given their own page; in the open world, within `max_fpr`.
+    pub(crate) named: Tally,
+    /// The same, with the doubt about the rate of false alarms given to the attacker.
+    pub(crate) named_at_most: Tally,
+    pub(crate) chance: f64,
+    pub(crate) max_fpr: Option<f64>,
+    /// Unmonitored visits included.
+    pub(crate) tested: usize,
+    pub(crate) training_visits: usize,
+    pub(crate) repeats: Repeats,
+    pub(crate) shuffled: bool,
+    /// Whether it is a network that the user's limit on epochs stopped while it still improved.
+    pub(crate) cut_short: bool,
+    pub(crate) pages: Vec<PageEvidence>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct PageEvidence {
+    pub(crate) page: String,
+    pub(crate) named: Tally,
+    /// The tested visits, to any page, that were given this one.
+    pub(crate) claims: usize,
+}
+
+impl Evidence {
+    fn new(evaluation: &Evaluation, score: &Score) -> Self {
+        let mut claims = HashMap::<&String, usize>::new();
+        for cell in &score.confusion {
+            cell.guess.iter().for_each(|guess| *claims.entry(guess).or_default() += cell.visits);
+        }
+        let page = |page: &attacks::PageScore| PageEvidence {
+            page: page.page.clone(),
+            named: Tally { hits: (page.accuracy * page.tested as f64).round() as usize, trials: page.tested },
+            claims: claims.get(&page.page).copied().unwrap_or(0),
+        };
+        let pages: Vec<PageEvidence> = score.pages.iter().map(page).collect();
+        let all: Tally = pages.iter().map(|page| page.named).sum();
+        let commonest = pages.iter().map(|page| page.named.trials).max().unwrap_or(0);
+        let reach = score.open_world.as_ref().map(|rates| rates.reach);
+        let still_improved = score.parameters.iter().any(|fold| fold.get("best_epoch") == fold.get("epochs"));
+        Self {
+            named: reach.map_or(all, |reach| reach.found),
+            named_at_most: reach.map_or(all, |reach| reach.found_at_most),
+            chance: commonest as f64 / all.trials.max(1) as f64,
+            max_fpr: reach.map(|reach| reach.max_fpr),
+            tested: score.tested,
+            training_visits: score.training_visits,
+            repeats: evaluation.repeats,
+            shuffled: evaluation.settings.shuffle_labels,
+            cut_short: Attack::named(score.name).is_some_and(Attack::is_neural)
+                && evaluation.settings.training.epochs.is_some()
+                && still_improved,
+            pages,
+        }
+    }
+
+    pub(crate) fn is_overlapping(&self) -> bool {
+        self.repeats.same_visit as f64 > MOST_OVERLAP * self.tested as f64
+    }
+}
+
+impl Cell {
+    /// The strongest attack of `evaluation`, if any ran.
+    pub fn of(evaluation: &Evaluation) -> Option<Self> {
+        Some(Self::new(evaluation, evaluation.strongest()?))
+    }
+
+    fn new(evaluation: &Evaluation, score: &Score) -> Self {
+        let open = score.open_world.as_ref();
+        Self {
+            name: score.name.into(),
+            title: score.title.into(),
+            accuracy: open.map_or(score.accuracy, |rates| rates.tpr),
+            interval: open.map_or(score.interval, |rates| rates.tpr_interval),
+            fpr: open.map(|rates| rates.fpr),
+            chance: open.map_or(evaluation.chance, |_| 1.0 / evaluation.pages as f64),
+            evaluation: describe_evaluation(evaluation),
+            warnings: evaluation.warnings.clone(),
+            ran_on: score.ran_on.clone(),
+            evidence: Evidence::new(evaluation, score),
+        }
+    }
+
+    /// The accuracy with its interval, and any false alarms.
+    pub fn describe(&self) -> String {
+        let [low, high] = self.interval.map(|share| share * 100.0);
+        let alarms = self.fpr.map_or(String::new(), |fpr| format!(", FPR\u{a0}{}", percent(fpr)));
+        format!("{} ({low:.1}–{high:.1}){alarms}", percent(self.accuracy))
+    }
+
+    pub(crate) fn judged_accuracy(&self) -> f64 {
+        self.evidence.named.share().unwrap_or(0.0)
+    }
+}
+
+/// The attacks on one kind of traffic.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Those that ran.
+    pub attacks: Vec<Cell>,
+    /// For each that did not, a sentence with the reason.
+    pub left_out: Vec<String>,
+    /// What they show. A sweep's outcomes, which only rank, have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+}
+
+impl Outcome {
+    /// Every attack of `evaluation`.
+    pub fn of(evaluation: &Evaluation) -> Self {
+        Self {
+            attacks: evaluation.attacks.iter().map(|score| Cell::new(evaluation, score)).collect(),
+            left_out: sentences(&evaluation.left_out),
+            verdict: None,
+        }
+    }
+
+    pub(crate) fn judged(self, baseline: Option<&Self>, data: &Provenance) -> Self {
+        Self { verdict: Some(Verdict::new(&self, baseline, &[data])), ..self }
+    }
+
+    /// Its verdict, or if it has none, the one that it would get without a baseline.
+    pub fn verdict_on(&self, data: &Provenance) -> Verdict {
+        self.verdict.clone().unwrap_or_else(|| Verdict::new(self, None, &[data]))
+    }
+
+    pub(crate) fn judged_strongest(&self) -> Option<&Cell> {
+        self.attacks.iter().rev().max_by(|a, b| a.judged_accuracy().total_cmp(&b.judged_accuracy()))
+    }
+
+    /// A sentence for each attack that did not run, or not on everything.
+    pub fn omissions(&self) -> Vec<String> {
+        let partial = self.attacks.iter().filter_map(|cell| {
+            let part = cell.ran_on.as_ref()?;
+            Some(format!(
+                "To save time, {} ran on {part}; --attack {} runs it on all.",
+                cell.title, cell.name
+            ))
+        });
+        partial.chain(self.left_out.iter().cloned()).collect()
+    }
+
+    /// The attack that named most pages.
+    pub fn strongest(&self) -> Option<&Cell> {
+        self.attacks.iter().rev().max_by(|a, b| a.accuracy.total_cmp(&b.accuracy))
+    }
+
+    /// The attacks' warnings, each once.
+    pub fn warnings(&self) -> Vec<String> {
+        distinct(self.attacks.iter().flat_map(|cell| cell.warnings.iter().cloned()))
+    }
+}
+
+pub(crate) fn sentences(left_out: &[attacks::LeftOut]) -> Vec<String> {
+    left_out.iter().map(|attack| format!("Left out {}: {}.", attack.name, attack.reason)).collect()
+}
+
+/// The visits and how they were split, in words.
+pub fn describe_evaluation(evaluation: &Evaluation) -> String {
+    let settings = &evaluation.settings;
+    let world = if settings.open_world {
+        format!("open world with {}", count(evaluation.unmonitored, "unmonitored visit"))
+    } else {
+        "closed world".into()
+    };
+    let tested = count(evaluation.tested, "visit");
+    let split = match (settings.holdout, settings.split) {
+        _ if evaluation.across => format!("tested on {tested} of another dataset"),
+        (Some(_), Split::Time) => format!("tested on the latest {tested}"),
+        (Some(_), _) => format!("tested on {tested} held out"),
+        (None, Split::Time) => format!("{} folds in time order", settings.folds),
+        (None, _) => format!("{} folds", settings.folds),
+    };
+    let control = if settings.shuffle_labels { ", labels shuffled" } else { "" };
+    format!(
+        "{}, {}, {world}, {split}{control}",
+        count(evaluation.pages, "page"),
+        count(evaluation.visits, "visit")
+    )
+}

@@ -1,0 +1,77 @@
+//! The job of `wfeval tune`: the setting of Seculink that protects best within a budget.
+
+mod sweep;
+mod tuning;
+
+use std::path::Path;
+
+use attacks::Attack;
+use datasets::{Manifest, Origin};
+use tunnel::Settings;
+
+use self::sweep::Sweep;
+pub use self::sweep::trace;
+pub use self::tuning::{Candidate, TraceLength, Tuning};
+use crate::cells::Cells;
+use crate::{Data, Error, Observer, Provenance, Subject};
+
+/// The settings to try, and the budget.
+pub struct Search<'a> {
+    /// Tried besides the paper's.
+    pub settings: &'a [Settings],
+    /// The most extra data, as a share; if not given, what the paper's setting costs.
+    pub max_overhead: Option<f64>,
+    /// The most extra time, likewise.
+    pub max_latency: Option<f64>,
+    /// The attacks on each setting. The choice is scored by these and by the default ones.
+    pub attacks: &'a [Attack],
+    /// The share of each page's visits that is kept for scoring the choice.
+    pub holdout: f64,
+    /// Of the split, the replays and the attacks.
+    pub seed: u64,
+}
+
+impl Search<'_> {
+    /// Replays and attacks every setting. Finished cells are kept under `out`.
+    pub fn run(&self, data: Data, out: &Path, observer: &dyn Observer) -> Result<(Subject, Tuning), Error> {
+        let Data { dataset, provenance } = data;
+        if provenance.is_defended() {
+            return Err(Error::AlreadyDefended(provenance.path));
+        }
+        let [choosing, held_out] = sweep::split(dataset, self.holdout, self.seed)?;
+        let sweep = Sweep::new(self, Cells::open(out, observer)?, &choosing, &held_out);
+        let settings = crate::words::distinct([Settings::default()].iter().chain(self.settings).cloned());
+        let candidates = sweep.candidates(&settings, observer)?;
+        let paper = &candidates[0];
+        let max_overhead = self.max_overhead.or(paper.overhead.bandwidth).unwrap_or(0.0);
+        let max_latency = self.max_latency.or(paper.overhead.latency).unwrap_or(0.0);
+
+        let baseline = sweep.baseline()?;
+        let score = |candidate| sweep.score(candidate, &baseline, &replayed(&provenance));
+        let chosen = sweep::best(&candidates, max_overhead, max_latency).map(score).transpose()?;
+        let overruns = |chosen: &&Candidate| {
+            chosen.overhead.bandwidth > Some(max_overhead) || chosen.overhead.latency > Some(max_latency)
+        };
+        let notes = Vec::from_iter(chosen.as_ref().filter(overruns).map(|_| {
+            "The choice kept to the budget on the visits that chose it, but costs more on the held-out ones.".into()
+        }));
+        let paper = score(paper)?;
+        let tuning = Tuning {
+            max_overhead,
+            max_latency,
+            chosen,
+            paper,
+            trace_lengths: sweep.trace_lengths()?,
+            candidates,
+        };
+        Ok((Subject { notes, ..Subject::new(provenance) }, tuning))
+    }
+}
+
+/// Where a replay of `recorded` through Seculink comes from.
+fn replayed(recorded: &Provenance) -> Provenance {
+    let mut manifest = recorded.manifest.clone().unwrap_or_else(|| Manifest::new(Origin::Replayed));
+    manifest.origin = Origin::Replayed;
+    manifest.defence = Some("seculink".into());
+    Provenance { manifest: Some(manifest), ..recorded.clone() }
+}

@@ -1,0 +1,60 @@
+//! What limits a result without overturning it.
+
+use attacks::Attack;
+use datasets::{Manifest, Origin};
+
+use crate::words::{count, list};
+use crate::{Outcome, Provenance};
+
+/// The limit of every replayed result.
+pub const REPLAYED: &str = "Replayed results come from recorded visits and a model of the defence. A browser and TCP \
+                            react to a live defence, so its real cost and protection will differ.";
+
+/// The weightiest first.
+pub(super) fn all(outcome: &Outcome, sources: &[&Provenance]) -> Vec<String> {
+    let Some(best) = outcome.judged_strongest() else { return origin_limits(sources) };
+    let evidence = &best.evidence;
+    let names = outcome.attacks.iter().map(|cell| cell.name.as_str());
+    let titles: Vec<&String> = outcome.attacks.iter().map(|cell| &cell.title).collect();
+    let tried = format!("Only {} {} tried.", list(&titles), if titles.len() == 1 { "was" } else { "were" });
+
+    let mut limits = Vec::new();
+    if evidence.repeats.identical > 0 && !sources.iter().any(|data| data.is_defended()) {
+        let repeated = count(evidence.repeats.identical, "tested visit");
+        limits.push(format!("{repeated} had an exact copy in training, which flatters every attack."));
+    }
+    let missing_network = neural_caveat(names);
+    limits.extend(missing_network.map(|caveat| format!("{tried} {caveat}")));
+    limits.extend(origin_limits(sources));
+    limits.push(match evidence.max_fpr {
+        Some(_) => "In life most visits are to unmonitored pages, so false alarms weigh far more than here: see r-precision.".into(),
+        None => format!(
+            "The eavesdropper knew that each visit was to one of these {}. Accuracy falls with more pages to choose from.",
+            count(evidence.pages.len(), "page")
+        ),
+    });
+    if missing_network.is_none() {
+        limits
+            .push(format!("{tried} A stronger attack may do better, so this may overstate the protection."));
+    }
+    limits
+}
+
+/// What limits results because of how the data was made.
+pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
+    let any =
+        |holds: fn(&Manifest) -> bool| sources.iter().any(|data| data.manifest.as_ref().is_some_and(holds));
+    let limits = [
+        any(|made| made.origin == Origin::Replayed).then_some(REPLAYED),
+        any(|made| made.synthetic)
+            .then_some("The pages are synthetic: generated sites, served in a lab. Real sites will differ."),
+    ];
+    limits.into_iter().flatten().map(String::from).collect()
+}
+
+/// What must be said if none of the attacks with these names is a neural one.
+pub fn neural_caveat<'a>(names: impl IntoIterator<Item = &'a str>) -> Option<&'static str> {
+    (!names.into_iter().filter_map(Attack::named).any(Attack::is_neural)).then_some(
+        "No neural attack ran, so this may overstate the protection: those do far better against many defences. --attack rf runs one.",
+    )
+}

@@ -1,0 +1,245 @@
+//! The one place that says whether traffic is protected. Exposure needs only evidence; protection needs
+//! evidence and no reason to doubt it.
+
+mod doubts;
+mod limits;
+mod pages;
+#[cfg(test)]
+mod tests;
+
+use attacks::Tally;
+use serde::{Deserialize, Serialize};
+
+pub use self::limits::{REPLAYED, neural_caveat, origin_limits};
+use crate::statistics::binomial_tail;
+use crate::words::{count, percent, some_of};
+use crate::{Cell, Outcome, Provenance, Subject};
+
+/// The chance that guessing alone is taken for a leak, over all attacks together.
+const LEAK_RISK: f64 = 0.025;
+/// Traffic is exposed if an attack may name this share of the visits.
+const EXPOSED_ACCURACY: f64 = 0.5;
+/// Among two pages guessing gets that, so the line is also at least this far from guessing to certainty.
+const EXPOSED_ADVANTAGE: f64 = 0.25;
+/// Traffic is hidden if no attack can be further than this from guessing to certainty.
+const HIDDEN_ADVANTAGE: f64 = 0.1;
+
+/// What the evidence shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Finding {
+    /// An attack beats guessing, and may name half of the visits or more.
+    Exposed,
+    /// Every attack stays under that, but the traffic is not shown to be hidden.
+    PartlyHidden,
+    /// No attack beats guessing, and none can be far above it.
+    Hidden,
+    /// Neither exposure nor protection is shown.
+    Undecided,
+    /// The labels were shuffled, so nothing is shown.
+    Control,
+}
+
+impl Finding {
+    /// In prose.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Exposed => "exposed",
+            Self::PartlyHidden => "partly hidden",
+            Self::Hidden => "hidden",
+            Self::Undecided => "undecided",
+            Self::Control => "control",
+        }
+    }
+
+    /// Whether it says that there is some protection.
+    pub fn protects(self) -> bool {
+        matches!(self, Self::PartlyHidden | Self::Hidden)
+    }
+}
+
+/// A finding, with its grounds and its limits.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// What the evidence shows.
+    pub finding: Finding,
+    /// Why; and if it is undecided, what to collect or run.
+    pub reasons: Vec<String>,
+    /// The pages that some attack names in at least half of their visits, the most exposed first.
+    pub exposed_pages: Vec<String>,
+    /// The strongest attack's name, if any ran.
+    pub attack: Option<String>,
+    /// The share of monitored visits whose page it named; in the open world, within `max_fpr`.
+    pub accuracy: f64,
+    /// At 95 %: from the highest of the attacks' lower ends to the highest of their upper ends.
+    pub interval: [f64; 2],
+    /// What guessing gets.
+    pub chance: f64,
+    /// The accuracy that the interval must stay under, or the traffic is not even partly hidden.
+    pub exposed_from: f64,
+    /// In the open world, the rate of false alarms up to which attacks were judged.
+    pub max_fpr: Option<f64>,
+    /// Whether an attack is shown to beat guessing.
+    pub leaks: bool,
+    /// What keeps even a low accuracy from showing protection.
+    pub doubts: Vec<String>,
+    /// What else limits the result, the weightiest first.
+    pub limits: Vec<String>,
+}
+
+impl Verdict {
+    /// Judges `outcome`. `baseline` is the same attacks on the undefended traffic, and `sources` are the data.
+    pub fn new(outcome: &Outcome, baseline: Option<&Outcome>, sources: &[&Provenance]) -> Self {
+        let cells = &outcome.attacks;
+        let best = outcome.judged_strongest();
+        let chance = best.map_or(0.0, |cell| cell.evidence.chance);
+        let interval = bounds(cells);
+        let is_control = cells.iter().any(|cell| cell.evidence.shuffled);
+        let exposed_pages = if is_control { Vec::new() } else { pages::exposed(cells) };
+        let leaks = !exposed_pages.is_empty() || cells.iter().any(|cell| beats_guessing(cell, cells.len()));
+        let doubts = doubts::all(outcome, baseline, sources);
+        let finding = match interval[1] >= exposed_from(chance) {
+            _ if is_control => Finding::Control,
+            true if leaks => Finding::Exposed,
+            true => Finding::Undecided,
+            false if !doubts.is_empty() => Finding::Undecided,
+            false if leaks || interval[1] >= hidden_under(chance) => Finding::PartlyHidden,
+            false => Finding::Hidden,
+        };
+        let verdict = Self {
+            finding,
+            reasons: Vec::new(),
+            exposed_pages,
+            attack: best.map(|cell| cell.name.clone()),
+            accuracy: best.map_or(0.0, Cell::judged_accuracy),
+            interval,
+            chance,
+            exposed_from: exposed_from(chance),
+            max_fpr: best.and_then(|cell| cell.evidence.max_fpr),
+            leaks,
+            doubts,
+            limits: limits::all(outcome, sources),
+        };
+        Self { reasons: verdict.grounds(best), ..verdict }
+    }
+
+    fn grounds(&self, best: Option<&Cell>) -> Vec<String> {
+        let Some(best) = best else { return self.doubts.clone() };
+        let [low, high] = self.interval.map(percent);
+        let line = percent(self.exposed_from);
+        let is_wide = self.interval[1] >= self.exposed_from;
+        let ground = match self.finding {
+            Finding::Control if self.leaks => Some(
+                "With the labels shuffled an attack still beat guessing. Try another --seed: if it does again, trust no result on this data.".into(),
+            ),
+            Finding::Control => Some("With the labels shuffled, attacks must fall to guessing. That says nothing about protection.".into()),
+            Finding::Exposed if self.interval[0] >= self.exposed_from => Some(format!("{} names at least {low} of the visits.", best.title)),
+            Finding::Exposed => Some(format!("{} beats guessing, and may name up to {high} of the visits. Protection would have to be shown under {line}.", best.title)),
+            Finding::PartlyHidden if self.leaks => Some(format!("Attacks beat guessing, but none of those tried names more than {high} of the visits.")),
+            Finding::PartlyHidden => Some(format!(
+                "No attack clearly beat guessing, but one may name up to {high} of the visits. “Hidden” takes under {}, and so more visits.",
+                percent(hidden_under(self.chance))
+            )),
+            Finding::Hidden => Some(format!("No attack beat guessing, and none of those tried names more than {high} of the visits.")),
+            Finding::Undecided if is_wide => Some(format!(
+                "With {} the accuracy may be anything from {low} to {high}. Collect more visits, or test on more of them.",
+                count(best.evidence.named.trials, "tested visit")
+            )),
+            Finding::Undecided if self.leaks => Some(format!("{} already beats guessing, with at least {low} of the visits.", best.title)),
+            Finding::Undecided => None,
+        };
+        let pages = (!self.exposed_pages.is_empty()).then(|| {
+            format!(
+                "Named in at least half of their visits: {} ({}).",
+                count(self.exposed_pages.len(), "page"),
+                some_of(&self.exposed_pages)
+            )
+        });
+        let doubts = self.doubts.iter().filter(|_| self.finding == Finding::Undecided).cloned();
+        doubts.chain(ground).chain(pages).collect()
+    }
+
+    /// The answer about `subject`, in one sentence.
+    pub fn headline(&self, subject: &Subject) -> String {
+        let name = subject.title();
+        if self.attack.is_none() {
+            return format!("Undecided: no attack could run on {name}.");
+        }
+        let finding = match (self.finding, subject.data.defence().is_some()) {
+            (Finding::Control, _) => format!("Control run on {name}, with the labels shuffled"),
+            (Finding::Undecided, _) if self.leaks => format!("{name} leaks, and it is undecided how much"),
+            (Finding::Undecided, _) => format!("It is undecided whether {name} hides pages"),
+            (Finding::Exposed, true) => format!("{name} does not hide which page was fetched"),
+            (Finding::Exposed, false) => format!("The traffic in {name} gives away which page was fetched"),
+            (Finding::PartlyHidden, _) if !self.leaks => format!("{name} hides pages at least in part"),
+            (Finding::PartlyHidden, true) => format!("{name} hides pages only in part"),
+            (Finding::PartlyHidden, false) => format!("The traffic in {name} gives pages away in part"),
+            (Finding::Hidden, _) => format!("{name} hides pages from the attacks tried"),
+        };
+        let accuracy = self.describe_accuracy();
+        match self.max_fpr.map(percent) {
+            Some(fpr) => format!(
+                "{finding}: the best attack named {accuracy} of monitored visits, with false alarms on up to {fpr} of the others."
+            ),
+            None => format!(
+                "{finding}: the best attack named the page in {accuracy} of visits, against {} by guessing.",
+                percent(self.chance)
+            ),
+        }
+    }
+
+    /// The accuracy, with its interval.
+    pub fn describe_accuracy(&self) -> String {
+        let [low, high] = self.interval.map(|share| share * 100.0);
+        format!("{} ({low:.1}–{high:.1})", percent(self.accuracy))
+    }
+
+    /// Passes only if every attack on the traffic called `name` is shown to stay under `limit`.
+    pub fn check(&self, limit: f64, name: &str) -> Result<(), String> {
+        let Some(attack) = &self.attack else { return Err(format!("no attack ran on {name}")) };
+        let alarms =
+            self.max_fpr.map_or(String::new(), |fpr| format!(" within {} false alarms", percent(fpr)));
+        let result = format!("{attack} got {} on {name}{alarms}", percent(self.accuracy));
+        let doubt =
+            self.doubts.first().or(self.reasons.first()).map_or("", |text| text.trim_end_matches('.'));
+        Err(match self.finding {
+            Finding::Control => format!("{name} had its labels shuffled, which shows nothing"),
+            _ if self.accuracy >= limit => result,
+            _ if self.interval[1] >= limit => {
+                format!("{result}, and the interval reaches {}", percent(self.interval[1]))
+            }
+            _ if self.finding == Finding::Undecided || !self.doubts.is_empty() => {
+                format!("{name} is undecided. {doubt}")
+            }
+            _ => return Ok(()),
+        })
+    }
+}
+
+fn exposed_from(chance: f64) -> f64 {
+    EXPOSED_ACCURACY.max(chance + EXPOSED_ADVANTAGE * (1.0 - chance))
+}
+
+fn hidden_under(chance: f64) -> f64 {
+    chance + HIDDEN_ADVANTAGE * (1.0 - chance)
+}
+
+/// The named visits, without those that the attack had been given in training.
+fn earned(cell: &Cell) -> Tally {
+    let Tally { hits, trials } = cell.evidence.named;
+    let given = cell.evidence.repeats.same_visit;
+    Tally { hits: hits.saturating_sub(given), trials: trials.saturating_sub(given) }
+}
+
+fn bounds(cells: &[Cell]) -> [f64; 2] {
+    let low = cells.iter().map(|cell| earned(cell).interval()[0]).fold(0.0, f64::max);
+    let high = cells.iter().map(|cell| cell.evidence.named_at_most.interval()[1]).reduce(f64::max);
+    [low, high.unwrap_or(1.0)]
+}
+
+fn beats_guessing(cell: &Cell, attacks: usize) -> bool {
+    let Tally { hits, trials } = earned(cell);
+    binomial_tail(hits, trials, cell.evidence.chance) < LEAK_RISK / attacks as f64
+}

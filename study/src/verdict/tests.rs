@@ -1,0 +1,187 @@
+//! Verdicts on simulated attacks, whose true accuracy is known.
+
+use datasets::{Attempt, Status};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+use crate::Losses;
+use crate::outcome::Evidence;
+
+const RUNS: usize = 1000;
+
+/// An attack that gives `answer(page, visit)`.
+fn cell(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usize) -> Cell {
+    let page = |page: usize| crate::outcome::PageEvidence {
+        page: page.to_string(),
+        named: Tally { hits: 0, trials: visits },
+        claims: 0,
+    };
+    let mut tallies: Vec<_> = (0..pages).map(page).collect();
+    for (page, visit) in (0..pages).flat_map(|page| (0..visits).map(move |visit| (page, visit))) {
+        let guess = answer(page, visit);
+        tallies[guess].claims += 1;
+        tallies[page].named.hits += usize::from(guess == page);
+    }
+    let named: Tally = tallies.iter().map(|page| page.named).sum();
+    let chance = 1.0 / pages as f64;
+    let evidence = Evidence {
+        named,
+        named_at_most: named,
+        chance,
+        tested: named.trials,
+        training_visits: 50,
+        pages: tallies,
+        ..Evidence::default()
+    };
+    Cell {
+        name: "kfp".into(),
+        title: "k-FP".into(),
+        accuracy: named.share().unwrap(),
+        interval: named.interval(),
+        fpr: None,
+        chance,
+        evaluation: String::new(),
+        warnings: Vec::new(),
+        ran_on: None,
+        evidence,
+    }
+}
+
+/// Right in exactly `right` visits, spread evenly over the pages.
+fn scoring(pages: usize, visits: usize, right: usize) -> Cell {
+    cell(pages, visits, |page, visit| if visit * pages + page < right { page } else { (page + 1) % pages })
+}
+
+fn with_accuracy(pages: usize, visits: usize, accuracy: f64, random: &mut ChaCha8Rng) -> Cell {
+    cell(pages, visits, |page, _| {
+        if random.random_bool(accuracy) { page } else { (page + random.random_range(1..pages)) % pages }
+    })
+}
+
+fn outcome(attacks: impl IntoIterator<Item = Cell>) -> Outcome {
+    Outcome { attacks: attacks.into_iter().collect(), ..Outcome::default() }
+}
+
+fn judge(cell: Cell) -> Verdict {
+    Verdict::new(&outcome([cell]), None, &[])
+}
+
+#[test]
+fn every_finding_has_its_evidence() {
+    for (pages, visits, right, finding) in [
+        (100, 90, 8000, Finding::Exposed),
+        (2, 500, 504, Finding::Hidden),
+        (100, 90, 1800, Finding::PartlyHidden),
+        (100, 90, 200, Finding::PartlyHidden),
+        (4, 20, 22, Finding::PartlyHidden),
+        (100, 90, 90, Finding::Hidden),
+        (4, 5, 7, Finding::Undecided),
+        // Two runs of the demo, on either side of a half.
+        (8, 10, 42, Finding::Exposed),
+        (8, 10, 38, Finding::Exposed),
+    ] {
+        let verdict = judge(scoring(pages, visits, right));
+        assert_eq!(verdict.finding, finding, "{verdict:?}");
+        assert!(!verdict.reasons.is_empty());
+    }
+    let mut shuffled = scoring(100, 90, 90);
+    shuffled.evidence.shuffled = true;
+    let control = judge(shuffled);
+    assert!(control.finding == Finding::Control && control.check(1.0, "it").is_err());
+    assert_eq!(Verdict::new(&outcome([]), None, &[]).finding, Finding::Undecided);
+}
+
+#[test]
+fn a_doubt_takes_away_protection_but_never_exposure() {
+    let crawl = |failures: fn(u64, u64) -> usize| {
+        let mut attempts = Vec::new();
+        for (page, visit) in (0..8).flat_map(|page| (0..10).map(move |visit| (page, visit))) {
+            let failed = failures(page, visit);
+            for status in std::iter::repeat_n(Status::Late, failed).chain((failed < 3).then_some(Status::Ok))
+            {
+                let mut attempt = Attempt::default();
+                attempt.page = Some(page);
+                attempt.name = page.to_string();
+                attempt.visit = visit;
+                attempt.status = status;
+                attempts.push(attempt);
+            }
+        }
+        Provenance { losses: Losses::of(&attempts), ..Provenance::new("crawl".into(), None) }
+    };
+    let sound = crawl(|_, visit| usize::from(visit == 0));
+    let lossy = crawl(|_, visit| if visit < 3 { 3 } else { 0 });
+    let uneven = crawl(|page, _| if page == 5 { 2 } else { 0 });
+    let working = outcome([scoring(10, 50, 450)]);
+    let failing = outcome([scoring(10, 50, 80)]);
+    type Change = fn(&mut Evidence);
+    let cases: [(Change, Option<&Outcome>, &Provenance, Option<&str>); 6] = [
+        (|_| {}, Some(&working), &sound, None),
+        (|_| {}, Some(&failing), &sound, Some("fail without the defence")),
+        (|_| {}, None, &lossy, Some("lost too much")),
+        (|_| {}, None, &uneven, Some("far more of 5")),
+        (|evidence| evidence.training_visits = 4, None, &sound, Some("only 4 visits")),
+        (|evidence| evidence.cut_short = true, None, &sound, Some("--epochs")),
+    ];
+    for (change, baseline, data, doubt) in cases {
+        let [low, high] = [50, 450].map(|right| {
+            let mut cell = scoring(10, 50, right);
+            change(&mut cell.evidence);
+            Verdict::new(&outcome([cell]), baseline, &[data])
+        });
+        assert_eq!(high.finding, Finding::Exposed);
+        assert_eq!(low.finding, if doubt.is_some() { Finding::Undecided } else { Finding::Hidden });
+        assert!(low.reasons[0].contains(doubt.unwrap_or("No attack beat")), "{low:?}");
+        assert!([low, high].iter().all(|verdict| verdict.check(0.99, "it").is_ok() == doubt.is_none()));
+    }
+}
+
+#[test]
+fn the_gate_seldom_passes_a_defence_over_its_limit_and_mostly_one_well_under() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    for (pages, visits, limit) in [(4, 5, 0.45), (10, 5, 0.2), (20, 20, 0.3), (100, 3, 0.02), (100, 9, 0.1)] {
+        let passes = |_: &usize| {
+            let verdict = judge(with_accuracy(pages, visits, limit + 0.001, &mut random));
+            verdict.check(limit, "it").is_ok()
+        };
+        let passed = (0..RUNS).filter(passes).count();
+        assert!(20 * passed <= RUNS, "{pages} x {visits}: {passed}");
+    }
+    let passes = |_: &usize| judge(with_accuracy(20, 20, 0.2, &mut random)).check(0.3, "it").is_ok();
+    assert!((0..RUNS).filter(passes).count() > 950);
+}
+
+#[test]
+fn chance_seldom_names_a_page_or_a_leak() {
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    for (pages, visits, accuracy) in
+        [(2, 30, 0.5), (4, 5, 0.25), (8, 10, 0.125), (100, 9, 0.01), (100, 9, 0.25), (30, 40, 0.25)]
+    {
+        let verdict = |_| {
+            let attacks = outcome((0..4).map(|_| with_accuracy(pages, visits, accuracy, &mut random)));
+            Verdict::new(&attacks, None, &[])
+        };
+        let verdicts: Vec<Verdict> = (0..RUNS).map(verdict).collect();
+        let named = verdicts.iter().filter(|verdict| !verdict.exposed_pages.is_empty()).count();
+        let leaks = verdicts.iter().filter(|verdict| verdict.leaks).count();
+        assert!(20 * named <= RUNS, "{pages} x {visits}: {named}");
+        assert!(20 * leaks <= RUNS || accuracy > 1.0 / pages as f64, "{pages} x {visits}: {leaks}");
+    }
+}
+
+#[test]
+fn a_low_mean_does_not_hide_the_pages_that_are_named() {
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    // 14 pages stand out, 20 look alike and get one name, and the rest are guessed.
+    let verdict = judge(cell(100, 90, |page, _| match page {
+        0..14 if random.random_bool(0.7) => page,
+        14..34 => 14,
+        _ => random.random_range(0..100),
+    }));
+    let mut exposed: Vec<usize> = verdict.exposed_pages.iter().map(|page| page.parse().unwrap()).collect();
+    exposed.sort_unstable();
+    assert_eq!(exposed, Vec::from_iter(0..14));
+    assert!(verdict.finding == Finding::PartlyHidden && verdict.reasons[1].contains("14 pages"));
+    assert!(judge(cell(3, 100, |_, _| 0)).exposed_pages.is_empty(), "one answer to everything names nothing");
+}
