@@ -1,6 +1,6 @@
 """The neural attacks beside PyTorch: an epoch's time, and the scores from the same weights.
 
-Usage: python benches/networks.py [rf] [df] [tiktok]
+Usage: python benches/networks.py [rf] [df] [tiktok] [wfcat]
 The PyTorch models are written from the papers' descriptions, and share nothing with wfeval's.
 """
 
@@ -23,7 +23,7 @@ from common import BINARY, wang
 PAGES = 100
 # For each page two visits are tested, one validates, and these train.
 TRAINING = 6
-BATCH = {"rf": 200, "df": 128, "tiktok": 32}
+BATCH = {"rf": 200, "df": 128, "tiktok": 32, "wfcat": 64}
 
 
 class ChannelsLast(nn.Module):
@@ -71,7 +71,36 @@ def robust() -> nn.Sequential:
     return nn.Sequential(*layers, *line(256, 512), *line(512, PAGES), nn.AdaptiveAvgPool1d(1), nn.Flatten())
 
 
+class Gated(nn.Module):
+    """WFCAT's stem, after its four branches."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.squeeze = nn.Parameter(torch.randn(32, 2) / 100)
+        self.excite = nn.Parameter(torch.randn(2, 128) / 100)
+
+    def forward(self, values: Tensor) -> Tensor:
+        branches = values.unflatten(1, (4, 32))
+        weights = torch.sigmoid(nn.functional.gelu(branches.sum(1).mean(2) @ self.squeeze) @ self.excite)
+        return (branches * weights.view(-1, 4, 32, 1)).sum(1)
+
+
+def wfcat() -> nn.Sequential:
+    """With each set of parallel branches merged into one convolution, as in wfeval's files."""
+    layers: list[nn.Module] = [nn.Conv1d(18, 128, 7, padding=3), Gated()]
+    channels = 32
+    widths = [1, 6, 6, 6, 7, 7, 7, 7, 7, 7]
+    for place, (filters, width) in enumerate(zip([32, 32, 64, 64, 128, 128, 256, 256, 512, PAGES], widths, strict=True)):
+        padding = 1 if width == 6 else width // 2
+        layers += [nn.Conv1d(channels, filters, width, padding=padding, bias=False), nn.BatchNorm1d(filters), nn.GELU()]
+        layers += [nn.AvgPool1d(3), nn.Dropout(0.1)] if place in (1, 3, 5, 7) else []
+        channels = filters
+    return nn.Sequential(*layers, nn.AdaptiveAvgPool1d(1), nn.Flatten())
+
+
 def network(name: str) -> nn.Sequential:
+    if name == "wfcat":
+        return wfcat()
     return robust() if name == "rf" else deep((0.7, 0.5) if name == "df" else (0.5, 0.7))
 
 
@@ -79,6 +108,11 @@ def read(name: str, file: Path) -> Tensor:
     times, sizes = np.loadtxt(file, ndmin=2).T
     order = np.argsort(times, kind="stable")
     times, signs = times[order] - times.min(), np.sign(sizes[order])
+    if name == "wfcat":
+        gaps = np.digitize(np.diff(times, prepend=0), np.logspace(-6, -1, 9)[1:])
+        counts = np.zeros((18, 1800), np.float32)
+        np.add.at(counts, (2 * gaps + (signs < 0), np.minimum(times * 1799 / 80, 1799).astype(int)), 1)
+        return torch.from_numpy(counts)
     if name == "rf":
         matrix = np.zeros((1, 2, 1800), np.float32)
         np.add.at(matrix[0], ((signs < 0).astype(int), np.minimum(times * 1799 / 80, 1799).astype(int)), 1)
@@ -95,6 +129,9 @@ def load_weights(model: nn.Sequential, file: Path) -> None:
             layer.weight.data = stored[f"layer{index}.kernel"].permute(3, 2, 0, 1).reshape(layer.weight.shape)
             if layer.bias is not None:
                 layer.bias.data = stored[f"layer{index}.shift"]
+        elif isinstance(layer, Gated):
+            layer.squeeze.data = stored[f"layer{index}.gate"][:64].view(32, 2)
+            layer.excite.data = stored[f"layer{index}.gate"][64:].view(2, 128)
         elif isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
             layer.weight.data, layer.bias.data = stored[f"layer{index}.scale"], stored[f"layer{index}.shift"]
             layer.running_mean, layer.running_var = stored[f"layer{index}.mean"], stored[f"layer{index}.variance"]
@@ -102,8 +139,8 @@ def load_weights(model: nn.Sequential, file: Path) -> None:
 
 def our_epoch(name: str, visits: Path, out: Path) -> float:
     """The second epoch's seconds, with its validation and checkpoint."""
-    options = f"--attack {name} --holdout 0.2 --epochs 2 --input-seconds 80 --no-bound".split()
-    options += [] if name == "rf" else ["--input-packets", "5000"]
+    options = f"--attack {name} --holdout 0.2 --epochs 2 --input-seconds 80 --no-bound --no-curve".split()
+    options += [] if name in ("rf", "wfcat") else ["--input-packets", "5000"]
     said = subprocess.run(
         [BINARY, "attack", visits, "--out", out, *options], check=True, capture_output=True, text=True
     )
@@ -115,7 +152,7 @@ def their_epoch(name: str, visits: Path) -> float:
     inputs = torch.stack([read(name, visits / f"{page}-{n}") for n in range(TRAINING + 1) for page in range(PAGES)])
     labels, model, count = torch.arange(len(inputs)) % PAGES, network(name), TRAINING * PAGES
     weights = model.parameters()
-    optimiser = torch.optim.Adam(weights, 5e-4, weight_decay=1e-3) if name == "rf" else torch.optim.Adamax(weights)
+    optimiser = torch.optim.Adam(weights, 5e-4, weight_decay=1e-3) if name in ("rf", "wfcat") else torch.optim.Adamax(weights)
 
     def step(batch: Tensor) -> None:
         optimiser.zero_grad()

@@ -43,7 +43,7 @@ class Ours:
 
 
 def attack(data: Path, visits: int, *options: object) -> Ours:
-    run = wfeval("attack", data, "--no-bound", "--out", SCRATCH / "out", "--attack", *options)
+    run = wfeval("attack", data, "--no-bound", "--no-curve", "--out", SCRATCH / "out", "--attack", *options)
     folds, guesses = np.full(100 * visits, -1), np.full(100 * visits, -1)
     with (SCRATCH / "out/predictions.csv").open() as file:
         for row in csv.DictReader(file):

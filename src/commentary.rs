@@ -9,6 +9,9 @@ use reports::percent;
 
 use crate::console::Console;
 
+/// Training that has no epochs to report is announced only if it may take longer than this.
+const LONG_SECONDS: f64 = 100.0;
+
 struct Commentary {
     console: Console,
     bar: ProgressBar,
@@ -36,10 +39,18 @@ impl Commentary {
         self.bar.suspend(|| self.console.note(line));
     }
 
-    fn hear(&mut self, Event { attack, fold: [fold, folds], epochs, estimate, progress, .. }: Event) {
+    fn hear(
+        &mut self,
+        Event { attack, fold: [fold, folds], epochs, estimate, validates, progress, .. }: Event,
+    ) {
         let Some(progress) = progress else {
-            if self.attack != attack {
-                (self.attack, self.done, self.began) = (attack, 0, Instant::now());
+            let is_new = self.attack != attack || fold == 1;
+            if is_new {
+                self.attack = attack;
+                self.done = 0;
+                self.began = Instant::now();
+            }
+            if is_new && (validates || estimate > LONG_SECONDS) {
                 let holdout = if folds > 1 {
                     format!(" --holdout 0.1 trains one network instead of {folds}.")
                 } else {
@@ -64,14 +75,15 @@ impl Commentary {
             format!("fold {fold}/{folds}, epoch {}/{epochs}, loss {:.3}", progress.epoch, progress.loss);
         self.bar.set_message(format!("{place}, at most {left} left"));
         if let Some(validation) = progress.validation {
-            let (accuracy, seconds) = (
-                percent(validation.accuracy).replace('\u{a0}', " "),
-                self.epoch_began.elapsed().as_secs_f64(),
-            );
-            self.say(format!(
-                "{attack} {place}, validation {accuracy}, in {seconds:.1} s; at most {left} left"
-            ));
-            (self.done, self.epoch_began) = (self.done + 1, Instant::now());
+            let accuracy = percent(validation.accuracy).replace('\u{a0}', " ");
+            let seconds = self.epoch_began.elapsed().as_secs_f64();
+            if validates {
+                self.say(format!(
+                    "{attack} {place}, validation {accuracy}, in {seconds:.1} s; at most {left} left"
+                ));
+            }
+            self.done += 1;
+            self.epoch_began = Instant::now();
         }
     }
 }

@@ -31,11 +31,11 @@ fn the_same_seed_gives_the_same_result_on_any_threads_and_instructions() {
     let folder = tempfile::tempdir().unwrap();
     write_visits(folder.path());
     let result = |options: &str| {
-        json(folder.path(), &format!("attack visits --shuffle-labels {options}"))["attacks"].take()
+        json(folder.path(), &format!("attack visits --shuffle-labels --folds 2 --epochs 4 {options}"))["attacks"].take()
     };
     assert_eq!(result("--seed 5 --threads 1"), result("--seed 5 --threads 2"));
     assert_ne!(result("--seed 5"), result("--seed 6"));
-    let line = "attack visits --shuffle-labels --seed 5 --json";
+    let line = "attack visits --shuffle-labels --folds 2 --epochs 4 --seed 5 --json";
     let portable = common::command(folder.path(), line).env("WFEVAL_PORTABLE", "1").output().unwrap().stdout;
     assert!(portable == stdout(folder.path(), line).as_bytes(), "vector instructions must not change a bit");
 }

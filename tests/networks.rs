@@ -13,7 +13,7 @@ const SMALL: &str = "--input-packets 400 --input-seconds 4 --batch 8 --no-bound"
 fn a_verdict_without_a_network_or_with_a_starved_one_says_so() {
     let folder = tempfile::tempdir().unwrap();
     write_visits(folder.path());
-    for (attacks, warned) in [("", true), ("--attack df --epochs 1 --holdout 0.2", false)] {
+    for (attacks, warned) in [("--attack knn", true), ("--attack df --epochs 1 --holdout 0.2", false)] {
         let printed = stdout(folder.path(), &format!("attack visits {attacks} {SMALL} --out out"));
         let report = std::fs::read_to_string(folder.path().join("out/report.html")).unwrap();
         assert_eq!(report.contains("df had under 50 visits a page"), !warned);
@@ -56,17 +56,19 @@ fn the_test_visits_have_no_say_in_the_model() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path();
     write_visits(path);
-    let model = |packets: usize| {
+    let model = |attack: &str, packets: usize| {
         std::fs::create_dir_all(path.join("other")).unwrap();
         let visit: String = (0..packets).map(|index| format!("{index}\t1\n")).collect();
         ["0-0", "1-0"].iter().for_each(|name| std::fs::write(path.join("other").join(name), &visit).unwrap());
         stdout(
             path,
-            &format!("attack visits --test other --attack tiktok --epochs 2 --no-bound --out {packets}"),
+            &format!("attack visits --test other --attack {attack} --epochs 2 --no-bound --out {packets}"),
         );
-        std::fs::read(path.join(format!("{packets}/models/tiktok-1.safetensors"))).unwrap()
+        std::fs::read(path.join(format!("{packets}/models/{attack}-1.safetensors"))).unwrap()
     };
-    assert!(model(10) == model(30_000));
+    for attack in ["tiktok", "compact"] {
+        assert!(model(attack, 10) == model(attack, 30_000), "{attack}");
+    }
 }
 
 /// Written out here as `docs/networks.md` describes it, so that no change to the writer can hide a break.
@@ -131,8 +133,8 @@ fn each_network_learns_real_pages_and_nothing_from_shuffled_labels() {
     let folder = wang_subset(0);
     // Chance is 10 %, and its standard deviation in 150 visits 2.4 points.
     for (control, expected) in [("", 0.5..=1.0), ("--shuffle-labels", 0.0..=0.19)] {
-        let result = json(folder.path(), &format!("{REAL} --attack rf,df,tiktok {control}"));
-        for attack in (0..3).map(|index| &result["attacks"][index]) {
+        let result = json(folder.path(), &format!("{REAL} --attack rf,df,tiktok,wfcat {control}"));
+        for attack in (0..4).map(|index| &result["attacks"][index]) {
             assert!(
                 expected.contains(&number(&attack["accuracy"])),
                 "{} {control} {}",
@@ -148,4 +150,55 @@ fn each_network_learns_real_pages_and_nothing_from_shuffled_labels() {
 fn a_network_tells_monitored_pages_from_others() {
     let attack = &json(wang_subset(200).path(), &format!("{REAL} --attack rf --open-world"))["attacks"][0];
     assert!(number(&attack["tpr"]) - number(&attack["fpr"]) > 0.2, "{} {}", attack["tpr"], attack["fpr"]);
+}
+
+#[test]
+fn the_new_networks_are_saved_and_applied_like_the_others() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path();
+    write_visits(path);
+    for attack in ["compact", "wfcat"] {
+        let line = format!(
+            "attack visits --attack {attack} --holdout 0.34 --epochs 15 --batch 4 --input-seconds 5 --out out"
+        );
+        let trained = json(path, &line);
+        let applied = json(path, &format!("attack visits --model out/models/{attack}-1.safetensors"));
+        assert!(
+            applied["attacks"] == trained["attacks"] && number(&applied["attacks"][0]["accuracy"]) > 0.8,
+            "{attack}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs WFEVAL_DATA"]
+fn by_default_a_network_sees_through_front_on_real_pages_and_copies_help_it() {
+    let folder = wang_subset(0);
+    let out = tempfile::tempdir().unwrap();
+    let front = |options: &str| {
+        let line =
+            format!("compare . --defence front --holdout 0.85 --out {} {options}", out.path().display());
+        json(folder.path(), &line)["defences"][1].take()
+    };
+    let accuracy = |row: &serde_json::Value, name: &str| {
+        number(
+            &row["attacks"].as_array().unwrap().iter().find(|cell| cell["name"] == name).unwrap()["accuracy"],
+        )
+    };
+    let default = front("");
+    assert!(
+        accuracy(&default, "compact") > (accuracy(&default, "kfp") + 0.2).max(0.8),
+        "{}",
+        default["attacks"]
+    );
+    assert!(
+        accuracy(&default, "compact") > accuracy(&front("--attack compact --copies 0 --no-curve"), "compact")
+    );
+    let verdict = &default["verdict"];
+    assert!(
+        verdict["finding"] == "exposed"
+            && number(&verdict["bits"]) > 2.0
+            && verdict["looks"][4]["visits"] == 10
+    );
+    assert_eq!(verdict["learning_curve"][2]["visits"], 7);
 }

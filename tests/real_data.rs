@@ -5,7 +5,7 @@ mod common;
 use common::{json, number, real_data};
 use serde_json::Value;
 
-const WANG: &str = "attack wang2014-knn/batch --no-bound";
+const WANG: &str = "attack wang2014-knn/batch --no-bound --no-curve";
 const REPLAYED: &str = "deniability wang2014-replayed-histories.csv --view down";
 
 fn attacks(options: &str) -> Vec<Value> {

@@ -152,9 +152,6 @@ fn a_slow_attack_runs_on_less_and_the_terminal_says_so() {
     let folder = pages(30);
     let printed = stdout(folder.path(), "compare visits --effort 0 --trees 20 --out results");
     for attack in ["k-NN", "CUMUL", "k-FP", "Timing"] {
-        assert!(
-            printed.contains(&format!("To save time, {attack} ran on 1 of 10 folds, with a sample of")),
-            "{printed}"
-        );
+        assert!(printed.contains(&format!("{attack} ran on 1 of 10 folds, with a sample of")), "{printed}");
     }
 }

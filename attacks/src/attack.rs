@@ -7,7 +7,8 @@ use crate::classifier::{Classifier, Workload};
 use crate::{Settings, cumul, history, kfp, knn, neural, timing};
 
 /// The estimated seconds on two cores that an attack gets when nobody named it.
-const BUDGET_SECONDS: f64 = 150.0;
+const CLASSICAL_SECONDS: f64 = 20.0;
+const NETWORK_SECONDS: f64 = 70.0;
 
 /// One way of telling pages apart.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +24,7 @@ type Estimate = fn(&Workload) -> Result<f64, String>;
 pub(crate) enum Method {
     Classical(Estimate, fn(&[&Visit], &Settings) -> Box<dyn Classifier>),
     Neural(Kind),
+    Ensemble,
 }
 
 /// An attack that was not run, since none was named and it does not suit.
@@ -51,9 +53,12 @@ impl Attack {
             title: "History",
             method: Method::Classical(history::estimate, history::prepare),
         },
+        Self { name: "compact", title: "Compact", method: Method::Neural(Kind::Compact) },
         Self { name: "rf", title: "RF", method: Method::Neural(Kind::Rf) },
         Self { name: "df", title: "DF", method: Method::Neural(Kind::Df) },
         Self { name: "tiktok", title: "Tik-Tok", method: Method::Neural(Kind::TikTok) },
+        Self { name: "wfcat", title: "WFCAT", method: Method::Neural(Kind::Wfcat) },
+        Self { name: "ensemble", title: "Ensemble", method: Method::Ensemble },
     ];
 
     /// The attack that the command line calls `name`.
@@ -71,9 +76,19 @@ impl Attack {
         self.title
     }
 
-    /// Whether it trains a neural network. Those are the strongest, and run only when they are asked for.
+    /// Whether it trains a neural network.
     pub fn is_neural(self) -> bool {
         matches!(self.method, Method::Neural(_))
+    }
+
+    /// Whether it combines the others that run.
+    pub fn is_ensemble(self) -> bool {
+        matches!(self.method, Method::Ensemble)
+    }
+
+    /// Whether it runs when no attack is named. The published networks take too long for that.
+    pub(crate) fn is_default(self) -> bool {
+        !matches!(self.method, Method::Neural(kind) if kind != Kind::Compact)
     }
 
     pub(crate) fn with_network(kind: Kind) -> Self {
@@ -81,30 +96,44 @@ impl Attack {
         *Self::ALL.iter().find(has_it).expect("every network is an attack")
     }
 
-    /// Rough seconds on two cores, from counts alone so that the choice repeats; or why the data does not suit.
+    /// Rough seconds on two cores, on padded traffic and from counts alone so that the choice repeats; or why the data does not suit.
     fn estimate(self, workload: &Workload) -> Result<f64, String> {
         match self.method {
             Method::Classical(estimate, _) => estimate(workload),
             Method::Neural(kind) => neural::estimate(kind, workload),
+            Method::Ensemble => Ok(0.0),
         }
     }
 }
 
-/// The attacks `asked` for that suit, whole; or if none is asked for, what the budget allows of each classical one.
+/// Whether `asked` leaves the choice of attacks open. The ensemble alone is that of the default ones.
+pub(crate) fn means_defaults(asked: &[Attack]) -> bool {
+    asked.iter().all(|attack| attack.is_ensemble())
+}
+
+/// The attacks `asked` for that suit, whole; or else what the budget allows of each default one. An ensemble is last.
 pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<(Attack, Portion)>, Vec<LeftOut>) {
-    let defaults: Vec<Attack> = Attack::ALL.iter().copied().filter(|attack| !attack.is_neural()).collect();
+    let is_budgeted = means_defaults(asked);
+    let defaults = Attack::ALL.iter().copied().filter(|attack| attack.is_default());
+    let mut wanted: Vec<Attack> = if is_budgeted { defaults.collect() } else { asked.into() };
+    wanted.sort_by_key(|attack| attack.is_ensemble());
     let mut chosen = Vec::<(Attack, Portion)>::new();
     let mut left_out = Vec::new();
-    for &attack in if asked.is_empty() { &defaults } else { asked } {
+    for attack in wanted {
         match attack.estimate(workload) {
             Err(reason) => left_out.push(LeftOut { name: attack.name, reason }),
             Ok(_) if chosen.iter().any(|(other, _)| other.name == attack.name) => {}
-            Ok(_) if asked.is_empty() => {
+            Ok(_) if attack.is_ensemble() && chosen.len() < 2 => {
+                left_out.push(LeftOut {
+                    name: attack.name,
+                    reason: "it needs two other attacks to combine".into(),
+                });
+            }
+            Ok(_) if is_budgeted => {
+                let budget = workload.settings.effort
+                    * if attack.is_neural() { NETWORK_SECONDS } else { CLASSICAL_SECONDS };
                 let seconds = |part: &Workload| attack.estimate(part).unwrap_or(0.0);
-                chosen.push((
-                    attack,
-                    Portion::within(BUDGET_SECONDS * workload.settings.effort, workload, seconds),
-                ));
+                chosen.push((attack, Portion::within(budget, workload, seconds)));
             }
             Ok(_) => chosen.push((attack, Portion::whole(workload))),
         }

@@ -2,11 +2,15 @@ use datasets::Visit;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use crate::sample::Sample;
 use crate::{Error, Settings};
 
 /// The classes that a guess ranks, for top-k accuracy.
 pub(crate) const RANKED: usize = 5;
+
+/// However much nearer one class is than the last, it counts as this many times nearer.
+const MOST_DISTANCE_RATIO: f32 = 5.0;
+/// The support for each unit of that ratio's logarithm.
+const DISTANCE_WEIGHT: f32 = 1.5;
 
 /// One fold's work. The test visits' labels are not in it, so no attack can see them.
 #[derive(Clone)]
@@ -31,6 +35,8 @@ pub(crate) struct Guess {
     pub(crate) ranking: Vec<usize>,
     /// How sure it is of the first monitored class in `ranking`, on a scale of its own.
     pub(crate) confidence: f32,
+    /// For the likely classes, how much likelier each is than the rest, as a logarithm. Guesses add up by this.
+    pub(crate) support: Vec<(usize, f32)>,
 }
 
 /// What an attack made of one fold.
@@ -38,6 +44,8 @@ pub(crate) struct Guess {
 pub(crate) struct Answer {
     /// One for each test visit.
     pub(crate) guesses: Vec<Guess>,
+    /// A network's last layer for each test visit, as probabilities.
+    pub(crate) probabilities: Vec<Vec<f32>>,
     /// The parameters that it chose or was given.
     pub(crate) parameters: Vec<(&'static str, f64)>,
     /// Each feature's name and share of the work, if the attack can tell.
@@ -64,7 +72,7 @@ pub(crate) struct Workload<'a> {
 }
 
 impl<'a> Workload<'a> {
-    pub(crate) fn of(Sample { visits, tasks, .. }: &'a Sample, settings: &'a Settings) -> Self {
+    pub(crate) fn of(visits: &'a [&'a Visit], tasks: &[Task], settings: &'a Settings) -> Self {
         let [folds, classes, train, test] =
             [tasks.len(), tasks[0].classes, tasks[0].train.len(), tasks[0].test.len()]
                 .map(|count| count as f64);
@@ -128,8 +136,29 @@ impl Task {
             (Some(_), Some(_)) => 0.5,
             (own, _) => f32::from(own.is_some()),
         };
-        Guess { class: self.unmonitored.filter(|_| votes(first) < k).unwrap_or(first), ranking, confidence }
+        let farthest = nearest.last().map_or(0.0, |near| near.0);
+        let lead = |&class: &usize| {
+            let (distance, _) = nearest.iter().find(|&&(_, index)| self.labels[index] == class)?;
+            let ratio = ((farthest + f32::EPSILON) / (distance + f32::EPSILON)).min(MOST_DISTANCE_RATIO);
+            Some((class, DISTANCE_WEIGHT * ratio.ln()))
+        };
+        Guess {
+            class: self.unmonitored.filter(|_| votes(first) < k).unwrap_or(first),
+            support: ranking.iter().filter_map(lead).collect(),
+            ranking,
+            confidence,
+        }
     }
+}
+
+/// The support that `probabilities` give, if those under `least` count as alike.
+pub(crate) fn support(
+    probabilities: impl Iterator<Item = f32>,
+    least: f32,
+    weight: f32,
+) -> Vec<(usize, f32)> {
+    let likely = probabilities.enumerate().filter(|&(_, probability)| probability > least);
+    likely.map(|(class, probability)| (class, weight * (probability / least).ln())).collect()
 }
 
 /// The [`RANKED`] classes of highest score; of equal ones, the first.

@@ -10,6 +10,10 @@ use crate::{Error, Settings, Solver, folds};
 /// The paper's ranges, in exponent steps of two.
 const COSTS: [f64; 4] = [2048.0, 8192.0, 32768.0, 131_072.0];
 const GAMMAS: [f64; 4] = [0.125, 0.5, 2.0, 8.0];
+/// libsvm's tolerance, and a looser one that is enough to rank the grid's points.
+const TOLERANCE: f32 = 1e-3;
+const SEARCH_TOLERANCE: f32 = 0.2;
+const COSTS_A_ROUND: usize = 2;
 const SEARCH_FOLDS: usize = 3;
 /// The search looks at no more training visits than this, which bounds its memory.
 const SEARCH_VISITS: usize = 20_000;
@@ -24,9 +28,10 @@ pub(crate) fn estimate(work: &Workload) -> Result<f64, String> {
     let searched =
         [work.settings.svm_c, work.settings.svm_gamma].iter().filter(|given| given.is_none()).count();
     // One large class, as the unmonitored visits are, slows every pair that it is in.
-    let slowness = if work.settings.open_world { 20.0 } else { 1.0 }
+    let slowness = if work.settings.open_world { 8.0 } else { 1.0 }
         * if work.settings.solver == Solver::Linfa { 200.0 } else { 1.0 };
-    Ok(work.folds * work.train.powi(2) * 5e-9 * slowness * [1.0, 4.0, 12.0][searched])
+    let one_point = work.train.powi(2) * 4e-8 + work.classes.powi(2) * 1e-5;
+    Ok(work.folds * one_point * slowness * [1.0, 2.5, 4.5][searched])
 }
 
 pub(crate) fn features(visits: &[&Visit]) -> Matrix {
@@ -39,6 +44,7 @@ pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classif
     let grid = Grid {
         costs: settings.svm_c.map_or(COSTS.into(), |cost| vec![cost]),
         gammas: settings.svm_gamma.map_or(GAMMAS.into(), |gamma| vec![gamma]),
+        tolerance: SEARCH_TOLERANCE,
     };
     Box::new(Cumul { features: features(visits), grid, solver: settings.solver })
 }
@@ -47,7 +53,7 @@ impl Classifier for Cumul {
     fn answer(&self, task: &Task) -> Result<Answer, Error> {
         let (train, test) = scaled(&self.features, task);
         let (cost, gamma) = self.search(task, &train)?;
-        let grid = Grid { costs: vec![cost], gammas: vec![gamma] };
+        let grid = Grid { costs: vec![cost], gammas: vec![gamma], tolerance: TOLERANCE };
         let trial = Trial { train: vec![true; train.len()], queries: test };
         let guesses = grid.classify(self.solver, &train, &task.labels, task, &[trial])?.remove(0).remove(0);
         let is_edge = |value: f64, tried: &[f64]| {
@@ -93,12 +99,45 @@ impl Cumul {
             queries: train.select(rows),
         };
         let trials: Vec<Trial> = held_out.iter().enumerate().map(trial).collect();
-        let guesses = self.grid.classify(self.solver, &train, labels, task, &trials)?;
-        let hits = |point: &usize| -> usize {
-            let answered =
-                held_out.iter().zip(&guesses).flat_map(|(rows, guesses)| rows.iter().zip(&guesses[*point]));
-            answered.filter(|&(&row, guess): &(&usize, &Guess)| labels[row] == guess.class).count()
+        let try_out = |grid: Grid| -> Result<Vec<Tried>, Error> {
+            let guesses = grid.classify(self.solver, &train, labels, task, &trials)?;
+            let tried = |(point, (cost, gamma)): (usize, (f64, f64))| {
+                let answered = held_out
+                    .iter()
+                    .zip(&guesses)
+                    .flat_map(|(rows, guesses)| rows.iter().zip(&guesses[point]));
+                let hits =
+                    answered.filter(|&(&row, guess): &(&usize, &Guess)| labels[row] == guess.class).count();
+                Tried { cost, gamma, hits }
+            };
+            Ok(grid.points().enumerate().map(tried).collect())
         };
-        Ok(points[(0..points.len()).rev().max_by_key(hits).unwrap_or(0)])
+        // Where pages overlap, a high C is both the slowest to solve and the worst. So each goes on only while it may win.
+        let mut tried = Vec::<Tried>::new();
+        let mut gammas = self.grid.gammas.clone();
+        for costs in self.grid.costs.chunks(COSTS_A_ROUND) {
+            tried.extend(try_out(Grid { costs: costs.into(), gammas: gammas.clone(), ..self.grid })?);
+            gammas.retain(|&gamma| is_promising(gamma, &tried, labels.len()));
+            if gammas.is_empty() {
+                break;
+            }
+        }
+        tried.sort_by(|a, b| {
+            b.hits.cmp(&a.hits).then(a.gamma.total_cmp(&b.gamma)).then(a.cost.total_cmp(&b.cost))
+        });
+        Ok((tried[0].cost, tried[0].gamma))
     }
+}
+
+struct Tried {
+    cost: f64,
+    gamma: f64,
+    hits: usize,
+}
+
+/// Whether the last rise in C helped this γ, and left it within about two standard errors of the best.
+fn is_promising(gamma: f64, tried: &[Tried], visits: usize) -> bool {
+    let best = tried.iter().map(|point| point.hits).max().unwrap_or(0);
+    let own: Vec<usize> = tried.iter().filter(|point| point.gamma == gamma).map(|point| point.hits).collect();
+    matches!(own[..], [.., before, last] if last > before && last + visits.isqrt() >= best)
 }

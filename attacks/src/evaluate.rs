@@ -6,9 +6,13 @@ use serde::Serialize;
 
 use crate::attack::Method;
 use crate::classifier::{Answer, Task, Workload};
+use crate::curves::Rerun;
 use crate::sample::Sample;
 use crate::score::Run;
-use crate::{Attack, Bound, Error, LeftOut, Model, Repeats, Score, Settings, attack, neural};
+use crate::{
+    Attack, Bound, EarlyGuess, Error, LearningCurve, LeftOut, Model, Repeats, Score, Settings, attack,
+    ensemble, neural,
+};
 
 /// How some attacks did on one dataset.
 #[derive(Clone, Debug, Serialize)]
@@ -34,6 +38,10 @@ pub struct Evaluation {
     pub attacks: Vec<Score>,
     /// The attacks that did not run.
     pub left_out: Vec<LeftOut>,
+    /// That of the strongest attack that is quick to run again.
+    pub learning_curve: Option<LearningCurve>,
+    /// Those of the strongest single attack.
+    pub early_guesses: Vec<EarlyGuess>,
     /// The estimate of the least error possible.
     pub bayes_bound: Option<Bound>,
     /// What a reader should know before trusting the scores.
@@ -43,14 +51,12 @@ pub struct Evaluation {
 impl Evaluation {
     /// The most accurate attack; in the open world, the one whose TPR is furthest above its FPR.
     pub fn strongest(&self) -> Option<&Score> {
-        let strength =
-            |score: &Score| score.open_world.as_ref().map_or(score.accuracy, |rates| rates.tpr - rates.fpr);
-        self.attacks.iter().rev().max_by(|a, b| strength(a).total_cmp(&strength(b)))
+        self.attacks.iter().rev().max_by(|a, b| a.strength().total_cmp(&b.strength()))
     }
 }
 
 /// Hears the attack, the folds done and the number of folds.
-type Progress<'a> = &'a (dyn Fn(Attack, usize, usize) + Sync);
+pub(crate) type Progress<'a> = &'a (dyn Fn(Attack, usize, usize) + Sync);
 
 /// Trains and tests each attack on parts of one dataset. With no `attacks`, runs the default ones that suit, each
 /// on as many folds and visits as fit a budget of work.
@@ -104,7 +110,7 @@ pub fn plan(
 ) -> Result<(Vec<Attack>, Vec<LeftOut>), Error> {
     settings.check()?;
     let sample = Sample::new(dataset, test, settings)?;
-    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample, settings));
+    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample.visits, &sample.tasks, settings));
     Ok((chosen.into_iter().map(|(attack, _)| attack).collect(), left_out))
 }
 
@@ -115,12 +121,16 @@ fn run(
     progress: Progress,
 ) -> Result<Evaluation, Error> {
     let settings = Settings { folds: sample.tasks.len(), ..settings.clone() };
-    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample, &settings));
-    if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attacks.is_empty()) {
+    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample.visits, &sample.tasks, &settings));
+    if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attack::means_defaults(attacks)) {
         return Err(Error::Unsuited { name, reason: reason.clone() });
     }
     let mut runs = Vec::new();
     for (attack, portion) in chosen {
+        if attack.is_ensemble() {
+            runs.push(ensemble::run(attack, &runs));
+            continue;
+        }
         let tasks = portion.tasks(&sample.tasks);
         runs.push(Run {
             attack,
@@ -130,11 +140,26 @@ fn run(
             tasks,
         });
     }
-    Ok(conclude(&sample, &runs, left_out, settings))
+    let mut evaluation = conclude(&sample, &runs, left_out, settings.clone());
+
+    let rerun = |eligible: fn(Attack) -> bool| {
+        let single = runs.iter().zip(&evaluation.attacks).filter(|(run, _)| !run.attack.is_ensemble());
+        let eligible = single.filter(|(run, _)| eligible(run.attack));
+        let (strongest, _) = eligible.max_by(|a, b| a.1.strength().total_cmp(&b.1.strength()))?;
+        Some(Rerun::new(strongest, &sample, &settings, progress))
+    };
+    let quick = rerun(Attack::is_default).filter(|_| settings.learning_curve);
+    if let Some(strongest) = rerun(|_| true) {
+        let guesses = settings.early_seconds.iter().map(|&seconds| strongest.early_guess(seconds));
+        evaluation.early_guesses = guesses.collect::<Result<_, _>>()?;
+        evaluation.early_guesses.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    }
+    evaluation.learning_curve = quick.map(|quick| quick.learning_curve()).transpose()?.flatten();
+    Ok(evaluation)
 }
 
 /// One for each fold.
-fn answers(
+pub(crate) fn answers(
     attack: Attack,
     sample: &Sample,
     tasks: &[Task],
@@ -146,6 +171,7 @@ fn answers(
     let count = |_: &Answer| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len());
     let classifier = match attack.method {
         Method::Classical(_, prepare) => prepare(&sample.visits, settings),
+        Method::Ensemble => unreachable!("it combines answers, and learns nothing"),
         // One at a time: each keeps every thread busy.
         Method::Neural(kind) => {
             let course = neural::Course::new(kind, sample, tasks, settings);
@@ -182,6 +208,8 @@ fn conclude(sample: &Sample, runs: &[Run], left_out: Vec<LeftOut>, settings: Set
         chance: tested.iter().max().map_or(0.0, |&most| most as f64 / tested.iter().sum::<usize>() as f64),
         attacks: runs.iter().map(|run| Score::new(run, sample, &settings)).collect(),
         left_out,
+        learning_curve: None,
+        early_guesses: Vec::new(),
         bayes_bound: (settings.bound && !settings.open_world)
             .then(|| Bound::estimate(visits, labels, pages.len(), tasks)),
         warnings,

@@ -35,7 +35,7 @@ pub(crate) fn estimate(work: &Workload) -> Result<f64, String> {
     Ok(work.folds
         * work.train
         * (rounds(work.settings.knn_rounds, work.train as usize) as f64 + work.test)
-        * 2e-8)
+        * 4e-8)
 }
 
 pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classifier> {
@@ -55,7 +55,8 @@ pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classif
 impl Classifier for Knn {
     fn answer(&self, task: &Task) -> Result<Answer, Error> {
         let train = self.features.select(&task.train);
-        let (index, spreads) = (Index::new(&train, 0..train.len()), spreads(&train));
+        let mut index = Index::new(&train, 0..train.len());
+        let spreads = spreads(&train);
         let mut random = task.random.clone();
         let first_weights: Vec<f32> = (0..wang::WIDTH).map(|_| random.random_range(0.5..1.5)).collect();
         // A feature that is the same in all training visits has nothing to teach.
@@ -66,10 +67,12 @@ impl Classifier for Knn {
         let members = folds::members(&task.labels, task.classes);
         let classes: Vec<Index> =
             members.iter().map(|members| Index::new(&train, members.iter().copied())).collect();
-        let (rounds, mut order) = (rounds(self.rounds, train.len()), Vec::new());
+        let rounds = rounds(self.rounds, train.len());
+        let mut order = Vec::new();
         for (round, point) in (0..train.len()).cycle().take(rounds).enumerate() {
             if round % RESORT_EVERY == 0 {
                 order = by_influence(&spreads, &weights);
+                index.arrange(&order);
             }
             let (query, class) = (train.row(point), task.labels[point]);
             let terms = terms(query, &weights, &order);
@@ -81,6 +84,7 @@ impl Classifier for Knn {
         }
 
         let order = by_influence(&spreads, &weights);
+        index.arrange(&order);
         let k = self.neighbours.unwrap_or(task.unmonitored.map_or(1, |_| OPEN_WORLD_NEIGHBOURS));
         let nearest = index.search_all::<false>(
             &self.features.select(&task.test),

@@ -5,12 +5,16 @@ mod bound;
 mod budget;
 mod classifier;
 mod cumul;
+mod curves;
+mod ensemble;
 mod evaluate;
 mod folds;
 mod forest;
 mod history;
 mod kfp;
 mod knn;
+mod leakage;
+mod looks;
 mod matrix;
 mod metrics;
 mod neighbours;
@@ -22,12 +26,14 @@ mod score;
 mod settings;
 mod svm;
 mod timing;
-mod vectorised;
 mod warping;
 
 pub use attack::{Attack, LeftOut};
 pub use bound::Bound;
+pub use curves::{EarlyGuess, LearningCurve};
 pub use evaluate::{Evaluation, apply, evaluate, evaluate_across, plan};
+pub use leakage::Leakage;
+pub use looks::AtVisits;
 pub use metrics::Tally;
 pub use neural::{Event, Listener, Model, Training};
 pub use open_world::{CurvePoint, OpenWorld, Reach};
@@ -54,6 +60,8 @@ pub enum Error {
     DifferentUnits,
     #[error("the attack {name} cannot run: {reason}")]
     Unsuited { name: &'static str, reason: String },
+    #[error("a defended copy of the dataset does not have the same visits")]
+    MismatchedCopy,
     #[error("linfa-svm failed: {0}")]
     Linfa(String),
     #[error(

@@ -59,6 +59,14 @@ impl Tiles {
         Self { width, len, values }
     }
 
+    /// Feature number `slot` becomes what feature `sources[slot]` was.
+    pub(crate) fn reorder(&mut self, sources: &[usize]) {
+        for tile in self.values.chunks_exact_mut(self.width) {
+            let before = tile.to_vec();
+            tile.iter_mut().zip(sources).for_each(|(lanes, &source)| *lanes = before[source]);
+        }
+    }
+
     pub(crate) fn iter(&self) -> std::slice::ChunksExact<'_, Lanes> {
         self.values.chunks_exact(self.width)
     }

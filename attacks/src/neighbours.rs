@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::classifier::RANKED;
 use crate::matrix::{Lanes, Matrix, TILE, Tiles};
-use crate::vectorised::vectorised;
+use networks::vectorised;
 
 /// Features summed between looks at whether a whole tile is already too far.
 const STRIDE: usize = 16;
@@ -89,13 +89,27 @@ pub(crate) struct Index {
     /// For each place in the tiles, its row and that row's first feature.
     places: Vec<(usize, f32)>,
     tiles: Tiles,
+    /// Where in a tile each column lies.
+    slots: Vec<usize>,
 }
 
 impl Index {
     pub(crate) fn new(rows: &Matrix, chosen: impl Iterator<Item = usize>) -> Self {
         let mut places: Vec<(usize, f32)> = chosen.map(|index| (index, rows.row(index)[0])).collect();
         places.sort_by(|a, b| a.1.total_cmp(&b.1));
-        Self { tiles: Tiles::new(rows, places.iter().map(|&(index, _)| index)), places }
+        let tiles = Tiles::new(rows, places.iter().map(|&(index, _)| index));
+        Self { places, tiles, slots: (0..rows.width()).collect() }
+    }
+
+    /// Lays these columns out first, in this order. Where padding makes all rows about equally far, a search reads
+    /// most of every tile, and is several times as fast if it reads straight through.
+    pub(crate) fn arrange(&mut self, columns: &[usize]) {
+        let mut ranks = vec![usize::MAX; self.slots.len()];
+        columns.iter().enumerate().for_each(|(rank, &column)| ranks[column] = rank);
+        let mut all: Vec<usize> = (0..ranks.len()).collect();
+        all.sort_by_key(|&column| ranks[column]);
+        self.tiles.reorder(&Vec::from_iter(all.iter().map(|&column| self.slots[column])));
+        all.into_iter().enumerate().for_each(|(slot, column)| self.slots[column] = slot);
     }
 
     /// Offers to `nearest` each row that `admits`. `first` is the query's first feature.
@@ -149,13 +163,15 @@ impl Index {
         let outwards = (0..2 * count + 1).filter_map(|step| {
             if step % 2 == 0 { Some(home + step / 2) } else { home.checked_sub(step.div_ceil(2)) }
         });
+        let placed = |term: &Term| Term { column: self.slots[term.column], ..*term };
+        let queries: Vec<Vec<Term>> =
+            queries.iter().map(|terms| terms.as_ref().iter().map(placed).collect()).collect();
         vectorised(
             #[inline(always)]
             || {
                 for tile in outwards.filter(|&tile| tile < count) {
                     for (terms, nearest) in queries.iter().zip(&mut *lists) {
-                        let Some(sums) =
-                            sums_within::<SQUARED>(self.tiles.get(tile), terms.as_ref(), nearest.bound)
+                        let Some(sums) = sums_within::<SQUARED>(self.tiles.get(tile), terms, nearest.bound)
                         else {
                             continue;
                         };
@@ -211,7 +227,9 @@ mod tests {
                 Matrix::build(&points, 40, |point, row| row.copy_from_slice(point)),
                 Vec::from_iter((0..count).map(|index| index % 9)),
             );
-            let index = Index::new(&rows, 0..count);
+            let mut index = Index::new(&rows, 0..count);
+            index.arrange(&[7, 3, 30]);
+            index.arrange(&[39, 7]);
             for query in &points[count..] {
                 let terms = terms(query, &[0.5; 40], &Vec::from_iter(0..40));
                 let truth = |row: &Vec<f32>| {

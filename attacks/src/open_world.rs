@@ -182,7 +182,8 @@ mod tests {
 
     #[test]
     fn worked_rates() {
-        let guess = |class, confidence| Guess { class, ranking: vec![class, 0], confidence };
+        let guess =
+            |class, confidence| Guess { class, ranking: vec![class, 0], confidence, support: Vec::new() };
         let (right, wrong, miss) = (guess(0, 0.9), guess(1, 0.8), guess(2, 0.1));
         // Of 100 monitored visits 80 are right and 5 wrong; of 200 others 2 raise an alarm.
         let outcomes = [

@@ -11,12 +11,14 @@ use crate::{Error, Model, Settings, Split, folds};
 /// Pages that a warning names.
 const NAMED: usize = 10;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Sample<'a> {
     /// The monitored pages. In the open world one more class follows them.
     pub(crate) pages: &'a [String],
     pub(crate) visits: Vec<&'a Visit>,
     pub(crate) numbers: Vec<u64>,
+    /// Each visit's index among its dataset's entries.
+    pub(crate) entries: Vec<usize>,
     pub(crate) labels: Vec<usize>,
     pub(crate) tasks: Vec<Task>,
     /// Whether the data says that it was made under a defence.
@@ -38,6 +40,12 @@ impl<'a> Sample<'a> {
         let mut sample =
             Self { pages, defended: defence.is_some_and(|name| name != "plain"), ..Self::default() };
         sample.add(dataset, unmonitored, settings.split, 2)?;
+        let names = |dataset: &Dataset| {
+            Vec::from_iter(dataset.entries.iter().map(|entry| (entry.page, entry.number)))
+        };
+        if settings.copies.iter().any(|copy| names(copy) != names(dataset)) {
+            return Err(Error::MismatchedCopy);
+        }
         let own = sample.labels.len();
         let counts: Vec<usize> = folds::members(&sample.labels, classes).iter().map(Vec::len).collect();
         let mut usable: Vec<usize> =
@@ -170,17 +178,21 @@ impl<'a> Sample<'a> {
         let known: std::collections::HashMap<&String, usize> = self.pages.iter().zip(0..).collect();
         let class =
             |entry: &Entry| entry.page.map_or(unmonitored, |page| known.get(&dataset.pages[page]).copied());
-        let mut entries: Vec<(usize, &Entry)> =
-            dataset.entries.iter().filter_map(|entry| Some((class(entry)?, entry))).collect();
+        let classed = |(index, entry)| Some((class(entry)?, index, entry));
+        let mut entries: Vec<(usize, usize, &Entry)> =
+            dataset.entries.iter().enumerate().filter_map(classed).collect();
         if split == Split::Time {
             let records = dataset.records();
-            entries.sort_by_key(|&(class, entry)| {
+            entries.sort_by_key(|&(class, _, entry)| {
                 (class, records.get(&(dataset.page_name(entry), entry.number)).and_then(|row| row.started))
             });
         }
-        self.labels.extend(entries.iter().map(|&(class, _)| class));
-        self.numbers.extend(entries.iter().map(|(_, entry)| entry.number));
-        self.visits.extend(entries.iter().map(|(_, entry)| &entry.visit));
+        for (class, index, entry) in entries {
+            self.labels.push(class);
+            self.entries.push(index);
+            self.numbers.push(entry.number);
+            self.visits.push(&entry.visit);
+        }
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::classifier::{Answer, Guess, RANKED, Task};
 use crate::metrics::Tally;
 use crate::sample::Sample;
-use crate::{Attack, OpenWorld, Settings};
+use crate::{AtVisits, Attack, Leakage, OpenWorld, Settings, looks};
 
 /// How one attack did on one page.
 #[derive(Clone, Debug, Serialize)]
@@ -87,6 +87,10 @@ pub struct Score {
     pub open_world: Option<OpenWorld>,
     /// The share of monitored visits whose page was among the attack's 1, 2, … 5 likeliest.
     pub top_k: Vec<f64>,
+    /// The accuracy on monitored pages after several looks at the same one.
+    pub looks: Vec<AtVisits>,
+    /// What a network's last layer shows that a visit gives away.
+    pub leakage: Option<Leakage>,
     /// The accuracy in each fold.
     pub folds: Vec<Option<f64>>,
     /// The parameters in each fold.
@@ -111,16 +115,43 @@ pub(crate) struct Run {
     pub(crate) training_visits: usize,
 }
 
+impl Run {
+    /// Each tested visit, with its fold and the guess at it.
+    pub(crate) fn outcomes(&self) -> impl Iterator<Item = (usize, usize, &Guess)> {
+        self.tasks.iter().zip(&self.answers).enumerate().flat_map(|(fold, (task, answer))| {
+            task.test.iter().zip(&answer.guesses).map(move |(&visit, guess)| (visit, fold, guess))
+        })
+    }
+
+    fn looks(&self, sample: &Sample, seed: u64) -> Vec<AtVisits> {
+        let mut by_class = vec![Vec::new(); self.tasks[0].classes];
+        self.outcomes().for_each(|(visit, _, guess)| by_class[sample.labels[visit]].push(guess));
+        looks::accuracies(&mut by_class[..sample.pages.len()], self.tasks[0].classes, seed)
+    }
+
+    fn leakage(&self, sample: &Sample) -> Option<Leakage> {
+        let tested = self
+            .tasks
+            .iter()
+            .zip(&self.answers)
+            .flat_map(|(task, answer)| task.test.iter().zip(&answer.probabilities));
+        let mut visits: Vec<(usize, &[f32])> =
+            tested.map(|(&visit, shares)| (sample.labels[visit], &shares[..])).collect();
+        visits.sort_by_key(|&(class, _)| class);
+        Leakage::estimate(&visits)
+    }
+}
+
 impl Score {
+    /// What makes one attack stronger than another: its accuracy, or in the open world its TPR less its FPR.
+    pub(crate) fn strength(&self) -> f64 {
+        self.open_world.as_ref().map_or(self.accuracy, |rates| rates.tpr - rates.fpr)
+    }
+
     pub(crate) fn new(run: &Run, sample: &Sample, settings: &Settings) -> Self {
         let Run { attack, tasks, answers, .. } = run;
         let Sample { pages, labels, .. } = sample;
-        let folds = tasks.iter().zip(answers).enumerate();
-        let mut outcomes: Vec<(usize, usize, &Guess)> = folds
-            .flat_map(|(fold, (task, answer))| {
-                task.test.iter().zip(&answer.guesses).map(move |(&visit, guess)| (visit, fold, guess))
-            })
-            .collect();
+        let mut outcomes: Vec<(usize, usize, &Guess)> = run.outcomes().collect();
         outcomes.sort_by_key(|&(visit, ..)| visit);
 
         let mut tallies = vec![vec![Tally::default(); tasks.len()]; tasks[0].classes];
@@ -171,6 +202,8 @@ impl Score {
             open_world: tasks[0]
                 .unmonitored
                 .map(|unmonitored| OpenWorld::new(&labelled, unmonitored, settings)),
+            looks: run.looks(sample, settings.seed),
+            leakage: run.leakage(sample),
             top_k: top_k.iter().filter_map(|tally| tally.share()).collect(),
             folds: (0..tasks.len())
                 .map(|fold| tallies.iter().map(|page| page[fold]).sum::<Tally>().share())

@@ -1,3 +1,6 @@
+use std::sync::Arc;
+
+use datasets::Dataset;
 use features::TraceShape;
 use serde::Serialize;
 
@@ -50,6 +53,13 @@ pub struct Settings {
     pub shuffle_labels: bool,
     /// Whether to estimate the Bayes-error bound, in the closed world.
     pub bound: bool,
+    /// Whether the strongest quick attack also learns from a half and a quarter of the training visits.
+    pub learning_curve: bool,
+    /// The strongest attack also runs on this many seconds of each visit, for each of these.
+    pub early_seconds: Vec<f64>,
+    /// The dataset's visits again, defended anew. Networks learn from the copies of their training visits too.
+    #[serde(skip)]
+    pub copies: Vec<Arc<Dataset>>,
     /// The nearest visits that decide; if not given, each attack's published number.
     pub neighbours: Option<usize>,
     /// k-NN's rounds of weight learning; if not given, one for each training visit, from 800 to 6000.
@@ -82,6 +92,9 @@ impl Default for Settings {
             seed: 0,
             shuffle_labels: false,
             bound: true,
+            learning_curve: true,
+            early_seconds: Vec::new(),
+            copies: Vec::new(),
             neighbours: None,
             knn_rounds: None,
             trees: 1000,
@@ -115,7 +128,11 @@ impl Settings {
             ("input-packets", count(self.training.input_packets), 64.0..=1e5, "from 64 to 100000"),
             ("input-seconds", self.training.input_seconds, 3.0..=4000.0, "from 3 to 4000"),
         ];
-        ranges.into_iter().try_for_each(|(name, value, range, requirement)| match value {
+        let early = self
+            .early_seconds
+            .iter()
+            .map(|&seconds| ("early", Some(seconds), 0.001..=1e5, "from 0.001 to 100000"));
+        ranges.into_iter().chain(early).try_for_each(|(name, value, range, requirement)| match value {
             Some(value) if !range.contains(&value) => Err(Error::InvalidSetting { name, value, requirement }),
             _ => Ok(()),
         })

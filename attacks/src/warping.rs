@@ -3,7 +3,7 @@
 //! The cells of one antidiagonal do not depend on each other, so they are computed side by side. Each
 //! carries its path's count along, so no path is stored or traced back.
 
-use crate::vectorised::vectorised;
+use networks::vectorised;
 
 /// w: the band's half-width, as a share of the shorter sequence.
 const WINDOW: f64 = 0.2;

@@ -31,6 +31,7 @@ fn run(
 ) -> Result<Evaluation, Error> {
     let mut settings = Settings::default();
     settings.trees = 100;
+    settings.training.epochs = Some(2);
     change(&mut settings);
     evaluate(dataset, attacks, &settings, &|_, _, _| {})
 }

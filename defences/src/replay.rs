@@ -61,6 +61,11 @@ impl Replay {
 
     /// The visits as an eavesdropper would see them under the defence, with a record of what each cost.
     pub fn apply(&self, dataset: &Dataset, seed: u64) -> Result<Dataset, Error> {
+        self.apply_again(dataset, seed, 0)
+    }
+
+    /// The same defence on the same visits, but for each `copy` with other random numbers. Copy 0 is [`apply`](Self::apply)'s.
+    pub fn apply_again(&self, dataset: &Dataset, seed: u64, copy: u64) -> Result<Dataset, Error> {
         if dataset.entries.iter().all(|entry| entry.visit.duration() == 0.0) {
             return Err(Error::NoTimes);
         }
@@ -81,7 +86,7 @@ impl Replay {
             let name = dataset.page_name(entry);
             let mut link = source.link(entry)?;
             let mut random = ChaCha8Rng::seed_from_u64(seed);
-            random.set_stream(stream(name, entry));
+            random.set_stream(stream(name, entry).wrapping_add(copy));
             if !entry.visit.is_empty() {
                 send(&mut link, &mut random)?;
             }

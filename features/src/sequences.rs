@@ -27,6 +27,20 @@ pub fn aggregation(visit: &Visit, packets: usize, row: &mut [f32]) {
     }
 }
 
+/// WFCAT's (Gong et al.): as [`aggregation`], but each direction's count is split nine ways by the gap to the
+/// packet before. The edges run from 4.2 µs to 0.1 s in equal ratios.
+pub fn gap_histograms(visit: &Visit, row: &mut [f32]) {
+    let edges: [i64; 8] = std::array::from_fn(|edge| 10_f64.powf(3.625 + 0.625 * edge as f64).round() as i64);
+    let (slots, _) = row.as_chunks_mut::<18>();
+    let mut previous = 0;
+    for packet in visit.packets() {
+        let slot = ((packet.seconds() / SLOT_SECONDS) as usize).min(slots.len() - 1);
+        let gap = edges.iter().filter(|&&edge| packet.nanos - previous >= edge).count();
+        slots[slot][2 * gap + packet.direction() as usize] += 1.0;
+        previous = packet.nanos;
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use datasets::Packet;
@@ -43,6 +57,11 @@ mod tests {
         aggregation(&visit, usize::MAX, &mut slots[0]);
         aggregation(&visit, 3, &mut slots[1]);
         assert_eq!(long, [1.0, -1.0, -1.0, 1.0, -1.0, 1.0, 0.0]);
+        let mut gaps = [0.0; 3 * 18];
+        gap_histograms(&visit, &mut gaps);
+        // Gaps of 0, 44, 1, 1, 4 and 89,950 ms.
+        let counted = Vec::from_iter((0..gaps.len()).filter(|&place| gaps[place] == 1.0));
+        assert_eq!(counted, [0, 15, 18 + 8, 18 + 9, 18 + 11, 36 + 16]);
         assert_eq!(short, [0.0, -0.044, -0.045, 0.046]);
         assert_eq!(slots, [[1.0, 1.0, 1.0, 2.0, 1.0, 0.0], [1.0, 1.0, 0.0, 1.0, 0.0, 0.0]]);
     }

@@ -1,46 +1,49 @@
-//! The published networks, each as a list of stages.
+//! The one kind of stage that every network is made of.
 
-use serde::{Deserialize, Serialize};
+use crate::cpu::Precision;
 
-use crate::Error;
-
-/// A published network, with the way in which it is trained.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    /// Robust Fingerprinting (Shen et al., USENIX Security 2023). Each position of its input has two values.
-    Rf,
-    /// Deep Fingerprinting (Sirinam et al., CCS 2018).
-    Df,
-    /// Tik-Tok (Rahman et al., PETS 2020): Deep Fingerprinting with its last two dropouts exchanged.
-    TikTok,
-}
-
-/// A network's kind and size.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Design {
-    /// Which network.
-    pub kind: Kind,
-    /// The positions of its input.
-    pub length: usize,
-    /// Its outputs.
-    pub classes: usize,
-}
+/// WFCAT's parallel convolutions, 1, 3, 5 and 7 wide.
+pub(crate) const BRANCHES: usize = 4;
+/// The hidden units of a [`Regroup::Gate`].
+pub(crate) const GATE_UNITS: usize = 2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Activation {
     None,
     Relu,
     Elu,
+    Gelu,
 }
 
-/// Max-pooling along the positions, which also merges the rows if `merges_rows`.
+/// Pooling along the positions, which also merges the rows if `merges_rows`.
 #[derive(Clone, Copy)]
 pub(crate) struct Pool {
     pub(crate) width: usize,
     pub(crate) stride: usize,
     pub(crate) padding: [usize; 2],
     pub(crate) merges_rows: bool,
+    /// Whether it takes the mean, and not the highest value.
+    pub(crate) averages: bool,
+}
+
+impl Pool {
+    /// The highest value in each of windows that lie end to end.
+    pub(crate) fn highest(width: usize) -> Self {
+        Self { width, stride: width, padding: [0, 0], merges_rows: false, averages: false }
+    }
+}
+
+/// What a kernel's weights stand for, and so how each starts and how fast it learns.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Taps {
+    /// One convolution.
+    Plain,
+    /// The mean of [`BRANCHES`] convolutions. A tap that fewer of them have moves less.
+    MeanOfBranches,
+    /// Those convolutions side by side in the outputs. Taps beyond a branch's width stay 0.
+    Branches,
+    /// The identity, for a stage that only normalises and activates.
+    Identity,
 }
 
 /// How a stage's result is laid out for the next.
@@ -53,6 +56,10 @@ pub(crate) enum Regroup {
     Pairs,
     /// One position with each channel's mean.
     Average,
+    /// One position with each channel's mean, and then each one's highest value.
+    AverageAndPeak,
+    /// The sum of [`Taps::Branches`], each channel weighted by two dense layers over the input's means.
+    Gate,
 }
 
 /// A convolution, then batch normalisation, activation, pooling, dropout and regrouping.
@@ -66,20 +73,29 @@ pub(crate) struct Stage {
     pub(crate) outputs: usize,
     pub(crate) width: usize,
     pub(crate) padding: [usize; 2],
+    pub(crate) taps: Taps,
+    /// Of its products in training on the CPU.
+    pub(crate) precision: Precision,
     /// Normalisation would cancel a bias, so only a stage without it has one.
     pub(crate) normalised: bool,
     pub(crate) activation: Activation,
     pub(crate) pool: Option<Pool>,
     pub(crate) dropout: f32,
     pub(crate) regroup: Regroup,
+    /// In the last stage: the share of each label that the loss spreads over all classes.
+    pub(crate) smoothing: f64,
 }
 
 /// Positions, rows and channels.
 type Shape = [usize; 3];
 
 impl Stage {
-    fn new([length, rows, inputs]: Shape, outputs: usize, width: usize, padding: [usize; 2]) -> Self {
-        let (activation, regroup) = (Activation::Relu, Regroup::None);
+    pub(crate) fn new(
+        [length, rows, inputs]: Shape,
+        outputs: usize,
+        width: usize,
+        padding: [usize; 2],
+    ) -> Self {
         Self {
             length,
             rows,
@@ -88,16 +104,51 @@ impl Stage {
             width,
             padding,
             normalised: true,
-            activation,
+            taps: Taps::Plain,
+            precision: Precision::Single,
+            activation: Activation::Relu,
             pool: None,
             dropout: 0.0,
-            regroup,
+            regroup: Regroup::None,
+            smoothing: 0.0,
         }
     }
 
     /// Height, width, inputs and outputs: Keras's order.
     pub(crate) fn kernel_shape(&self) -> [usize; 4] {
         [2 * self.rows - 1, self.width, self.inputs, self.outputs]
+    }
+
+    /// In the last stage: the probability that the loss wants for a class.
+    pub(crate) fn target(&self, is_label: bool) -> f64 {
+        self.smoothing / self.outputs as f64 + if is_label { 1.0 - self.smoothing } else { 0.0 }
+    }
+
+    pub(crate) fn input_size(&self) -> usize {
+        self.length * self.rows * self.inputs
+    }
+
+    /// The weights of its gate's two dense layers.
+    pub(crate) fn gate_size(&self) -> usize {
+        if self.regroup == Regroup::Gate { GATE_UNITS * (self.outputs / BRANCHES + self.outputs) } else { 0 }
+    }
+
+    /// The widths of the convolutions that have the kernel's weight number `index`.
+    pub(crate) fn widths_at(&self, index: usize) -> impl Iterator<Item = usize> {
+        let off_centre = (index / (self.inputs * self.outputs) % self.width).abs_diff(self.width / 2);
+        let own = index % self.outputs * BRANCHES / self.outputs;
+        let branches = match self.taps {
+            Taps::Plain => self.width / 2..self.width / 2 + 1,
+            Taps::MeanOfBranches => off_centre..BRANCHES,
+            Taps::Branches => own.max(off_centre)..own + 1,
+            Taps::Identity => 0..0,
+        };
+        branches.map(|branch| if self.taps == Taps::Plain { self.width } else { 2 * branch + 1 })
+    }
+
+    /// How much each of those convolutions counts.
+    pub(crate) fn branch_share(&self) -> f32 {
+        if self.taps == Taps::MeanOfBranches { 1.0 / BRANCHES as f32 } else { 1.0 }
     }
 
     /// The positions that the convolution gives.
@@ -110,7 +161,7 @@ impl Stage {
     }
 
     pub(crate) fn pooled(&self) -> Shape {
-        let Some(Pool { width, stride, padding, merges_rows }) = self.pool else {
+        let Some(Pool { width, stride, padding, merges_rows, .. }) = self.pool else {
             return [self.convolved(), self.rows, self.outputs];
         };
         let length = (self.convolved() + padding[0] + padding[1] - width) / stride + 1;
@@ -124,93 +175,8 @@ impl Stage {
             Regroup::Flatten => [1, 1, length * rows * channels],
             Regroup::Pairs => [2 * length, 1, channels / 2],
             Regroup::Average => [1, 1, channels],
+            Regroup::AverageAndPeak => [1, 1, 2 * channels],
+            Regroup::Gate => [length, 1, channels / BRANCHES],
         }
-    }
-}
-
-impl Design {
-    /// The numbers in one input.
-    pub fn input_size(&self) -> usize {
-        self.length * if self.kind == Kind::Rf { 2 } else { 1 }
-    }
-
-    /// The floating-point operations of training on one input once.
-    pub fn operations(&self) -> Result<f64, Error> {
-        let forward = |stage: &Stage| 2 * stage.convolved_size() * stage.width * stage.rows * stage.inputs;
-        Ok(3.0 * self.stages()?.iter().map(forward).sum::<usize>() as f64)
-    }
-
-    pub(crate) fn stages(&self) -> Result<Vec<Stage>, Error> {
-        // Robust Fingerprinting's pooling leaves nothing of a shorter input.
-        let ranges =
-            [("input length", self.length, 64, 100_000), ("number of classes", self.classes, 2, 100_000)];
-        for (name, value, least, most) in ranges {
-            if !(least..=most).contains(&value) {
-                return Err(Error::OutOfRange { name, value, least, most });
-            }
-        }
-        Ok(match self.kind {
-            Kind::Rf => self.robust(),
-            Kind::Df => self.deep([0.7, 0.5]),
-            Kind::TikTok => self.deep([0.5, 0.7]),
-        })
-    }
-
-    fn deep(&self, dense_dropouts: [f32; 2]) -> Vec<Stage> {
-        let (mut stages, mut shape) = (Vec::new(), [self.length, 1, 1]);
-        for filters in [32, 64, 128, 256] {
-            let activation = if filters == 32 { Activation::Elu } else { Activation::Relu };
-            let first = Stage { activation, ..Stage::new(shape, filters, 8, [3, 4]) };
-            // Keras's "same": a quarter of the length, rounded up, with any odd padding at the end.
-            let padding = 4 * shape[0].div_ceil(4) + 4 - shape[0];
-            let pool =
-                Pool { width: 8, stride: 4, padding: [padding / 2, padding.div_ceil(2)], merges_rows: false };
-            let regroup = if filters == 256 { Regroup::Flatten } else { Regroup::None };
-            let second = Stage { inputs: filters, pool: Some(pool), dropout: 0.1, regroup, ..first };
-            shape = second.result();
-            stages.extend([first, second]);
-        }
-        for dropout in dense_dropouts {
-            stages.push(Stage { dropout, ..Stage::new(shape, 512, 1, [0, 0]) });
-            shape = [1, 1, 512];
-        }
-        let last = Stage::new(shape, self.classes, 1, [0, 0]);
-        stages.push(Stage { normalised: false, activation: Activation::None, ..last });
-        stages
-    }
-
-    fn robust(&self) -> Vec<Stage> {
-        let (mut stages, mut shape) = (Vec::new(), [self.length, 2, 1]);
-        for (filters, width, pooling, dropout) in
-            [(32, 6, 3, 0.1), (64, 6, 2, 0.1), (128, 3, 3, 0.3), (256, 3, 3, 0.3)]
-        {
-            let (first, merges_rows) = (Stage::new(shape, filters, width, [1, 1]), filters == 64);
-            let pool = Some(Pool { width: pooling, stride: pooling, padding: [0, 0], merges_rows });
-            let regroup = if merges_rows { Regroup::Pairs } else { Regroup::None };
-            let second =
-                Stage { pool, dropout, regroup, ..Stage::new(first.result(), filters, width, [1, 1]) };
-            shape = second.result();
-            stages.extend([first, second]);
-        }
-        let wide = Stage::new(shape, 512, 3, [1, 1]);
-        let last = Stage { regroup: Regroup::Average, ..Stage::new(wide.result(), self.classes, 3, [1, 1]) };
-        stages.extend([wide, last]);
-        stages
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_shapes_are_the_published_ones() {
-        let after_pooling = |kind, length| {
-            let stages = Design { kind, length, classes: 95 }.stages().unwrap();
-            Vec::from_iter(stages.iter().filter(|stage| stage.pool.is_some()).map(Stage::result))
-        };
-        assert_eq!(after_pooling(Kind::Df, 5000), [[1250, 1, 32], [313, 1, 64], [79, 1, 128], [1, 1, 5120]]);
-        assert_eq!(after_pooling(Kind::Rf, 1800), [[598, 2, 32], [592, 1, 32], [197, 1, 128], [65, 1, 256]]);
-        assert_eq!(after_pooling(Kind::Rf, 64)[3], [1, 1, 256]);
     }
 }

@@ -1,12 +1,12 @@
 //! The stages in burn, which differentiates them and can run them on a GPU.
 
-use burn_tensor::activation::{elu, log_softmax, relu};
+use burn_tensor::activation::{elu, gelu, log_softmax, relu, sigmoid};
 use burn_tensor::module::{batch_norm, batch_norm_train, conv1d, conv2d, max_pool2d};
 use burn_tensor::ops::{ConvOptions, MaxPoolOptions};
 use burn_tensor::{Device, Distribution, Tensor, TensorData};
 
 use crate::Error;
-use crate::architecture::{Activation, Regroup, Stage};
+use crate::architecture::{Activation, BRANCHES, GATE_UNITS, Regroup, Stage};
 use crate::engine::Engine;
 use crate::layer::{EPSILON, Layer};
 
@@ -16,7 +16,7 @@ pub(crate) struct Burn {
 }
 
 /// A [`Layer`]'s parts on the device; none for an empty one.
-type Parts = [Option<Tensor<1>>; 5];
+type Parts = [Option<Tensor<1>>; 6];
 
 fn upload(values: &[f32], device: &Device) -> Tensor<1> {
     Tensor::from_data(TensorData::new(values.to_vec(), [values.len()]), device)
@@ -40,7 +40,7 @@ fn convolve(stage: &Stage, values: Tensor<4>, kernel: Tensor<1>) -> Tensor<4> {
     if stage.rows == 2 {
         let kernel = kernel.reshape(stage.kernel_shape()).permute([3, 2, 0, 1]);
         conv2d(values, kernel, None, ConvOptions::new_with_padding([1, 1], [(1, 1), padding], [1, 1], 1))
-    } else if stage.width == 1 {
+    } else if stage.width == 1 && stage.length == 1 {
         values
             .reshape([batch, stage.inputs])
             .matmul(kernel.reshape([stage.inputs, stage.outputs]))
@@ -52,12 +52,25 @@ fn convolve(stage: &Stage, values: Tensor<4>, kernel: Tensor<1>) -> Tensor<4> {
     }
 }
 
+fn gated(values: Tensor<4>, parameters: Tensor<1>) -> Tensor<4> {
+    let [batch, outputs, _, length] = values.dims();
+    let channels = outputs / BRANCHES;
+    let squeeze = parameters.clone().narrow(0, 0, channels * GATE_UNITS).reshape([channels, GATE_UNITS]);
+    let excite =
+        parameters.narrow(0, channels * GATE_UNITS, GATE_UNITS * outputs).reshape([GATE_UNITS, outputs]);
+    let branches = values.reshape([batch, BRANCHES, channels, length]);
+    let means = branches.clone().sum_dim(1).mean_dim(3).reshape([batch, channels]);
+    let weights = sigmoid(gelu(means.matmul(squeeze)).matmul(excite));
+    (branches * weights.reshape([batch, BRANCHES, channels, 1])).sum_dim(1)
+}
+
 impl Burn {
     /// The scores. In `training`, each layer's mean and variance are replaced by the batch's.
     fn forward(&self, layers: &mut [Parts], inputs: &[f32], device: &Device, training: bool) -> Tensor<2> {
-        let Stage { length, rows, .. } = self.stages[0];
-        let batch = inputs.len() / (length * rows);
-        let mut values = upload(inputs, device).reshape([batch, length, rows, 1]).permute([0, 3, 2, 1]);
+        let Stage { length, rows, inputs: channels, .. } = self.stages[0];
+        let batch = inputs.len() / self.stages[0].input_size();
+        let mut values =
+            upload(inputs, device).reshape([batch, length, rows, channels]).permute([0, 3, 2, 1]);
         for (stage, layer) in self.stages.iter().zip(layers) {
             let part = |index: usize| layer[index].clone().expect("a part that the stage has");
             values = convolve(stage, values, part(0));
@@ -65,17 +78,24 @@ impl Burn {
                 values + part(2).reshape([1, stage.outputs, 1, 1])
             } else if training {
                 let normalised = batch_norm_train(values, part(1), part(2), EPSILON);
-                (layer[3], layer[4]) = (Some(normalised.mean), Some(normalised.variance));
+                layer[4] = Some(normalised.mean);
+                layer[5] = Some(normalised.variance);
                 normalised.output
             } else {
-                batch_norm(values, part(1), part(2), part(3), part(4), EPSILON)
+                batch_norm(values, part(1), part(2), part(4), part(5), EPSILON)
             };
             values = match stage.activation {
                 Activation::None => values,
                 Activation::Relu => relu(values),
                 Activation::Elu => elu(values, 1.0),
+                Activation::Gelu => gelu(values),
             };
-            if let Some(pool) = stage.pool {
+            if let Some(pool) = stage.pool.filter(|pool| pool.averages) {
+                let [length, _, channels] = stage.pooled();
+                let windows =
+                    values.narrow(3, 0, length * pool.width).reshape([batch, channels, length, pool.width]);
+                values = windows.mean_dim(3).reshape([batch, channels, 1, length]);
+            } else if let Some(pool) = stage.pool {
                 let height = if pool.merges_rows { stage.rows } else { 1 };
                 let options = MaxPoolOptions::new([height, pool.width]).with_stride([height, pool.stride]);
                 values = max_pool2d(
@@ -93,6 +113,10 @@ impl Burn {
                 Regroup::None | Regroup::Pairs => values,
                 Regroup::Flatten => values.permute([0, 3, 2, 1]),
                 Regroup::Average => values.mean_dim(3),
+                Regroup::AverageAndPeak => {
+                    Tensor::cat(vec![values.clone().mean_dim(3), values.max_dim(3)], 1)
+                }
+                Regroup::Gate => gated(values, layer[3].clone().expect("a gate has weights")),
             }
             .reshape([batch, channels, rows, length]);
         }
@@ -116,23 +140,22 @@ impl Engine for Burn {
         let device = self.device.clone().autodiff();
         device.seed(seed);
         let mut layers = parts(layers, &device);
-        for trained in layers.iter_mut().flat_map(|layer| &mut layer[..3]) {
+        for trained in layers.iter_mut().flat_map(|layer| &mut layer[..4]) {
             *trained = trained.take().map(Tensor::require_grad);
         }
         let scores = self.forward(&mut layers, inputs, &device, true);
         let [batch, classes] = scores.dims();
-        let mut weights = vec![0.0; batch * classes];
-        labels
-            .iter()
-            .enumerate()
-            .for_each(|(row, label)| weights[row * classes + label] = -1.0 / batch as f32);
+        let last = &self.stages[self.stages.len() - 1];
+        let weight =
+            |place: usize| (-last.target(place % classes == labels[place / classes]) / batch as f64) as f32;
+        let weights: Vec<f32> = (0..batch * classes).map(weight).collect();
         let loss = (log_softmax(scores, 1) * upload(&weights, &device).reshape([batch, classes])).sum();
         let gradients = loss.backward();
         let result = |mut layer: Parts| {
-            layer[..3].iter_mut().for_each(|part| *part = part.take().and_then(|part| part.grad(&gradients)));
-            let [kernel, scale, shift, mean, variance] =
+            layer[..4].iter_mut().for_each(|part| *part = part.take().and_then(|part| part.grad(&gradients)));
+            let [kernel, scale, shift, gate, mean, variance] =
                 layer.map(|part| part.map_or(Ok(Vec::new()), download));
-            Ok(Layer::from_parts([kernel?, scale?, shift?, mean?, variance?]))
+            Ok(Layer::from_parts([kernel?, scale?, shift?, gate?, mean?, variance?]))
         };
         Ok((download(loss)?[0].into(), layers.into_iter().map(result).collect::<Result<_, Error>>()?))
     }

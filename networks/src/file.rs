@@ -124,9 +124,9 @@ fn decode<T: DeserializeOwned, const N: usize>(
     let mut sets = [const { Vec::new() }; N];
     for (prefix, layers) in prefixes.iter().zip(&mut sets) {
         for (index, stage) in stages.iter().enumerate() {
-            let [kernel, scale, shift, mean, variance] =
+            let [kernel, scale, shift, gate, mean, variance] =
                 Layer::shapes(stage).map(|(name, shape)| part(format!("{prefix}layer{index}.{name}"), shape));
-            layers.push(Layer::from_parts([kernel?, scale?, shift?, mean?, variance?]));
+            layers.push(Layer::from_parts([kernel?, scale?, shift?, gate?, mean?, variance?]));
         }
     }
     Ok((design, notes, sets))

@@ -4,19 +4,23 @@ mod architecture;
 #[cfg(feature = "burn")]
 mod burn;
 mod cpu;
+mod design;
 mod engine;
 mod file;
 mod layer;
+mod muon;
 mod network;
 mod optimiser;
 mod training;
+mod vectorised;
 
 use std::path::PathBuf;
 
-pub use architecture::{Design, Kind};
+pub use design::{Design, Kind};
 pub use engine::Device;
 pub use network::{Inputs, Network, probabilities};
-pub use training::{Examples, Lesson, Progress, Schedule, Summary, Validation};
+pub use training::{Examples, Lesson, Progress, Schedule, Summary, Validation, Variants};
+pub use vectorised::vectorised;
 
 /// Why a network could not be trained, stored or used.
 #[derive(Debug, thiserror::Error)]

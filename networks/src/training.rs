@@ -5,8 +5,10 @@ use std::path::Path;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::cpu::mix;
 use crate::engine::Engine;
 use crate::layer::Layer;
 use crate::optimiser::Update;
@@ -26,11 +28,13 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Its authors'. Only Tik-Tok's stop early.
+    /// Its authors'. Only Tik-Tok's stop early. The compact network's is for about 8,000 examples.
     pub fn published(kind: Kind) -> Self {
         match kind {
             Kind::Rf => Self { epochs: 30, batch: 200, patience: 30 },
             Kind::Df => Self { epochs: 30, batch: 128, patience: 30 },
+            Kind::Wfcat => Self { epochs: 50, batch: 64, patience: 50 },
+            Kind::Compact => Self { epochs: 12, batch: 32, patience: 10_000 },
             Kind::TikTok => Self { epochs: 40, batch: 32, patience: 3 },
         }
     }
@@ -38,6 +42,9 @@ impl Schedule {
 
 /// Indexes of inputs, each with its class.
 pub type Examples<'a> = &'a [(usize, usize)];
+
+/// As [`Inputs`], but writes the variant of that input which a seed stands for.
+pub type Variants<'a> = &'a (dyn Fn(usize, u64, &mut [f32]) + Sync);
 
 /// How a network did on examples that it did not learn from.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -116,6 +123,16 @@ impl Lesson<'_> {
         checkpoint: Option<(&Path, u64)>,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<(Network, Summary), Error> {
+        self.learn_variants(&|index, _, row| (self.inputs)(index, row), checkpoint, progress)
+    }
+
+    /// As [`learn`](Self::learn), but each time that an example is drawn, a new one of its `variants` stands for it.
+    pub fn learn_variants(
+        &self,
+        variants: Variants,
+        checkpoint: Option<(&Path, u64)>,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<(Network, Summary), Error> {
         let mut engine = self.device.engine(self.design.stages()?)?;
         let mut state = match checkpoint.and_then(|(path, key)| self.resume(path, key)) {
             Some(state) => state,
@@ -124,7 +141,7 @@ impl Lesson<'_> {
         while state.position.summary.epochs
             < self.schedule.epochs.min(state.position.last_gain + self.schedule.patience)
         {
-            let loss = self.epoch(engine.as_mut(), &mut state, progress)?;
+            let loss = self.epoch(engine.as_mut(), variants, &mut state, progress)?;
             let validation = self.validate(engine.as_mut(), &state.network)?;
             let State { position, network, best, first, second } = &mut state;
             let (epoch, before) = (position.summary.epochs + 1, position.summary.validation);
@@ -188,32 +205,38 @@ impl Lesson<'_> {
     fn epoch(
         &self,
         engine: &mut dyn Engine,
+        variants: Variants,
         state: &mut State,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<f64, Error> {
-        let (epoch, count) = (state.position.summary.epochs, self.training.len());
-        let (mut random, mut order) = (self.random(epoch + 1), self.training.to_vec());
+        let stages = self.design.stages()?;
+        let epoch = state.position.summary.epochs;
+        let count = self.training.len();
+        let mut random = self.random(epoch + 1);
+        let mut order = self.training.to_vec();
         order.shuffle(&mut random);
-        let (steps, mut total) = (count.div_ceil(self.schedule.batch), 0.0);
+        let steps = count.div_ceil(self.schedule.batch);
+        let mut total = 0.0;
         for step in 1..=steps {
             let (indexes, labels): (Vec<_>, Vec<_>) =
                 order[(step - 1) * count / steps..step * count / steps].iter().copied().unzip();
-            let inputs = state.network.gather(self.inputs, &indexes);
-            let (loss, results) = engine.step(&state.network.layers, &inputs, &labels, random.random())?;
+            let seed: u64 = random.random();
+            let inputs =
+                state.network.gather(&|index, row| variants(index, mix(!seed, index as u64), row), &indexes);
+            let (loss, results) = engine.step(&state.network.layers, &inputs, &labels, seed)?;
             let update = Update {
                 kind: self.design.kind,
                 step: epoch * steps + step,
+                steps: self.schedule.epochs * steps,
                 epoch,
                 epochs: self.schedule.epochs,
             };
-            for (index, result) in results.iter().enumerate() {
-                update.apply(
-                    &mut state.network.layers[index],
-                    &mut state.first[index],
-                    &mut state.second[index],
-                    result,
-                );
-            }
+            (&stages, &mut state.network.layers, &mut state.first, &mut state.second, &results)
+                .into_par_iter()
+                .with_max_len(1)
+                .for_each(|(stage, layer, first, second, result)| {
+                    update.apply(stage, layer, first, second, result)
+                });
             total += loss;
             progress(Progress {
                 epoch: epoch + 1,
@@ -227,7 +250,9 @@ impl Lesson<'_> {
 
     fn validate(&self, engine: &mut dyn Engine, network: &Network) -> Result<Validation, Error> {
         let (indexes, labels): (Vec<_>, Vec<_>) = self.validation.iter().copied().unzip();
-        let (mut right, mut loss, count) = (0.0, 0.0, labels.len().max(1) as f64);
+        let count = labels.len().max(1) as f64;
+        let mut right = 0.0;
+        let mut loss = 0.0;
         for (scores, label) in network.scores_by(engine, self.inputs, &indexes)?.iter().zip(labels) {
             right += f64::from(scores.iter().filter(|&&score| score >= scores[label]).count() == 1);
             loss -= probabilities(scores)[label].ln();

@@ -6,7 +6,7 @@ use study::{Cell, Row, Subject, Verdict};
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::sections::{glimpses, method, overhead, verdict};
+use crate::sections::{glimpses, method, overhead, prospects, verdict};
 use crate::{Document, Method};
 
 /// Defences × attacks, the header first.
@@ -65,6 +65,7 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
         glimpses::section(&subjects),
         Some(Section { heading: "Protection and cost".into(), blocks: verdicts }),
         Some(attacks(rows)),
+        prospects::section(&judged),
         overhead::section(&subjects),
         Some(method::section(&subjects, method, limits)),
     ];

@@ -7,7 +7,7 @@ use study::{Subject, Verdict};
 
 use crate::Document;
 use crate::document::Block;
-use crate::sections::{accuracy, deniability, glimpses, histories, method, overhead, verdict};
+use crate::sections::{accuracy, deniability, glimpses, histories, method, overhead, prospects, verdict};
 
 /// How to repeat a result.
 #[derive(Clone, Debug, Serialize)]
@@ -45,6 +45,7 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
     let sections = [
         glimpses::section(subjects),
         accuracy::section(subjects, pages.map(|pages| verdict::summary(&pages, &judged)).unwrap_or_default()),
+        prospects::section(&judged),
         deniability::section(subjects),
         histories::section(subjects),
         overhead::section(subjects),

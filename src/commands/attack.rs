@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use attacks::{Evaluation, Model, Score};
+use attacks::{AtVisits, Evaluation, Model, Score};
 use datasets::{csv_line, write_atomically};
 use study::words::percent;
 use study::{Outcome, Subject, Verdict};
@@ -24,7 +24,7 @@ pub(crate) struct Attack {
     test: Option<PathBuf>,
     /// Train nothing, and test this network on DATASET
     #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "attacks", "folds", "holdout", "split", "open_world",
-        "epochs", "batch", "patience", "input_packets", "input_seconds"])]
+        "epochs", "batch", "patience", "input_packets", "input_seconds", "early"])]
     model: Option<PathBuf>,
     /// Do not estimate the Bayes-error bound
     #[arg(long)]
@@ -83,16 +83,35 @@ impl Attack {
     }
 }
 
-/// The verdict on `subject`, after an empty line.
+/// The curves of the verdict on `subject`, and then the verdict itself.
 pub(super) fn conclusion(subject: &Subject) -> Vec<String> {
     subject.verdict.as_ref().map_or(Vec::new(), |verdict| verdict_lines(verdict.headline(subject), verdict))
 }
 
 pub(super) fn verdict_lines(headline: String, verdict: &Verdict) -> Vec<String> {
+    let curve = |name: &str, points: Vec<(String, f64)>| {
+        let parts: Vec<String> =
+            points.iter().map(|(at, accuracy)| format!("{at}: {}", percent(*accuracy))).collect();
+        (!parts.is_empty()).then(|| format!("{name} {}", parts.join(", ")))
+    };
+    let by_visits =
+        |points: &[AtVisits]| points.iter().map(|point| (point.visits.to_string(), point.accuracy)).collect();
+    let early = verdict.early_guesses.iter().map(|guess| (guess.seconds.to_string(), guess.accuracy));
+    let details = [
+        curve("By looks at one page,", by_visits(&verdict.looks)),
+        curve("By training visits a page,", by_visits(&verdict.learning_curve)),
+        curve("By seconds seen,", early.collect()),
+        verdict
+            .bits
+            .zip(verdict.most_bits)
+            .map(|(bits, most)| format!("A visit gives away about {bits:.1} of {most:.1} bits.")),
+    ];
     let reasons = verdict.reasons.iter().map(|reason| format!("- {reason}"));
     let limits = verdict.limits.iter().take(2).map(|limit| format!("Limit: {limit}"));
-    [String::new(), format!("Verdict: {}. {headline}", verdict.finding.name())]
+    details
         .into_iter()
+        .flatten()
+        .chain([String::new(), format!("Verdict: {}. {headline}", verdict.finding.name())])
         .chain(reasons)
         .chain(limits)
         .collect()

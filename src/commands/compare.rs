@@ -29,6 +29,9 @@ pub(crate) struct Compare {
     /// Exit with status 1 unless every attack is shown to stay under this, on everything but the baseline
     #[arg(long, value_name = "SHARE", value_parser = options::share_up_to(1.0))]
     max_accuracy: Option<f64>,
+    /// Networks also learn from this many freshly defended copies of each training visit, where a replay has randomness
+    #[arg(long, default_value_t = study::DEFAULT_COPIES, value_name = "N")]
+    copies: usize,
     /// Where the report and the finished cells go
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -53,6 +56,7 @@ impl Compare {
             replays: &replays,
             attacks: &self.attacking.attacks,
             settings: &settings,
+            copies: self.copies,
         };
         let rows = match comparison.run(&self.out, &Watcher::new(console)) {
             Err(error @ study::Error::NoBaseline) => return Err(wrong_call(error)),

@@ -14,7 +14,7 @@ pub(crate) fn attack_names() -> impl clap::builder::TypedValueParser<Value = Att
 #[derive(clap::Args)]
 #[command(next_help_heading = "Attacks")]
 pub(crate) struct Attacking {
-    /// The attacks to run [default: the classical ones that suit the data, within a budget of time]
+    /// The attacks to run [default: all but the published networks, within a budget of time]
     #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
         value_parser = attack_names())]
     pub(crate) attacks: Vec<Attack>,
@@ -42,6 +42,12 @@ pub(crate) struct Attacking {
     /// Deal the labels out at random first: a control in which attacks must fall to chance
     #[arg(long)]
     shuffle_labels: bool,
+    /// Do not train again on fewer visits, for the learning curve
+    #[arg(long)]
+    no_curve: bool,
+    /// Also run the strongest attack on only the first seconds of each visit, such as 1,2,5
+    #[arg(long, value_name = "SECONDS", value_delimiter = ',')]
+    early: Vec<f64>,
     /// The nearest visits that decide [default: 1; in the open world 2 for knn, 3 for kfp and history]
     #[arg(long, value_name = "K")]
     neighbours: Option<usize>,
@@ -60,19 +66,19 @@ pub(crate) struct Attacking {
     /// What trains CUMUL's machines
     #[arg(long, default_value = "smo", value_parser = one_of([("smo", Solver::Smo), ("linfa", Solver::Linfa)]))]
     solver: Solver,
-    /// The most epochs of a network [default: 30; 40 for tiktok]
+    /// The most epochs of a network [default: 4 to 50 for compact; 30 for rf and df, 40 for tiktok, 50 for wfcat]
     #[arg(long, value_name = "N")]
     epochs: Option<usize>,
-    /// The visits in a network's step [default: 200 for rf, 128 for df, 32 for tiktok]
+    /// The visits in a network's step [default: 200 for rf, 128 for df, 64 for wfcat, else up to 32]
     #[arg(long, value_name = "N")]
     batch: Option<usize>,
-    /// Stop after this many epochs without a gain in validation [default: 30; 3 for tiktok]
+    /// Stop after this many epochs without a gain in validation [default: never; 3 for tiktok]
     #[arg(long, value_name = "N")]
     patience: Option<usize>,
-    /// The packets that a network sees [default: 5000, 10000 or 20000, by the training visits; all for rf]
+    /// The packets that a network sees [default: 5000, 10000 or 20000, by the training visits; all where time counts]
     #[arg(long, value_name = "N")]
     input_packets: Option<usize>,
-    /// The seconds that rf sees [default: 80, 160 or 320, by the training visits]
+    /// The seconds that compact, rf and wfcat see [default: by the training visits]
     #[arg(long, value_name = "S")]
     input_seconds: Option<f64>,
     /// Where networks run; `gpu` and `burn-cpu` need a build with the feature `gpu` or `burn`
@@ -92,6 +98,8 @@ impl Attacking {
         settings.max_fpr = self.max_fpr;
         settings.seed = console.seed;
         settings.shuffle_labels = self.shuffle_labels;
+        settings.learning_curve = !self.no_curve;
+        settings.early_seconds.clone_from(&self.early);
         settings.neighbours = self.neighbours;
         settings.knn_rounds = self.knn_rounds;
         settings.trees = self.trees;

@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use attacks::{Attack, Settings};
 use datasets::Dataset;
@@ -16,6 +17,11 @@ use crate::outcome::sentences;
 use crate::{Error, Observer, Outcome, recorded_settings, trace_shape};
 
 type Result<T> = std::result::Result<T, Error>;
+
+/// The freshly defended copies of each training visit that networks get, unless told otherwise.
+pub const DEFAULT_COPIES: usize = 4;
+/// The most packets in all copies together: 3.6 GB.
+const MOST_COPIED_PACKETS: usize = 300_000_000;
 
 /// A dataset, or a replay of one that is made only if some result is missing.
 pub(crate) struct Traffic<'a> {
@@ -40,6 +46,22 @@ impl<'a> Traffic<'a> {
         Self { recorded: self.recorded, replay: Some((replay, seed)), replayed: OnceCell::new(), key }
     }
 
+    /// Up to `wanted` more replays. Recorded traffic and a defence with no randomness have none.
+    fn copies(&self, wanted: usize) -> Result<Vec<Arc<Dataset>>> {
+        let Some((replay, seed)) = self.replay else { return Ok(Vec::new()) };
+        let first = self.dataset()?;
+        let packets: usize = first.entries.iter().map(|entry| entry.visit.len()).sum();
+        let mut copies = Vec::new();
+        for number in 1..=wanted.min(MOST_COPIED_PACKETS / packets.max(1)) {
+            let copy = replay.apply_again(self.recorded, seed, number as u64)?;
+            if copy.entries == first.entries {
+                break;
+            }
+            copies.push(Arc::new(copy));
+        }
+        Ok(copies)
+    }
+
     pub(crate) fn dataset(&self) -> Result<&Dataset> {
         match (self.replay, self.replayed.get()) {
             (None, _) => Ok(self.recorded),
@@ -55,6 +77,7 @@ impl<'a> Traffic<'a> {
 }
 
 pub(crate) struct Cells<'a> {
+    copies: usize,
     observer: &'a dyn Observer,
     folder: PathBuf,
     /// Another build of wfeval may give other results.
@@ -62,11 +85,11 @@ pub(crate) struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    pub(crate) fn open(out: &Path, observer: &'a dyn Observer) -> Result<Self> {
+    pub(crate) fn open(out: &Path, copies: usize, observer: &'a dyn Observer) -> Result<Self> {
         let folder = out.join("cells");
         std::fs::create_dir_all(&folder).map_err(|cause| Error::Folder { path: folder.clone(), cause })?;
         let size = std::env::current_exe().and_then(std::fs::metadata).map(|program| program.len());
-        Ok(Self { observer, folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
+        Ok(Self { copies, observer, folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
     }
 
     fn path(&self, key: &str) -> PathBuf {
@@ -104,7 +127,7 @@ impl<'a> Cells<'a> {
         asked: &[Attack],
         settings: &Settings,
     ) -> Result<Outcome> {
-        let key = |what: Value| json!([traffic.key, test.map(|test| &test.key), settings, what]);
+        let key = |what: Value| json!([traffic.key, test.map(|test| &test.key), settings, self.copies, what]);
         let test = || test.map(Traffic::dataset).transpose();
         let settings = || -> Result<Settings> {
             let mut settings = settings.clone();
@@ -115,19 +138,26 @@ impl<'a> Cells<'a> {
         };
         let run = |attacks: &[Attack]| {
             self.kept(key(json!(["outcome", names(attacks)])), || {
-                Ok(Outcome::of(&evaluate(traffic.dataset()?, test()?, attacks, &settings()?, self.observer)?))
+                let mut settings = settings()?;
+                if attacks.is_empty() || attacks.iter().any(|attack| attack.is_neural()) {
+                    settings.copies = traffic.copies(self.copies)?;
+                }
+                Ok(Outcome::of(&evaluate(traffic.dataset()?, test()?, attacks, &settings, self.observer)?))
             })
         };
-        if asked.is_empty() {
+        if asked.iter().all(|attack| attack.is_ensemble()) {
             return run(&[]);
         }
         let (suited, left_out): (Vec<String>, _) = self.kept(key(json!(["plan", names(asked)])), || {
             let (suited, left_out) = attacks::plan(traffic.dataset()?, test()?, asked, &settings()?)?;
             Ok((names(&suited), sentences(&left_out)))
         })?;
+        let suited: Vec<Attack> = suited.iter().filter_map(|name| Attack::named(name)).collect();
+        // An ensemble needs its members' answers, which cells do not keep.
+        let together = if suited.iter().any(|attack| attack.is_ensemble()) { suited.len() } else { 1 };
         let mut attacks = Vec::new();
-        for attack in suited.iter().filter_map(|name| Attack::named(name)) {
-            attacks.extend(run(&[attack])?.attacks);
+        for group in suited.chunks(together) {
+            attacks.extend(run(group)?.attacks);
         }
         Ok(Outcome { attacks, left_out, verdict: None })
     }

@@ -47,6 +47,8 @@ pub struct Comparison<'a> {
     pub attacks: &'a [Attack],
     /// How they are trained and tested. Its seed is also the replays'.
     pub settings: &'a Settings,
+    /// The freshly defended copies of each training visit that networks get, where a replay has randomness.
+    pub copies: usize,
 }
 
 impl Comparison<'_> {
@@ -60,7 +62,7 @@ impl Comparison<'_> {
         if !has_baseline && !self.replays.is_empty() {
             return Err(Error::NoBaseline);
         }
-        let cells = Cells::open(out, observer)?;
+        let cells = Cells::open(out, self.copies, observer)?;
         let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
         let baseline = recorded.first().filter(|_| has_baseline);
 

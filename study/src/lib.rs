@@ -17,6 +17,7 @@ pub mod words;
 use std::path::PathBuf;
 
 pub use attack::{Observer, apply, attack, contrast};
+pub use cells::DEFAULT_COPIES;
 pub use compare::{Comparison, Row, comparison_headline, failures};
 pub use glimpse::Glimpse;
 pub use losses::Losses;

@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use attacks::{Attack, Evaluation, Repeats, Score, Split, Tally};
+use attacks::{
+    AtVisits, Attack, EarlyGuess, Evaluation, Leakage, LearningCurve, Repeats, Score, Split, Tally,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::words::{count, distinct, percent};
@@ -54,6 +56,11 @@ pub(crate) struct Evidence {
     pub(crate) shuffled: bool,
     /// Whether it is a network that the user's limit on epochs stopped while it still improved.
     pub(crate) cut_short: bool,
+    pub(crate) looks: Vec<AtVisits>,
+    pub(crate) leakage: Option<Leakage>,
+    /// These two are those of the evaluation that it was part of.
+    pub(crate) learning_curve: Option<LearningCurve>,
+    pub(crate) early_guesses: Vec<EarlyGuess>,
     pub(crate) pages: Vec<PageEvidence>,
 }
 
@@ -93,6 +100,10 @@ impl Evidence {
             cut_short: Attack::named(score.name).is_some_and(Attack::is_neural)
                 && evaluation.settings.training.epochs.is_some()
                 && still_improved,
+            looks: score.looks.clone(),
+            leakage: score.leakage,
+            learning_curve: evaluation.learning_curve.clone(),
+            early_guesses: evaluation.early_guesses.clone(),
             pages,
         }
     }
@@ -172,16 +183,17 @@ impl Outcome {
         self.attacks.iter().rev().max_by(|a, b| a.judged_accuracy().total_cmp(&b.judged_accuracy()))
     }
 
-    /// A sentence for each attack that did not run, or not on everything.
+    /// Sentences on the attacks that did not run, or not on everything.
     pub fn omissions(&self) -> Vec<String> {
-        let partial = self.attacks.iter().filter_map(|cell| {
-            let part = cell.ran_on.as_ref()?;
-            Some(format!(
-                "To save time, {} ran on {part}; --attack {} runs it on all.",
-                cell.title, cell.name
-            ))
+        let partial = |cell: &Cell| Some(format!("{} ran on {}", cell.title, cell.ran_on.as_ref()?));
+        let parts: Vec<String> = self.attacks.iter().filter_map(partial).collect();
+        let saved = (!parts.is_empty()).then(|| {
+            format!(
+                "To save time, {}. --effort allows more, and an attack named in --attack runs on all.",
+                parts.join("; ")
+            )
         });
-        partial.chain(self.left_out.iter().cloned()).collect()
+        saved.into_iter().chain(self.left_out.iter().cloned()).collect()
     }
 
     /// The attack that named most pages.

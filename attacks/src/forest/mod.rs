@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use self::ranks::Ranks;
 use self::tree::{Tree, VOTE};
-use crate::classifier::{Answer, Classifier, Guess, Task, Workload, rank};
+use crate::classifier::{Answer, Classifier, Guess, Task, Workload, rank, support};
 use crate::matrix::Matrix;
 use crate::neighbours::Nearest;
 use crate::{Error, Settings};
@@ -17,6 +17,10 @@ use crate::{Error, Settings};
 const BATCH: usize = 64;
 /// The fingerprints that must agree in the open world, as in Hayes and Danezis's paper.
 const OPEN_WORLD_NEIGHBOURS: usize = 3;
+
+/// When guesses are added up, smaller shares of the votes count as alike, and a forest as half a network.
+const LEAST_SHARE: f32 = 0.01;
+const SUPPORT_WEIGHT: f32 = 0.5;
 
 /// An attack that is a forest over some features.
 pub(crate) struct Forest {
@@ -48,7 +52,7 @@ impl Forest {
             * work.train
             * work.train.log2()
             * features.isqrt() as f64
-            * 3e-9
+            * 6.5e-9
     }
 }
 
@@ -82,11 +86,13 @@ impl Classifier for Forest {
         let order = task.classes_in_random_order();
         let by_votes = |votes: &Vec<u32>| {
             let ranked = rank(order.iter().map(|&class| (class, votes[class])));
-            let confidence = ranked[0].1 as f32 / VOTE as f32 / self.trees as f32;
+            let share = |votes: u32| votes as f32 / VOTE as f32 / self.trees as f32;
+            let confidence = share(ranked[0].1);
             Guess {
                 class: ranked[0].0,
                 ranking: ranked.iter().map(|&(class, _)| class).collect(),
                 confidence,
+                support: support(votes.iter().map(|&votes| share(votes)), LEAST_SHARE, SUPPORT_WEIGHT),
             }
         };
         let mut parameters = vec![("trees", self.trees as f64)];

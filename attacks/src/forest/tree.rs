@@ -3,7 +3,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::ranks::Ranks;
 use super::split::{Cut, Drawn, Splitter};
-use crate::vectorised::vectorised;
+use networks::vectorised;
 
 /// One tree's whole vote. Whole numbers add up the same in any order.
 pub(super) const VOTE: u32 = 1 << 16;

@@ -1,9 +1,9 @@
-//! How much of a visit a network sees.
+//! How much of a visit a network sees, and in what form.
 
 use datasets::Visit;
 use features::sequences::{self, SLOT_SECONDS};
+use features::sketch::{Distortion, Sketch};
 use networks::{Design, Kind};
-use serde::{Deserialize, Serialize};
 
 use super::Training;
 
@@ -14,11 +14,18 @@ const FITTING: f64 = 0.75;
 /// A smaller share of the packets is not worth a warning.
 const NOTICEABLE: f64 = 0.1;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Input {
     pub(super) design: Design,
     /// Robust Fingerprinting's limit. It counts every packet unless told otherwise, since that costs nothing.
     pub(super) packets: Option<usize>,
+    /// The compact network's scales.
+    pub(super) sketch: Option<Sketch>,
+}
+
+enum Reach {
+    Seconds(f64),
+    Packets(usize),
 }
 
 impl Input {
@@ -30,7 +37,17 @@ impl Input {
             };
             [1, 2].into_iter().find(fits).unwrap_or(4)
         };
-        let length = if kind == Kind::Rf {
+        if kind == Kind::Compact {
+            let (mut sketch, length) = Sketch::fit(visits);
+            let given = if sketch.timed {
+                training.input_seconds
+            } else {
+                training.input_packets.map(|packets| packets as f64)
+            };
+            sketch.span = given.unwrap_or(sketch.span);
+            return Self { design: Design { kind, length, classes }, packets: None, sketch: Some(sketch) };
+        }
+        let length = if has_slots(kind) {
             let chosen = || PUBLISHED_SECONDS * factor(PUBLISHED_SECONDS, Visit::duration) as f64;
             (training.input_seconds.unwrap_or_else(chosen) / SLOT_SECONDS).round() as usize + 1
         } else {
@@ -40,45 +57,68 @@ impl Input {
         Self {
             design: Design { kind, length, classes },
             packets: training.input_packets.filter(|_| kind == Kind::Rf),
+            sketch: None,
         }
     }
 
-    pub(super) fn fill(&self, visit: &Visit, row: &mut [f32]) {
+    /// Only a sketch can be distorted.
+    pub(super) fn fill(&self, visit: &Visit, distortion: Distortion, row: &mut [f32]) {
         match self.design.kind {
             Kind::Rf => sequences::aggregation(visit, self.packets.unwrap_or(usize::MAX), row),
             Kind::Df => sequences::directions(visit, row),
             Kind::TikTok => sequences::signed_times(visit, row),
+            Kind::Wfcat => sequences::gap_histograms(visit, row),
+            Kind::Compact => {
+                self.sketch.expect("a compact network has its sketch").draw(visit, distortion, row)
+            }
         }
     }
 
-    fn seconds(&self) -> f64 {
-        (self.design.length - 1) as f64 * SLOT_SECONDS
+    /// The ways in which a test visit is drawn. Its scores are their mean.
+    pub(super) fn views(&self) -> &'static [Distortion] {
+        if self.sketch.is_some() { &Distortion::VIEWS } else { &[Distortion::NONE] }
+    }
+
+    /// How much of a visit it tells apart.
+    fn reach(&self) -> Reach {
+        match self.sketch {
+            Some(sketch) if sketch.timed => Reach::Seconds(sketch.span),
+            Some(sketch) => Reach::Packets(sketch.span as usize),
+            None if has_slots(self.design.kind) => {
+                Reach::Seconds((self.design.length - 1) as f64 * SLOT_SECONDS)
+            }
+            None => Reach::Packets(self.design.length),
+        }
     }
 
     pub(super) fn parameter(&self) -> (&'static str, f64) {
-        match self.design.kind {
-            Kind::Rf => ("input_seconds", (self.seconds() * 10.0).round() / 10.0),
-            _ => ("input_packets", self.design.length as f64),
+        match self.reach() {
+            Reach::Seconds(seconds) => ("input_seconds", (seconds * 10.0).round() / 10.0),
+            Reach::Packets(packets) => ("input_packets", packets as f64),
         }
     }
 
     /// What is to be said if much of `visits` lies beyond the input.
     pub(super) fn warning(&self, attack: &str, visits: &[&Visit]) -> Option<String> {
-        let seen = |visit: &Visit| match self.design.kind {
-            Kind::Rf => visit
-                .packets()
-                .take(self.packets.unwrap_or(usize::MAX))
-                .take_while(|packet| packet.seconds() <= self.seconds())
-                .count(),
-            _ => visit.len().min(self.design.length),
+        let seen = |visit: &&Visit| match self.reach() {
+            Reach::Seconds(seconds) => {
+                let counted = visit.packets().take(self.packets.unwrap_or(usize::MAX));
+                counted.take_while(|packet| packet.seconds() <= seconds).count()
+            }
+            Reach::Packets(packets) => visit.len().min(packets),
         };
-        let (seen, all) =
-            visits.iter().fold((0, 0), |sums, visit| (sums.0 + seen(visit), sums.1 + visit.len()));
-        let (cut, (name, size)) = ((all - seen) as f64 / all.max(1) as f64, self.parameter());
+        let all: usize = visits.iter().map(|visit| visit.len()).sum();
+        let cut = (all - visits.iter().map(seen).sum::<usize>()) as f64 / all.max(1) as f64;
+        let (name, size) = self.parameter();
         (cut >= NOTICEABLE).then(|| {
             format!("{:.0} % of the packets lie beyond the input of {attack}, which may weaken it; --{} is {size}.", cut * 100.0, name.replace('_', "-"))
         })
     }
+}
+
+/// Whether the network's positions are slots of 44 ms.
+fn has_slots(kind: Kind) -> bool {
+    matches!(kind, Kind::Rf | Kind::Wfcat)
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! The neural attacks: Robust Fingerprinting, Deep Fingerprinting and Tik-Tok.
+//! The neural attacks: the compact network, Robust Fingerprinting, Deep Fingerprinting, Tik-Tok and WFCAT.
 
 mod input;
 mod model;
@@ -6,9 +6,11 @@ mod training;
 
 use std::path::Path;
 
-use datasets::digest;
+use datasets::{Visit, digest};
+use features::sketch::Distortion;
 use networks::{Kind, Lesson};
-use rand::Rng;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use self::input::Input;
 pub use self::model::Model;
@@ -22,15 +24,27 @@ use crate::{Attack, Error, Settings, folds};
 const VALIDATION: f64 = 0.1;
 /// What two cores at 2 GHz achieve, validation included.
 const OPERATIONS_PER_SECOND: f64 = 60e9;
+/// The compact network's seconds on two cores: for a step, and for each column and each class of a visit in it.
+const COMPACT_SECONDS: [f64; 3] = [3e-3, 4.5e-7, 2e-8];
+/// The compact network writes checkpoints only where a fold is expected to take longer than this.
+const CHECKPOINT_SECONDS: f64 = 60.0;
 
 pub(crate) fn estimate(kind: Kind, work: &Workload) -> Result<f64, String> {
-    if kind != Kind::Df && work.visits.iter().all(|visit| visit.duration() == 0.0) {
+    if !matches!(kind, Kind::Df | Kind::Compact) && work.visits.iter().all(|visit| visit.duration() == 0.0) {
         return Err("the visits have no times".into());
     }
     let training = &work.settings.training;
     let design = Input::choose(kind, work.classes as usize, work.visits, training).design;
+    let schedule = training.schedule(kind, work.train as usize);
+    let examples = work.folds * work.train * schedule.epochs as f64;
+    if kind == Kind::Compact {
+        let [step, column, class] = COMPACT_SECONDS;
+        return Ok(
+            examples * (step / schedule.batch as f64 + column * design.length as f64 + class * work.classes)
+        );
+    }
     let operations = design.operations().map_err(|error| error.to_string())?;
-    Ok(work.folds * work.train * training.schedule(kind).epochs as f64 * operations / OPERATIONS_PER_SECOND)
+    Ok(examples * operations / OPERATIONS_PER_SECOND)
 }
 
 /// One network's training, fold after fold.
@@ -38,35 +52,48 @@ pub(crate) struct Course<'a> {
     kind: Kind,
     sample: &'a Sample<'a>,
     tasks: &'a [Task],
-    training: &'a Training,
+    settings: &'a Settings,
     /// Of all folds, in seconds.
     estimate: f64,
 }
 
 impl<'a> Course<'a> {
     pub(crate) fn new(kind: Kind, sample: &'a Sample, tasks: &'a [Task], settings: &'a Settings) -> Self {
-        let estimate = estimate(kind, &Workload::of(sample, settings)).unwrap_or(0.0);
-        Self { kind, sample, tasks, training: &settings.training, estimate }
+        let estimate = estimate(kind, &Workload::of(&sample.visits, tasks, settings)).unwrap_or(0.0);
+        Self { kind, sample, tasks, settings, estimate }
     }
 
     /// Trains on fold number `fold`, unless its model is there already, and names its test visits.
     pub(crate) fn answer(&self, fold: usize) -> Result<Answer, Error> {
-        let Self { kind, sample, tasks, training, estimate } = *self;
+        // From outside the pool, each of a step's many parallel parts would wait for a thread to wake.
+        rayon::scope(|_| self.train_and_answer(fold))
+    }
+
+    /// The visit itself, or one of its freshly defended copies.
+    fn any_copy(&self, index: usize, random: &mut impl Rng) -> &Visit {
+        let copy = self.settings.copies.get(random.random_range(0..=self.settings.copies.len()));
+        copy.map_or(self.sample.visits[index], |copy| &copy.entries[self.sample.entries[index]].visit)
+    }
+
+    fn train_and_answer(&self, fold: usize) -> Result<Answer, Error> {
+        let Self { kind, sample, tasks, settings, estimate } = *self;
+        let training = &settings.training;
         let task = &tasks[fold];
         let attack = Attack::with_network(kind).name();
         let known = Vec::from_iter(task.train.iter().map(|&index| sample.visits[index]));
-        let (input, schedule) =
-            (Input::choose(kind, task.classes, &known, training), training.schedule(kind));
-        let (seed, [validation, learning]) = split(task);
+        let input = Input::choose(kind, task.classes, &known, training);
+        let schedule = training.schedule(kind, known.len());
+        let (seed, [validation, learning]) = split(kind, task);
         let examples = validation.iter().chain(&learning);
         let mut seen = Vec::from_iter(
             examples.map(|&(index, class)| fingerprint(class, sample.numbers[index], sample.visits[index])),
         );
         let choices = format!(
-            "{} {input:?} {schedule:?} {:?} {:?} {seed}",
+            "{} {input:?} {schedule:?} {:?} {:?} {seed} {}",
             env!("CARGO_PKG_VERSION"),
             training.device,
-            sample.pages
+            sample.pages,
+            settings.copies.len()
         );
         let key = digest(choices.bytes().map(u64::from).chain(seen.iter().copied()));
         seen.sort_unstable();
@@ -74,7 +101,9 @@ impl<'a> Course<'a> {
         let path = |extension: &str| {
             Some(training.folder.as_ref()?.join(format!("{attack}-{}.{extension}", fold + 1)))
         };
-        let (finished, checkpoint) = (path("safetensors"), path("checkpoint"));
+        let finished = path("safetensors");
+        let is_long = kind != Kind::Compact || estimate / tasks.len() as f64 > CHECKPOINT_SECONDS;
+        let checkpoint = path("checkpoint").filter(|_| is_long);
         if let Some(model) =
             finished.as_deref().and_then(|path| Model::load(path).ok()).filter(|model| model.notes.key == key)
         {
@@ -82,12 +111,23 @@ impl<'a> Course<'a> {
         }
         training.folder.as_deref().map(make_folder).transpose()?;
         let tell = |progress| {
-            let event =
-                Event { attack, fold: [fold + 1, tasks.len()], epochs: schedule.epochs, estimate, progress };
+            let event = Event {
+                attack,
+                fold: [fold + 1, tasks.len()],
+                epochs: schedule.epochs,
+                estimate,
+                validates: !validation.is_empty(),
+                progress,
+            };
             training.listener.iter().for_each(|listener| listener.0(event));
         };
         tell(None);
-        let inputs = &|index: usize, row: &mut [f32]| input.fill(sample.visits[index], row);
+        let inputs = &|index: usize, row: &mut [f32]| input.fill(sample.visits[index], Distortion::NONE, row);
+        let variants = |index: usize, seed: u64, row: &mut [f32]| {
+            let mut random = ChaCha8Rng::seed_from_u64(seed);
+            let distortion = Distortion::drawn([(); 3].map(|()| random.random_range(-1.0..1.0)));
+            input.fill(self.any_copy(index, &mut random), distortion, row);
+        };
         let lesson = Lesson {
             design: input.design,
             schedule,
@@ -97,18 +137,22 @@ impl<'a> Course<'a> {
             validation: &validation,
             seed,
         };
-        let (network, summary) = lesson
-            .learn(checkpoint.as_deref().map(|path| (path, key)), &mut |progress| tell(Some(progress)))?;
+        let (network, summary) = lesson.learn_variants(
+            &variants,
+            checkpoint.as_deref().map(|path| (path, key)),
+            &mut |progress| tell(Some(progress)),
+        )?;
         let notes = Notes {
             pages: sample.pages.into(),
             packets: input.packets,
+            sketch: input.sketch,
             batch: schedule.batch,
             summary,
             key,
             seen,
         };
-        if let (Some(finished), Some(checkpoint)) = (finished, checkpoint) {
-            network.save(&finished, &notes)?;
+        finished.map(|path| network.save(&path, &notes)).transpose()?;
+        if let Some(checkpoint) = checkpoint {
             let _ = std::fs::remove_file(checkpoint);
         }
         Model { network, notes }.answer(&sample.visits, task, training.device)
@@ -116,11 +160,13 @@ impl<'a> Course<'a> {
 }
 
 /// A seed, and the training visits with their classes: those that validate, and those that teach.
-fn split(task: &Task) -> (u64, [Vec<(usize, usize)>; 2]) {
-    let (mut random, mut parts) = (task.random.clone(), [Vec::new(), Vec::new()]);
+fn split(kind: Kind, task: &Task) -> (u64, [Vec<(usize, usize)>; 2]) {
+    let mut random = task.random.clone();
+    let mut parts = [Vec::new(), Vec::new()];
     let assignment = folds::holdout(&task.labels, task.classes, VALIDATION, Some(&mut random));
     for ((&index, &class), part) in task.train.iter().zip(&task.labels).zip(assignment) {
-        parts[part].push((index, class));
+        // The compact network's rate falls to nothing, so its last epoch is its best.
+        parts[if kind == Kind::Compact { 1 } else { part }].push((index, class));
     }
     (random.random(), parts)
 }

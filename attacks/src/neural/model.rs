@@ -3,15 +3,18 @@
 use std::path::Path;
 
 use datasets::{Visit, digest};
-use networks::{Device, Network, Summary};
+use features::sketch::Sketch;
+use networks::{Device, Kind, Network, Summary};
 use serde::{Deserialize, Serialize};
 
 use super::input::Input;
-use crate::classifier::{Answer, Guess, Task, rank};
+use crate::classifier::{Answer, Guess, Task, rank, support};
 use crate::{Attack, Error};
 
 /// Fewer visits a page than this earn a warning: a twentieth of the papers' thousand.
 const FEW_VISITS: usize = 50;
+/// Smaller probabilities than this count as alike when guesses are added up.
+const LEAST_PROBABILITY: f32 = 0.001;
 
 /// A neural attack that has been trained.
 #[derive(Clone, Debug)]
@@ -25,6 +28,8 @@ pub(super) struct Notes {
     /// One for each class; in the open world one more class follows.
     pub(super) pages: Vec<String>,
     pub(super) packets: Option<usize>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) sketch: Option<Sketch>,
     pub(super) batch: usize,
     pub(super) summary: Summary,
     /// Stands for all that decided the weights.
@@ -47,6 +52,8 @@ impl Model {
         if distinct != notes.pages.len()
             || !(distinct..=distinct + 1).contains(&network.design().classes)
             || !notes.seen.is_sorted()
+            || notes.sketch.is_some() != (network.design().kind == Kind::Compact)
+            || notes.sketch.is_some_and(|sketch| sketch.span <= 0.0)
         {
             let cause = "the model's description does not match its network".into();
             return Err(networks::Error::File { path: path.into(), cause }.into());
@@ -88,30 +95,50 @@ impl Model {
                 "{name} had under {FEW_VISITS} visits a page to learn from, so more may make it far stronger."
             )
         });
-        unfinished.into_iter().chain(starved)
+        // The compact network is made for few visits and a fixed schedule, and the learning curve speaks for it.
+        let is_published = self.network.design().kind != Kind::Compact;
+        unfinished.into_iter().chain(starved).filter(move |_| is_published)
     }
 
     /// Names the task's test visits.
     pub(crate) fn answer(&self, visits: &[&Visit], task: &Task, device: Device) -> Result<Answer, Error> {
-        let input = Input { design: self.network.design(), packets: self.notes.packets };
-        let scores = self.network.scores(device, &|index, row| input.fill(visits[index], row), &task.test)?;
+        let input =
+            Input { design: self.network.design(), packets: self.notes.packets, sketch: self.notes.sketch };
+        let views = input.views();
+        let drawn: Vec<usize> =
+            task.test.iter().flat_map(|index| index * views.len()..(index + 1) * views.len()).collect();
+        let fill = |drawn: usize, row: &mut [f32]| {
+            input.fill(visits[drawn / views.len()], views[drawn % views.len()], row)
+        };
+        let mean = |views: &[Vec<f32>]| {
+            Vec::from_iter(
+                (0..task.classes)
+                    .map(|class| views.iter().map(|view| view[class]).sum::<f32>() / views.len() as f32),
+            )
+        };
+        let scores: Vec<Vec<f32>> =
+            self.network.scores(device, &fill, &drawn)?.chunks(views.len()).map(mean).collect();
         let order = task.classes_in_random_order();
-        let guess = |scores: &Vec<f32>| {
-            let probabilities = networks::probabilities(scores);
+        let single =
+            |scores: &Vec<f32>| networks::probabilities(scores).iter().map(|&share| share as f32).collect();
+        let probabilities: Vec<Vec<f32>> = scores.iter().map(single).collect();
+        let guess = |(scores, probabilities): (&Vec<f32>, &Vec<f32>)| {
             let ranking = Vec::from_iter(
                 rank(order.iter().map(|&class| (class, scores[class]))).iter().map(|ranked| ranked.0),
             );
             let monitored = ranking.iter().find(|&&class| Some(class) != task.unmonitored);
             Guess {
                 class: ranking[0],
-                confidence: monitored.map_or(0.0, |&class| probabilities[class] as f32),
+                confidence: monitored.map_or(0.0, |&class| probabilities[class]),
+                support: support(probabilities.iter().copied(), LEAST_PROBABILITY, 1.0),
                 ranking,
             }
         };
         let Summary { epochs, best_epoch, .. } = self.notes.summary;
         let counts = [("batch", self.notes.batch), ("epochs", epochs), ("best_epoch", best_epoch)];
         Ok(Answer {
-            guesses: scores.iter().map(guess).collect(),
+            guesses: scores.iter().zip(&probabilities).map(guess).collect(),
+            probabilities,
             parameters: counts
                 .map(|(name, count)| (name, count as f64))
                 .into_iter()

@@ -6,6 +6,13 @@ use std::sync::Arc;
 use networks::{Device, Kind, Progress, Schedule};
 use serde::Serialize;
 
+/// The training visits that the compact network's schedule is for, and the range of its epochs for others.
+const COMPACT_VISITS: f64 = 8000.0;
+const COMPACT_EPOCHS: std::ops::RangeInclusive<usize> = 4..=50;
+/// Its batches shrink, down to this size, until an epoch has this many steps.
+const COMPACT_LEAST_BATCH: usize = 12;
+const COMPACT_STEPS: usize = 6;
+
 /// How the neural attacks are trained. What is not given is each network's published value.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -18,7 +25,7 @@ pub struct Training {
     pub patience: Option<usize>,
     /// The packets of a visit that a network sees; if not given, chosen from the training visits.
     pub input_packets: Option<usize>,
-    /// The seconds of a visit that Robust Fingerprinting tells apart; if not given, chosen likewise.
+    /// The seconds of a visit that a network with columns of time tells apart; if not given, chosen likewise.
     pub input_seconds: Option<f64>,
     /// Where the networks run.
     pub device: Device,
@@ -42,6 +49,8 @@ pub struct Event {
     pub epochs: usize,
     /// A rough guess at the seconds of all folds on two cores, if none stops early.
     pub estimate: f64,
+    /// Whether a part of the training visits validates each epoch.
+    pub validates: bool,
     /// None before the first step.
     pub progress: Option<Progress>,
 }
@@ -57,8 +66,14 @@ impl std::fmt::Debug for Listener {
 }
 
 impl Training {
-    pub(super) fn schedule(&self, kind: Kind) -> Schedule {
-        let published = Schedule::published(kind);
+    pub(super) fn schedule(&self, kind: Kind, visits: usize) -> Schedule {
+        let mut published = Schedule::published(kind);
+        if kind == Kind::Compact {
+            // Few visits need more passes, but less work in all.
+            let epochs = published.epochs as f64 * (COMPACT_VISITS / visits as f64).sqrt();
+            published.epochs =
+                (epochs.round() as usize).clamp(*COMPACT_EPOCHS.start(), *COMPACT_EPOCHS.end());
+        }
         Schedule {
             epochs: self.epochs.unwrap_or(published.epochs),
             batch: self.batch.unwrap_or(published.batch),

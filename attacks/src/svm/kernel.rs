@@ -1,7 +1,7 @@
 //! Squared distances and the Gaussian kernel, in loops that compile to vector instructions.
 
 use crate::matrix::{Lanes, TILE, Tiles};
-use crate::vectorised::vectorised;
+use networks::vectorised;
 
 /// Appends the squared distance from `point` to each of `tiles`.
 pub(super) fn push_distances(tiles: &Tiles, point: &[f32], out: &mut Vec<f32>) {

@@ -12,10 +12,15 @@ use crate::classifier::{Guess, Task, rank};
 use crate::matrix::Matrix;
 use crate::{Error, Solver, folds};
 
+/// The support for each unit of margin. It is small, since a machine is as sure when it is wrong.
+const SUPPORT_WEIGHT: f32 = 0.25;
+
 /// The parameters to try. Costs ascend, so that each solution starts the next.
 pub(crate) struct Grid {
     pub(crate) costs: Vec<f64>,
     pub(crate) gammas: Vec<f64>,
+    /// How far from its margin a point may be left.
+    pub(crate) tolerance: f32,
 }
 
 /// Some of the points to train on, and the queries to answer then.
@@ -49,8 +54,10 @@ impl Problem<'_> {
         let ranking: Vec<usize> = ranked.iter().map(|&(class, _)| self.classes[class].label).collect();
         let monitored =
             ranked.iter().find(|&&(class, _)| Some(self.classes[class].label) != self.unmonitored);
+        let support = |class: usize| SUPPORT_WEIGHT * (1.0 + standing(class).1).clamp(0.0, 2.0);
         Guess {
             class: ranking[0],
+            support: ranked.iter().map(|&(class, _)| (self.classes[class].label, support(class))).collect(),
             ranking,
             confidence: monitored.map_or(f32::MIN, |&(class, _)| standing(class).1),
         }

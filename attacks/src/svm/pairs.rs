@@ -68,7 +68,7 @@ pub(super) fn train(problem: &Problem, grid: &Grid, trials: &[Trial]) -> Vec<Vec
                 };
                 let mut smo = Smo::new((0..length).map(sign).collect());
                 for &cost in &grid.costs {
-                    let bias = smo.solve(&mut kernel, cost) as f32;
+                    let bias = smo.solve(&mut kernel, cost, grid.tolerance) as f32;
                     let support = members.iter().zip(&smo.beta).filter(|&(_, &beta)| beta != 0.0);
                     let support = support.map(|(&point, &beta)| (point as u32, beta as f32)).collect();
                     machines.push(Machine { support, bias });

@@ -2,12 +2,11 @@
 //!
 //! The variables are β = y·α, so each step moves an amount from one β to another.
 
-use crate::vectorised::vectorised;
+use networks::vectorised;
 
 /// Vectors here are a multiple of this long.
 pub(super) const LANES: usize = 8;
 /// libsvm's defaults.
-const TOLERANCE: f32 = 1e-3;
 const LEAST_CURVATURE: f32 = 1e-12;
 const MAX_STEPS: usize = 10_000_000;
 
@@ -57,12 +56,12 @@ impl Smo {
     }
 
     /// Solves for `cost`, starting from the solution for any lower one. Returns the bias.
-    pub(super) fn solve(&mut self, kernel: &mut impl Kernel, cost: f64) -> f64 {
+    pub(super) fn solve(&mut self, kernel: &mut impl Kernel, cost: f64, tolerance: f32) -> f64 {
         self.cost = cost;
         (0..self.beta.len()).for_each(|index| self.set(index, self.beta[index]));
         vectorised(
             #[inline(always)]
-            || optimise(self, kernel),
+            || optimise(self, kernel, tolerance),
         );
         self.bias()
     }
@@ -85,7 +84,7 @@ impl Smo {
 }
 
 #[inline(always)]
-fn optimise<K: Kernel>(smo: &mut Smo, kernel: &mut K) {
+fn optimise<K: Kernel>(smo: &mut Smo, kernel: &mut K, tolerance: f32) {
     for _ in 0..MAX_STEPS {
         for ((wish, &pull), mask) in smo.scratch.iter_mut().zip(&smo.pull).zip(&smo.rise_mask) {
             *wish = pull as f32 + mask;
@@ -98,7 +97,7 @@ fn optimise<K: Kernel>(smo: &mut Smo, kernel: &mut K) {
         for ((gap, pull), mask) in smo.scratch.iter_mut().zip(&smo.pull).zip(&smo.fall_mask) {
             *gap = (highest - pull) as f32 + mask;
         }
-        if maximum(&smo.scratch) < TOLERANCE {
+        if maximum(&smo.scratch) < tolerance {
             return;
         }
         kernel.fetch(riser, riser);

@@ -7,7 +7,7 @@ use super::pairs::Machine;
 use super::{Grid, Problem, Trial};
 use crate::classifier::Guess;
 use crate::matrix::{Lanes, TILE, Tiles};
-use crate::vectorised::vectorised;
+use networks::vectorised;
 
 /// How one class has done for each query of a tile.
 #[derive(Clone, Copy)]
@@ -93,12 +93,14 @@ fn contest(
     for (index, (machine, standings)) in machines.iter().zip(standings).enumerate() {
         // Where no point reached its bound, a higher C changes nothing.
         if index == 0 || *machine != machines[index - 1] {
-            decisions = [machine.bias; TILE];
+            let mut sums = [machine.bias; TILE];
             for &(point, beta) in &machine.support {
-                for (decision, kernel) in decisions.iter_mut().zip(&kernels[point as usize]) {
-                    *decision += beta * kernel;
+                for (sum, kernel) in sums.iter_mut().zip(&kernels[point as usize]) {
+                    *sum += beta * kernel;
                 }
             }
+            // Or the compiler splits the sums into single numbers, to suit the loop below.
+            decisions = std::hint::black_box(sums);
         }
         for (class, is_first) in [(classes.0, true), (classes.1, false)] {
             let Standing { wins, margins } = &mut standings[class];

@@ -1,6 +1,7 @@
 //! How values reach a convolution.
 
-use super::finish::{Finish, mix};
+use super::finish::Finish;
+use super::mix;
 use super::normalisation::Affine;
 use crate::architecture::Stage;
 

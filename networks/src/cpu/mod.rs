@@ -1,26 +1,37 @@
 //! The stages on the CPU, forward and back. Only each convolution's result is kept for the whole batch.
 
+mod activation;
+mod channels;
 mod convolution;
+mod dropout;
 mod feed;
 mod finish;
+mod gate;
 mod normalisation;
-mod product;
+pub(crate) mod product;
+mod rounding;
 #[cfg(test)]
 mod tests;
+mod tiles;
 
 use rayon::prelude::*;
 
 use self::convolution::Convolution;
+pub(crate) use self::dropout::mix;
 use self::feed::{Feed, Padded};
 use self::finish::Finish;
 use self::normalisation::{Affine, Reverse, Sums};
 use self::product::Packed;
+pub(crate) use self::rounding::Precision;
 use crate::architecture::Stage;
 use crate::engine::Engine;
 use crate::layer::Layer;
 use crate::{Error, probabilities};
 
 const MAX_GIGABYTES: usize = 16;
+const SHARDS: usize = 8;
+/// Each shard has its own sum of a kernel's gradient, which fewer inputs would not pay for.
+const LEAST_SHARD: usize = 8;
 
 fn add<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
     sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
@@ -45,8 +56,10 @@ struct Cuts {
 
 impl Cuts {
     fn of(stage: &Stage, batch: usize) -> Self {
-        let shard = batch.div_ceil(if stage.width == 1 { 2 } else { 8 });
-        Self { shard, piece: if stage.width == 1 { shard } else { 1 } }
+        let is_dense = stage.length == 1 && stage.width == 1;
+        let shard = batch.div_ceil(if is_dense { 2 } else { SHARDS });
+        let shard = shard.max(LEAST_SHARD);
+        Self { shard, piece: if is_dense { shard } else { 1 } }
     }
 }
 
@@ -66,16 +79,17 @@ impl Cpu {
 
     /// With a `seed` it is training.
     fn forward(&mut self, layers: &[Layer], inputs: &[f32], seed: Option<u64>) -> Result<Pass, Error> {
-        let batch = inputs.len() / (self.stages[0].length * self.stages[0].rows);
+        let batch = inputs.len() / self.stages[0].input_size();
         let sizes = self.stages.iter().map(Stage::convolved_size);
         let gigabytes =
             4 * batch * (sizes.clone().sum::<usize>() + 2 * sizes.max().unwrap_or(0)) / 1_000_000_000;
         if gigabytes >= MAX_GIGABYTES {
             return Err(Error::TooLarge(gigabytes));
         }
-        (&self.stages, layers, &mut self.kernels)
-            .into_par_iter()
-            .for_each(|(&stage, layer, packed)| Convolution::new(stage).pack(&layer.kernel, packed));
+        (&self.stages, layers, &mut self.kernels).into_par_iter().for_each(|(&stage, layer, packed)| {
+            packed.precision = if seed.is_some() { stage.precision } else { Precision::Single };
+            Convolution::new(stage).pack(&layer.kernel, packed);
+        });
         let (mut affines, mut results) = (Vec::new(), Vec::new());
         for (index, (stage, layer)) in self.stages.iter().zip(layers).enumerate() {
             let (earlier, later) = self.convolved.split_at_mut(index);
@@ -124,13 +138,15 @@ impl Cpu {
         for (sample, ((convolved, out), &label)) in samples.zip(labels).enumerate() {
             finish.forward(convolved, feed.seed(sample), &mut scores);
             let mut errors = probabilities(&scores);
-            loss -= errors[label].ln() / batch;
-            errors[label] -= 1.0;
+            for (class, error) in errors.iter_mut().enumerate() {
+                let target = stage.target(class == label);
+                loss -= target * error.ln() / batch;
+                *error -= target;
+            }
             // Numbers too small to matter would turn denormal further back, and those are slow.
             let gradient =
                 errors.iter().map(|&error| if error.abs() < 1e-15 { 0.0 } else { (error / batch) as f32 });
-            finish.backward(&mut Vec::from_iter(gradient), out);
-            sums.include(out, convolved);
+            finish.backward(convolved, &mut Vec::from_iter(gradient), out, &mut sums);
         }
         (loss, sums)
     }
@@ -149,7 +165,7 @@ impl Cpu {
         let [gradient, earlier] = &mut self.gradients;
         let work = |(number, (earlier, matrix)): (usize, (&mut [f32], &mut Vec<f32>))| {
             let (mut padded, mut sums, mut scratch) =
-                (Padded::new(stage, feed, piece), Sums::new(channels), Packed::default());
+                (Padded::new(stage, feed, piece), Sums::new(channels), Packed::new(stage.precision));
             let (mut own, mut passed) =
                 (vec![0.0; 2 * margin + piece * size], vec![0.0; piece * padded.size]);
             matrix.clear();
@@ -164,13 +180,12 @@ impl Cpu {
                 if index > 0 {
                     convolution.backward(&own, kernel, &mut passed[..count * padded.size]);
                     let samples = passed.chunks_mut(padded.size).zip(earlier.chunks_mut(earlier_size));
-                    padded
-                        .finishes
-                        .iter_mut()
-                        .flatten()
-                        .zip(samples)
-                        .for_each(|(finish, (passed, out))| finish.backward(passed, out));
-                    sums.include(earlier, &feed.values[first * earlier_size..]);
+                    let before = feed.values[first * earlier_size..].chunks(earlier_size);
+                    for ((finish, (passed, out)), before) in
+                        padded.finishes.iter_mut().flatten().zip(samples).zip(before)
+                    {
+                        finish.backward(before, passed, out, &mut sums);
+                    }
                 }
             }
             sums

@@ -1,35 +1,58 @@
 //! Batch normalisation, reduced to a few numbers for each channel.
 
+use super::channels::update;
 use crate::layer::{EPSILON, Layer};
+use crate::vectorised::widely_vectorised;
+
+/// The positions that are summed in single precision before the sum goes on in double.
+const RUN: usize = 32;
 
 /// For each channel, the sums of some values, and of those times the convolution's.
 pub(super) struct Sums {
     plain: Vec<f64>,
     weighted: Vec<f64>,
     count: f64,
+    /// The gradient of the stage's gate, if it has one.
+    pub(super) gate: Vec<f64>,
 }
 
 impl Sums {
     pub(super) fn new(channels: usize) -> Self {
-        Self { plain: vec![0.0; channels], weighted: vec![0.0; channels], count: 0.0 }
+        Self { plain: vec![0.0; channels], weighted: vec![0.0; channels], count: 0.0, gate: Vec::new() }
     }
 
     pub(super) fn include(&mut self, values: &[f32], convolved: &[f32]) {
         let channels = self.plain.len();
-        for (values, convolved) in values.chunks_exact(channels).zip(convolved.chunks_exact(channels)) {
-            for ((plain, weighted), (&value, &weight)) in
-                self.plain.iter_mut().zip(&mut self.weighted).zip(values.iter().zip(convolved))
-            {
-                *plain += f64::from(value);
-                *weighted += f64::from(value) * f64::from(weight);
-            }
-        }
+        let mut runs = vec![0.0; 2 * channels];
+        widely_vectorised(
+            #[inline(always)]
+            || {
+                for (values, convolved) in values.chunks(RUN * channels).zip(convolved.chunks(RUN * channels))
+                {
+                    runs.fill(0.0);
+                    let (plain, weighted) = runs.split_at_mut(channels);
+                    for (values, convolved) in
+                        values.chunks_exact(channels).zip(convolved.chunks_exact(channels))
+                    {
+                        update(plain, [values], |sum, [value]| sum + value);
+                        update(weighted, [values, convolved], |sum, [value, weight]| sum + value * weight);
+                    }
+                    for (sums, run) in [(&mut self.plain, plain), (&mut self.weighted, weighted)] {
+                        for (sum, &run) in sums.iter_mut().zip(&*run) {
+                            *sum += f64::from(run);
+                        }
+                    }
+                }
+            },
+        );
         self.count += (values.len() / channels) as f64;
     }
 
     pub(super) fn merge(mut self, other: Self) -> Self {
         super::add(&mut self.plain, &other.plain);
         super::add(&mut self.weighted, &other.weighted);
+        self.gate.resize(self.gate.len().max(other.gate.len()), 0.0);
+        super::add(&mut self.gate, &other.gate);
         Self { count: self.count + other.count, ..self }
     }
 
@@ -51,6 +74,8 @@ fn inverse_deviation(variance: f32) -> f64 {
 pub(super) struct Affine {
     pub(super) factor: Vec<f32>,
     pub(super) offset: Vec<f32>,
+    /// The layer's own.
+    pub(super) gate: Vec<f32>,
 }
 
 impl Affine {
@@ -65,7 +90,7 @@ impl Affine {
             )
         };
         let (factor, offset) = (0..layer.shift.len()).map(channel).unzip();
-        Self { factor, offset }
+        Self { factor, offset, gate: layer.gate.clone() }
     }
 }
 
@@ -80,8 +105,10 @@ impl<'a> Reverse<'a> {
     /// From the `sums` of the gradient. Also gives `result`, which holds the batch's moments, its scale and shift.
     pub(super) fn new(affine: &'a Affine, sums: &Sums, result: &mut Layer) -> Self {
         let channels = sums.plain.len();
-        let mut through_moments = Affine { factor: vec![0.0; channels], offset: vec![0.0; channels] };
+        let mut through_moments =
+            Affine { factor: vec![0.0; channels], offset: vec![0.0; channels], gate: Vec::new() };
         result.shift = sums.plain.iter().map(|&sum| sum as f32).collect();
+        result.gate = sums.gate.iter().map(|&sum| sum as f32).collect();
         for channel in 0..result.mean.len() {
             let (mean, inverse) =
                 (f64::from(result.mean[channel]), inverse_deviation(result.variance[channel]));
@@ -96,18 +123,21 @@ impl<'a> Reverse<'a> {
 
     pub(super) fn apply(&self, gradient: &[f32], convolved: &[f32], out: &mut [f32]) {
         let channels = self.factor.len();
-        let (slope, offset) =
-            (&self.through_moments.factor[..channels], &self.through_moments.offset[..channels]);
-        for ((out, gradient), convolved) in out
-            .chunks_exact_mut(channels)
-            .zip(gradient.chunks_exact(channels))
-            .zip(convolved.chunks_exact(channels))
-        {
-            for channel in 0..channels {
-                out[channel] = gradient[channel] * self.factor[channel]
-                    + convolved[channel] * slope[channel]
-                    + offset[channel];
-            }
-        }
+        let Affine { factor: slope, offset, .. } = &self.through_moments;
+        let rows = gradient.chunks_exact(channels).zip(convolved.chunks_exact(channels));
+        widely_vectorised(
+            #[inline(always)]
+            || {
+                for (out, (gradient, convolved)) in out.chunks_exact_mut(channels).zip(rows) {
+                    update(
+                        out,
+                        [gradient, self.factor, convolved, slope, offset],
+                        |_, [gradient, factor, value, slope, offset]| {
+                            gradient * factor + value * slope + offset
+                        },
+                    );
+                }
+            },
+        );
     }
 }

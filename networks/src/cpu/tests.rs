@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::finish::{drop_out, mix};
+use super::dropout::drop_out;
 use super::*;
 use crate::architecture::{Activation, Regroup};
 use crate::{Design, Kind};
@@ -13,7 +13,7 @@ const SEED: u64 = 7;
 
 /// By channel, row and position.
 type Image = Vec<Vec<Vec<f64>>>;
-type Parts = [Vec<f64>; 5];
+type Parts = [Vec<f64>; 6];
 
 fn image([length, rows, channels]: [usize; 3], value: impl Fn(usize, usize, usize) -> f64) -> Image {
     (0..channels)
@@ -36,30 +36,72 @@ fn convolve(stage: &Stage, kernel: &[f64], input: &Image) -> Image {
     })
 }
 
-fn pool_and_regroup(stage: &Stage, mut values: Image) -> Image {
+/// By the series of the error function.
+fn gelu(x: f64) -> f64 {
+    let z = x.clamp(-6.0, 6.0);
+    let terms =
+        (0..200).scan(z, |term, n| Some(std::mem::replace(term, *term * z * z / f64::from(2 * n + 3))));
+    x * (0.5 + terms.sum::<f64>() * (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt())
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The weight of each of the four branches' channels.
+fn gate_weights(gate: &[f64], values: &Image) -> Vec<f64> {
+    let channels = values.len() / 4;
+    let unit = |unit: usize| {
+        gelu(
+            (0..values.len())
+                .map(|output| mean(&values[output][0]) * gate[output % channels * 2 + unit])
+                .sum(),
+        )
+    };
+    let sum = |output: usize| {
+        (0..2).map(|index| unit(index) * gate[2 * channels + index * values.len() + output]).sum::<f64>()
+    };
+    (0..values.len()).filter(|_| !gate.is_empty()).map(|output| 1.0 / (1.0 + (-sum(output)).exp())).collect()
+}
+
+fn pool_and_regroup(stage: &Stage, gate: &[f64], mut values: Image) -> Image {
     if let Some(pool) = stage.pool {
         values = image(stage.pooled(), |channel, row, at| {
             let rows = if pool.merges_rows { &values[channel][..] } else { &values[channel][row..=row] };
             let window = (0..pool.width).map(|x| (at * pool.stride + x).wrapping_sub(pool.padding[0]));
-            window
-                .flat_map(|at| rows.iter().filter_map(move |row| row.get(at)))
-                .fold(f64::MIN, |a, &b| a.max(b))
+            let window: Vec<f64> =
+                window.flat_map(|at| rows.iter().filter_map(move |row| row.get(at))).copied().collect();
+            if pool.averages { mean(&window) } else { window.into_iter().fold(f64::MIN, f64::max) }
         });
     }
     let ([length, _, channels], flat) = (stage.pooled(), values.concat().concat());
+    let weights = gate_weights(gate, &values);
     image(stage.result(), |channel, row, at| match stage.regroup {
         Regroup::None => values[channel][row][at],
         Regroup::Flatten => values[channel % channels][0][channel / channels],
         Regroup::Pairs => flat[channel * 2 * length + at],
-        Regroup::Average => values[channel][0].iter().sum::<f64>() / length as f64,
+        Regroup::AverageAndPeak if channel >= channels => {
+            values[channel - channels][0].iter().fold(f64::MIN, |a, &b| a.max(b))
+        }
+        Regroup::Average | Regroup::AverageAndPeak => mean(&values[channel][0]),
+        Regroup::Gate => (channel..channels)
+            .step_by(channels / 4)
+            .map(|output| weights[output] * values[output][0][at])
+            .sum(),
     })
 }
 
 fn scores(stages: &[Stage], layers: &[Parts], inputs: &[f32], training: bool) -> Vec<Vec<f64>> {
-    let Stage { length, rows, .. } = stages[0];
-    let read = |input: &[f32]| image([length, rows, 1], |_, row, at| input[at * rows + row].into());
-    let mut batch: Vec<Image> = inputs.chunks(length * rows).map(read).collect();
-    for (index, (stage, [kernel, scale, shift, mean, variance])) in stages.iter().zip(layers).enumerate() {
+    let Stage { length, rows, inputs: channels, .. } = stages[0];
+    let read = |input: &[f32]| {
+        image([length, rows, channels], |channel, row, at| {
+            input[(at * rows + row) * channels + channel].into()
+        })
+    };
+    let mut batch: Vec<Image> = inputs.chunks(length * rows * channels).map(read).collect();
+    for (index, (stage, [kernel, scale, shift, gate, mean, variance])) in
+        stages.iter().zip(layers).enumerate()
+    {
         batch = batch.iter().map(|input| convolve(stage, kernel, input)).collect();
         for channel in 0..stage.outputs {
             let all: Vec<f64> = batch.iter().flat_map(|values| values[channel].concat()).collect();
@@ -75,13 +117,14 @@ fn scores(stages: &[Stage], layers: &[Parts], inputs: &[f32], training: bool) ->
                 *value = match (stage.activation, *value + shift[channel]) {
                     (Activation::Relu, value) => value.max(0.0),
                     (Activation::Elu, value) if value < 0.0 => value.exp_m1(),
+                    (Activation::Gelu, value) => gelu(value),
                     (_, value) => value,
                 };
             }
         }
         for (sample, values) in batch.iter_mut().enumerate() {
             let (regrouped, shape @ [_, rows, channels]) =
-                (pool_and_regroup(stage, values.clone()), stage.result());
+                (pool_and_regroup(stage, gate, values.clone()), stage.result());
             let mut mask = vec![1.0; shape.iter().product()];
             drop_out(&mut mask, stage.dropout, training.then(|| mix(mix(SEED, index as u64), sample as u64)));
             *values = image(shape, |channel, row, at| {
@@ -93,21 +136,27 @@ fn scores(stages: &[Stage], layers: &[Parts], inputs: &[f32], training: bool) ->
 }
 
 fn loss(stages: &[Stage], layers: &[Parts], inputs: &[f32]) -> f64 {
+    let smoothing = stages[stages.len() - 1].smoothing;
     let one = |(scores, label): (&Vec<f64>, usize)| {
-        scores.iter().map(|score| score.exp()).sum::<f64>().ln() - scores[label]
+        scores.iter().map(|score| score.exp()).sum::<f64>().ln()
+            - (1.0 - smoothing) * scores[label]
+            - smoothing * mean(scores)
     };
     scores(stages, layers, inputs, true).iter().zip(LABELS).map(one).sum::<f64>() / LABELS.len() as f64
 }
 
-/// A published network with a sixteenth of its channels, random numbers throughout, and inputs that end in zeros.
+/// A network in single precision with a sixteenth of its channels, random numbers throughout, and inputs that end in zeros.
 fn small(kind: Kind, random: &mut ChaCha8Rng) -> (Vec<Stage>, Vec<Layer>, Vec<f32>) {
     let design = Design { kind, length: 301, classes: 48 };
     let mut stages = design.stages().unwrap();
-    for stage in &mut stages {
-        (stage.inputs, stage.outputs) = (stage.inputs.div_ceil(16), stage.outputs / 16);
+    for (index, stage) in stages.iter_mut().enumerate() {
+        stage.inputs /= if index == 0 { 1 } else { 16 };
+        stage.outputs /= 16;
+        stage.precision = Precision::Single;
     }
     let mut layers = Vec::from_iter(stages.iter().map(|stage| Layer::initial(Kind::Df, stage, random)));
-    for Layer { scale, shift, mean, variance, .. } in &mut layers {
+    for Layer { scale, shift, gate, mean, variance, .. } in &mut layers {
+        gate.fill_with(|| random.random_range(-3.0..3.0));
         scale.iter_mut().chain(variance).for_each(|value| *value = random.random_range(0.5..1.5));
         shift.iter_mut().chain(mean).for_each(|value| *value = random.random_range(-0.2..0.2));
     }
@@ -125,7 +174,7 @@ fn widened(layers: &[Layer]) -> Vec<Parts> {
 
 fn agrees_with_the_definitions(engine: impl Fn(Vec<Stage>) -> Box<dyn Engine>, dropout: bool) {
     let mut random = ChaCha8Rng::seed_from_u64(1);
-    for kind in [Kind::Rf, Kind::Df] {
+    for kind in [Kind::Rf, Kind::Df, Kind::Compact, Kind::Wfcat] {
         let (mut stages, layers, inputs) = small(kind, &mut random);
         stages.iter_mut().filter(|_| !dropout).for_each(|stage| stage.dropout = 0.0);
         let (mut engine, exact) = (engine(stages.clone()), widened(&layers));
@@ -138,7 +187,7 @@ fn agrees_with_the_definitions(engine: impl Fn(Vec<Stage>) -> Box<dyn Engine>, d
 
         let (our_loss, gradients) = engine.step(&layers, &inputs, &LABELS, SEED).unwrap();
         assert!((our_loss - loss(&stages, &exact, &inputs)).abs() < 1e-4, "{kind:?}");
-        for (index, part) in (0..stages.len()).flat_map(|index| (0..3).map(move |part| (index, part))) {
+        for (index, part) in (0..stages.len()).flat_map(|index| (0..4).map(move |part| (index, part))) {
             let gradient = gradients[index].parts()[part];
             assert_eq!(gradient.len(), exact[index][part].len());
             let direction = Vec::from_iter(gradient.iter().map(|_| random.random_range(-1.0..1.0)));
@@ -162,6 +211,25 @@ fn agrees_with_the_definitions(engine: impl Fn(Vec<Stage>) -> Box<dyn Engine>, d
 #[test]
 fn scores_and_gradients_are_those_of_the_definitions() {
     agrees_with_the_definitions(|stages| Box::new(Cpu::new(stages)), true);
+}
+
+#[test]
+fn rounded_products_give_nearly_the_same_gradients() {
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    let design = Design { kind: Kind::Wfcat, length: 301, classes: 3 };
+    let stages = design.stages().unwrap();
+    let layers = Vec::from_iter(stages.iter().map(|stage| Layer::initial(design.kind, stage, &mut random)));
+    let inputs =
+        Vec::from_iter((0..LABELS.len() * design.input_size()).map(|_| random.random_range(0.0..2.0)));
+    let [single, rounded] = [Precision::Single, Precision::Rounded].map(|precision| {
+        let mut engine = Cpu::new(stages.iter().map(|&stage| Stage { precision, ..stage }).collect());
+        engine.step(&layers, &inputs, &LABELS, SEED).unwrap().1
+    });
+    for (single, rounded) in single.iter().zip(&rounded) {
+        let error: f32 = single.kernel.iter().zip(&rounded.kernel).map(|(a, b)| (a - b).powi(2)).sum();
+        let size: f32 = single.kernel.iter().map(|value| value.powi(2)).sum();
+        assert!(error > 0.0 && (error / size).sqrt() < 0.1, "{error} of {size}");
+    }
 }
 
 #[test]

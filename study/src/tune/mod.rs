@@ -39,7 +39,8 @@ impl Search<'_> {
             return Err(Error::AlreadyDefended(provenance.path));
         }
         let [choosing, held_out] = sweep::split(dataset, self.holdout, self.seed)?;
-        let sweep = Sweep::new(self, Cells::open(out, observer)?, &choosing, &held_out);
+        let sweep =
+            Sweep::new(self, Cells::open(out, crate::DEFAULT_COPIES, observer)?, &choosing, &held_out);
         let settings = crate::words::distinct([Settings::default()].iter().chain(self.settings).cloned());
         let candidates = sweep.candidates(&settings, observer)?;
         let paper = &candidates[0];

@@ -85,6 +85,7 @@ impl<'a> Sweep<'a> {
 
     pub(super) fn candidates(&self, all: &[Settings], observer: &dyn Observer) -> Result<Vec<Candidate>> {
         let mut quick = self.attack_settings();
+        quick.learning_curve = false;
         quick.folds = SWEEP_FOLDS;
         quick.trees = SWEEP_TREES;
         let mut candidates = Vec::new();

@@ -55,6 +55,6 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
 /// What must be said if none of the attacks with these names is a neural one.
 pub fn neural_caveat<'a>(names: impl IntoIterator<Item = &'a str>) -> Option<&'static str> {
     (!names.into_iter().filter_map(Attack::named).any(Attack::is_neural)).then_some(
-        "No neural attack ran, so this may overstate the protection: those do far better against many defences. --attack rf runs one.",
+        "No neural attack ran, so this may overstate the protection: those do far better against many defences. The default attacks include one.",
     )
 }

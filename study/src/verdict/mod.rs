@@ -7,7 +7,7 @@ mod pages;
 #[cfg(test)]
 mod tests;
 
-use attacks::Tally;
+use attacks::{AtVisits, EarlyGuess, Tally};
 use serde::{Deserialize, Serialize};
 
 pub use self::limits::{REPLAYED, neural_caveat, origin_limits};
@@ -23,6 +23,8 @@ const EXPOSED_ACCURACY: f64 = 0.5;
 const EXPOSED_ADVANTAGE: f64 = 0.25;
 /// Traffic is hidden if no attack can be further than this from guessing to certainty.
 const HIDDEN_ADVANTAGE: f64 = 0.1;
+/// What more looks must add to be worth a sentence.
+const NOTABLE_GAIN: f64 = 0.05;
 
 /// What the evidence shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -83,6 +85,18 @@ pub struct Verdict {
     pub max_fpr: Option<f64>,
     /// Whether an attack is shown to beat guessing.
     pub leaks: bool,
+    /// The strongest attack's accuracy after several looks at the same page.
+    pub looks: Vec<AtVisits>,
+    /// A single attack's accuracy against the visits that it learned each page from.
+    pub learning_curve: Vec<AtVisits>,
+    /// Whether that curve's last doubling clearly helped.
+    pub still_rising: bool,
+    /// A single attack's accuracy against the seconds seen, where that was asked for.
+    pub early_guesses: Vec<EarlyGuess>,
+    /// The highest of the networks' estimates of what one visit gives away.
+    pub bits: Option<f64>,
+    /// The most that there could be.
+    pub most_bits: Option<f64>,
     /// What keeps even a low accuracy from showing protection.
     pub doubts: Vec<String>,
     /// What else limits the result, the weightiest first.
@@ -100,12 +114,18 @@ impl Verdict {
         let exposed_pages = if is_control { Vec::new() } else { pages::exposed(cells) };
         let leaks = !exposed_pages.is_empty() || cells.iter().any(|cell| beats_guessing(cell, cells.len()));
         let doubts = doubts::all(outcome, baseline, sources);
+        let curve = cells.iter().rev().filter(|cell| cell.evidence.learning_curve.is_some());
+        let curve = curve.max_by(|a, b| a.judged_accuracy().total_cmp(&b.judged_accuracy()));
+        let curve = curve.and_then(|cell| cell.evidence.learning_curve.as_ref());
+        let still_rising = !is_control && curve.is_some_and(|curve| curve.rise.is_some());
+        let leakage =
+            cells.iter().filter_map(|cell| cell.evidence.leakage).max_by(|a, b| a.bits.total_cmp(&b.bits));
         let finding = match interval[1] >= exposed_from(chance) {
             _ if is_control => Finding::Control,
             true if leaks => Finding::Exposed,
             true => Finding::Undecided,
             false if !doubts.is_empty() => Finding::Undecided,
-            false if leaks || interval[1] >= hidden_under(chance) => Finding::PartlyHidden,
+            false if leaks || still_rising || interval[1] >= hidden_under(chance) => Finding::PartlyHidden,
             false => Finding::Hidden,
         };
         let verdict = Self {
@@ -119,6 +139,12 @@ impl Verdict {
             exposed_from: exposed_from(chance),
             max_fpr: best.and_then(|cell| cell.evidence.max_fpr),
             leaks,
+            looks: best.map_or(Vec::new(), |cell| cell.evidence.looks.clone()),
+            learning_curve: curve.map_or(Vec::new(), |curve| curve.points.clone()),
+            still_rising,
+            early_guesses: best.map_or(Vec::new(), |cell| cell.evidence.early_guesses.clone()),
+            bits: leakage.map(|leakage| leakage.bits),
+            most_bits: leakage.map(|leakage| leakage.most_bits),
             doubts,
             limits: limits::all(outcome, sources),
         };
@@ -138,6 +164,7 @@ impl Verdict {
             Finding::Exposed if self.interval[0] >= self.exposed_from => Some(format!("{} names at least {low} of the visits.", best.title)),
             Finding::Exposed => Some(format!("{} beats guessing, and may name up to {high} of the visits. Protection would have to be shown under {line}.", best.title)),
             Finding::PartlyHidden if self.leaks => Some(format!("Attacks beat guessing, but none of those tried names more than {high} of the visits.")),
+            Finding::PartlyHidden if self.still_rising => Some(format!("No attack clearly beat guessing yet, and none names more than {high} of the visits.")),
             Finding::PartlyHidden => Some(format!(
                 "No attack clearly beat guessing, but one may name up to {high} of the visits. “Hidden” takes under {}, and so more visits.",
                 percent(hidden_under(self.chance))
@@ -158,7 +185,32 @@ impl Verdict {
             )
         });
         let doubts = self.doubts.iter().filter(|_| self.finding == Finding::Undecided).cloned();
-        doubts.chain(ground).chain(pages).collect()
+        let looks = self
+            .looks
+            .last()
+            .filter(|last| self.leaks && self.accuracy + NOTABLE_GAIN < last.accuracy && last.visits > 1);
+        let looks = looks.map(|last| {
+            format!(
+                "Given {} visits to the same page, the best attack is right {} of the time.",
+                last.visits,
+                percent(last.accuracy)
+            )
+        });
+        let rising = self.last_doubling().map(|[half, all]| {
+            format!(
+                "The attack is still learning: {} from {} a page, and {} from {}. More visits would raise it.",
+                percent(half.accuracy),
+                count(half.visits, "visit"),
+                percent(all.accuracy),
+                all.visits
+            )
+        });
+        doubts.chain(ground).chain(pages).chain(looks).chain(rising).collect()
+    }
+
+    /// The end of the learning curve, if it still rises.
+    fn last_doubling(&self) -> Option<[AtVisits; 2]> {
+        self.learning_curve.last_chunk().copied().filter(|_| self.still_rising)
     }
 
     /// The answer about `subject`, in one sentence.
@@ -204,6 +256,7 @@ impl Verdict {
         let result = format!("{attack} got {} on {name}{alarms}", percent(self.accuracy));
         let doubt =
             self.doubts.first().or(self.reasons.first()).map_or("", |text| text.trim_end_matches('.'));
+        let rise = self.last_doubling().map_or(0.0, |[half, all]| all.accuracy - half.accuracy);
         Err(match self.finding {
             Finding::Control => format!("{name} had its labels shuffled, which shows nothing"),
             _ if self.accuracy >= limit => result,
@@ -212,6 +265,12 @@ impl Verdict {
             }
             _ if self.finding == Finding::Undecided || !self.doubts.is_empty() => {
                 format!("{name} is undecided. {doubt}")
+            }
+            _ if self.interval[1] + rise >= limit => {
+                format!(
+                    "{result}, is still learning, and with twice the visits may reach {}",
+                    percent(self.interval[1] + rise)
+                )
             }
             _ => return Ok(()),
         })

@@ -138,6 +138,23 @@ fn a_doubt_takes_away_protection_but_never_exposure() {
 }
 
 #[test]
+fn a_rising_curve_is_never_hidden_and_the_gate_allows_for_another_doubling() {
+    let curve = r#"{"attack": "kfp", "rise": 0.05, "points": [{"visits": 25, "accuracy": 0.05}, {"visits": 50, "accuracy": 0.1}]}"#;
+    let flat = scoring(10, 50, 50);
+    let mut rising = flat.clone();
+    rising.evidence.learning_curve = serde_json::from_str(curve).unwrap();
+    let [flat, rising] = [flat, rising].map(judge);
+    assert_eq!([flat.finding, rising.finding], [Finding::Hidden, Finding::PartlyHidden]);
+    assert!(rising.still_rising && rising.reasons[1].contains("still learning"));
+    // The interval ends at 12.9 %.
+    assert!(
+        flat.check(0.15, "it").is_ok()
+            && rising.check(0.15, "it").is_err()
+            && rising.check(0.19, "it").is_ok()
+    );
+}
+
+#[test]
 fn the_gate_seldom_passes_a_defence_over_its_limit_and_mostly_one_well_under() {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     for (pages, visits, limit) in [(4, 5, 0.45), (10, 5, 0.2), (20, 20, 0.3), (100, 3, 0.02), (100, 9, 0.1)] {
