@@ -24,7 +24,9 @@ struct Commentary {
 }
 
 pub(crate) fn listener(console: &Console, bar: &ProgressBar, resumable: bool) -> Listener {
-    let (console, bar, now) = (console.clone(), bar.clone(), Instant::now());
+    let console = console.clone();
+    let bar = bar.clone();
+    let now = Instant::now();
     let commentary =
         Mutex::new(Commentary { console, bar, resumable, attack: "", done: 0, began: now, epoch_began: now });
     Listener(Arc::new(move |event| commentary.lock().expect("no earlier panic").hear(event)))

@@ -66,7 +66,8 @@ fn resolve(socket: &UdpSocket) {
     let mut buffer = [0; 512];
     while let Ok((_, asker)) = socket.recv_from(&mut buffer) {
         let end = 12 + buffer[12..].iter().position(|&byte| byte == 0).unwrap() + 5;
-        let (mut reply, name) = (buffer[..end].to_vec(), &buffer[13..]);
+        let mut reply = buffer[..end].to_vec();
+        let name = &buffer[13..];
         let has_answer = buffer[end - 3] == 1 && !name.starts_with(b"dead");
         reply[2..12].copy_from_slice(&[
             0x81,
@@ -91,7 +92,8 @@ fn resolve(socket: &UdpSocket) {
 fn build_the_world() -> Requests {
     shell(NETWORK);
     fs::write("/run/secret.js", "new Image().src = '/stolen'").unwrap();
-    let (dns, requests) = (on("world", || UdpSocket::bind("203.0.113.1:53").unwrap()), Requests::default());
+    let dns = on("world", || UdpSocket::bind("203.0.113.1:53").unwrap());
+    let requests = Requests::default();
     std::thread::spawn(move || resolve(&dns));
     let listen = || TcpListener::bind("0.0.0.0:80").unwrap();
     for listener in [on("world", listen), listen()] {
@@ -116,9 +118,10 @@ fn write_list(folder: &Path, names: &[&str]) {
 #[test]
 fn pages_reach_the_public_web_and_nothing_else() {
     isolated("pages_reach_the_public_web_and_nothing_else", || {
-        let (requests, folder) = (build_the_world(), tempfile::tempdir().unwrap());
-        let (folder, host) =
-            (folder.path(), || shell("ip route show table all | grep -v '::'; ip rule; ip -brief link"));
+        let requests = build_the_world();
+        let folder = tempfile::tempdir().unwrap();
+        let folder = folder.path();
+        let host = || shell("ip route show table all | grep -v '::'; ip rule; ip -brief link");
         let before = host();
         write_list(folder, &["good", "nosy", "other"]);
         failure(folder, "crawl --out crawl --sites sites", 2);

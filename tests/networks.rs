@@ -77,7 +77,8 @@ fn a_model_of_format_1_opens() {
     let notes = r#"{"format": 1, "design": {"kind": "rf", "length": 64, "classes": 3}, "notes": {"pages": ["0", "1", "2"],
         "packets": null, "batch": 200, "key": 0, "seen": [7522622192981312081],
         "summary": {"epochs": 2, "best_epoch": 1, "validation": {"accuracy": 0.5, "loss": 1.0}}}}"#;
-    let (mut header, mut data) = (serde_json::json!({"__metadata__": {"wfeval": notes}}), Vec::new());
+    let mut header = serde_json::json!({"__metadata__": {"wfeval": notes}});
+    let mut data = Vec::new();
     let channels = [
         (1, 32),
         (32, 32),
@@ -95,7 +96,8 @@ fn a_model_of_format_1_opens() {
         for (part, value) in
             [("kernel", 0.0), ("scale", 1.0), ("shift", 0.0), ("mean", 0.0), ("variance", 1.0)]
         {
-            let (shape, start) = (if part == "kernel" { &kernel[..] } else { &kernel[3..] }, data.len());
+            let shape = if part == "kernel" { &kernel[..] } else { &kernel[3..] };
+            let start = data.len();
             // The scores are then 0, ln 3 and 0, whatever the visit.
             let value = |index| if (layer, part, index) == (9, "shift", 1) { 3_f32.ln() } else { value };
             data.extend((0..shape.iter().product::<usize>()).flat_map(|index| value(index).to_le_bytes()));
@@ -103,7 +105,8 @@ fn a_model_of_format_1_opens() {
                 serde_json::json!({"dtype": "F32", "shape": shape, "data_offsets": [start, data.len()]});
         }
     }
-    let (folder, header) = (tempfile::tempdir().unwrap(), header.to_string().into_bytes());
+    let folder = tempfile::tempdir().unwrap();
+    let header = header.to_string().into_bytes();
     let path = folder.path();
     write_visits(path);
     std::fs::write(path.join("visits/1-0"), "0\t1\n1\t-1\n").unwrap();

@@ -72,7 +72,8 @@ pub(crate) fn scaled(features: &Matrix, task: &Task) -> (Matrix, Matrix) {
     let mut ranges = vec![(f32::INFINITY, f32::NEG_INFINITY); features.width()];
     for &visit in &task.train {
         for ((low, high), &value) in ranges.iter_mut().zip(features.row(visit)) {
-            (*low, *high) = (low.min(value), high.max(value));
+            *low = low.min(value);
+            *high = high.max(value);
         }
     }
     let scale = |&visit: &usize, row: &mut [f32]| {
@@ -91,7 +92,8 @@ impl Cumul {
             return Ok(only);
         }
         let sample: Vec<usize> = (0..train.len().min(SEARCH_VISITS)).collect();
-        let (train, labels) = (train.select(&sample), &task.labels[..sample.len()]);
+        let train = train.select(&sample);
+        let labels = &task.labels[..sample.len()];
         let assignment = folds::stratified(labels, task.classes, SEARCH_FOLDS, &mut task.random.clone());
         let held_out = folds::members(&assignment, SEARCH_FOLDS);
         let trial = |(fold, rows): (usize, &Vec<usize>)| Trial {

@@ -12,7 +12,7 @@ use crate::{AtVisits, Error, Settings};
 /// The shares of the training visits that are tried besides all of them.
 const SHARES: [f64; 2] = [0.25, 0.5];
 /// A curve takes as many folds as hold this many test visits.
-const TESTED: usize = 600;
+const TESTED: usize = 300;
 /// A rise counts if it is this large, and this many standard errors: one-sided at 5 %.
 const LEAST_RISE: f64 = 0.01;
 const RISE_Z: f64 = 1.645;

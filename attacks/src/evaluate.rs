@@ -169,22 +169,28 @@ pub(crate) fn answers(
     let done = AtomicUsize::new(0);
     progress(attack, 0, tasks.len());
     let count = |_: &Answer| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len());
-    let classifier = match attack.method {
-        Method::Classical(_, prepare) => prepare(&sample.visits, settings),
-        Method::Ensemble => unreachable!("it combines answers, and learns nothing"),
-        // One at a time: each keeps every thread busy.
+    // In waves, or an idle thread would start fold after fold, each with its memory.
+    let in_waves = |at_once: usize, answer: &(dyn Fn(usize) -> Result<Answer, Error> + Sync)| {
+        let mut answers = Vec::new();
+        for wave in Vec::from_iter(0..tasks.len()).chunks(at_once) {
+            let wave = wave.par_iter().with_max_len(1).map(|&fold| answer(fold).inspect(count));
+            answers.extend(wave.collect::<Result<Vec<_>, Error>>()?);
+        }
+        Ok(answers)
+    };
+    match attack.method {
+        Method::Classical(_, prepare) => {
+            let classifier = prepare(&sample.visits, settings);
+            in_waves(rayon::current_num_threads(), &|fold| classifier.answer(&tasks[fold]))
+        }
         Method::Neural(kind) => {
             let course = neural::Course::new(kind, sample, tasks, settings);
-            return (0..tasks.len()).map(|fold| course.answer(fold).inspect(count)).collect();
+            // A published network keeps every thread busy. The compact one's steps are too short for that.
+            let at_once = if attack.is_default() { rayon::current_num_threads() } else { 1 };
+            in_waves(at_once, &|fold| course.answer(fold))
         }
-    };
-    let mut answers = Vec::new();
-    // In waves, or an idle thread would start fold after fold, each with its memory.
-    for wave in tasks.chunks(rayon::current_num_threads()) {
-        let wave = wave.par_iter().with_max_len(1).map(|task| classifier.answer(task).inspect(count));
-        answers.extend(wave.collect::<Result<Vec<_>, Error>>()?);
+        Method::Ensemble => unreachable!("it combines answers, and learns nothing"),
     }
-    Ok(answers)
 }
 
 fn conclude(sample: &Sample, runs: &[Run], left_out: Vec<LeftOut>, settings: Settings) -> Evaluation {

@@ -74,10 +74,11 @@ impl Classifier for Knn {
                 order = by_influence(&spreads, &weights);
                 index.arrange(&order);
             }
-            let (query, class) = (train.row(point), task.labels[point]);
+            let query = train.row(point);
+            let class = task.labels[point];
             let terms = terms(query, &weights, &order);
-            let (mut same, mut other) =
-                (Nearest::new(LEARNING_NEIGHBOURS), Nearest::new(LEARNING_NEIGHBOURS));
+            let mut same = Nearest::new(LEARNING_NEIGHBOURS);
+            let mut other = Nearest::new(LEARNING_NEIGHBOURS);
             classes[class].search(&terms, query[0], &mut same, |row| row != point);
             index.search(&terms, query[0], &mut other, |row| task.labels[row] != class);
             learn(&train, query, &same.found, &other.found, &order, &mut weights);
@@ -100,7 +101,8 @@ impl Classifier for Knn {
 
 /// For each feature, how much it differs between training visits; `None` if it never does.
 fn spreads(train: &Matrix) -> Vec<Option<f32>> {
-    let (mut sums, mut varies) = (vec![0.0; train.width()], vec![false; train.width()]);
+    let mut sums = vec![0.0; train.width()];
+    let mut varies = vec![false; train.width()];
     for (earlier, later) in train.rows().zip(train.rows().skip(1)) {
         for ((sum, varies), (&a, &b)) in sums.iter_mut().zip(&mut varies).zip(earlier.iter().zip(later)) {
             *sum += difference(a, b);
@@ -137,7 +139,8 @@ fn learn(
             .for_each(|(reach, difference)| *reach = reach.max(difference));
     }
     // For each feature: how many of the other pages' points lie within reach, and their summed difference.
-    let (mut intruders, mut separation) = (vec![0.0_f32; query.len()], vec![0.0_f32; query.len()]);
+    let mut intruders = vec![0.0_f32; query.len()];
+    let mut separation = vec![0.0_f32; query.len()];
     for &(_, index) in other {
         for (((intruders, separation), reach), difference) in
             intruders.iter_mut().zip(&mut separation).zip(&reach).zip(differences(index))

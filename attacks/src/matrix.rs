@@ -50,7 +50,8 @@ pub(crate) struct Tiles {
 
 impl Tiles {
     pub(crate) fn new(points: &Matrix, rows: impl ExactSizeIterator<Item = usize>) -> Self {
-        let (width, len) = (points.width(), rows.len());
+        let width = points.width();
+        let len = rows.len();
         let mut values = vec![[0.0; TILE]; len.div_ceil(TILE) * width];
         for (index, row) in rows.enumerate() {
             let tile = &mut values[index / TILE * width..][..width];

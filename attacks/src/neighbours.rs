@@ -46,7 +46,8 @@ impl<'a> Nearest<'a> {
         self.found.insert(self.found.partition_point(|&other| other < (distance, index)), (distance, index));
         let mut is_full = self.found.len() >= self.k;
         if let Some(labels) = self.labels {
-            let (mut classes, mut place) = (Vec::with_capacity(RANKED), 0);
+            let mut classes = Vec::with_capacity(RANKED);
+            let mut place = 0;
             self.found.retain(|&(_, index)| {
                 let is_new = classes.len() < RANKED && !classes.contains(&labels[index]);
                 classes.extend(is_new.then_some(labels[index]));
@@ -223,10 +224,8 @@ mod tests {
                 }
             };
             let points: Vec<Vec<f32>> = (0..count + 20).map(|_| (0..40).map(&mut value).collect()).collect();
-            let (rows, labels) = (
-                Matrix::build(&points, 40, |point, row| row.copy_from_slice(point)),
-                Vec::from_iter((0..count).map(|index| index % 9)),
-            );
+            let rows = Matrix::build(&points, 40, |point, row| row.copy_from_slice(point));
+            let labels = Vec::from_iter((0..count).map(|index| index % 9));
             let mut index = Index::new(&rows, 0..count);
             index.arrange(&[7, 3, 30]);
             index.arrange(&[39, 7]);
@@ -241,8 +240,8 @@ mod tests {
                 };
                 let mut all: Vec<(f32, usize)> = points[..count].iter().map(truth).zip(0..).collect();
                 all.sort_by(|a, b| a.partial_cmp(b).unwrap());
-                let (mut plain, one) =
-                    (Nearest::new(7), Matrix::build(&[query], 40, |point, row| row.copy_from_slice(point)));
+                let mut plain = Nearest::new(7);
+                let one = Matrix::build(&[query], 40, |point, row| row.copy_from_slice(point));
                 index.search(&terms, query[0], &mut plain, |_| true);
                 let ranking = index
                     .search_all::<false>(

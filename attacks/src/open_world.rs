@@ -184,7 +184,9 @@ mod tests {
     fn worked_rates() {
         let guess =
             |class, confidence| Guess { class, ranking: vec![class, 0], confidence, support: Vec::new() };
-        let (right, wrong, miss) = (guess(0, 0.9), guess(1, 0.8), guess(2, 0.1));
+        let right = guess(0, 0.9);
+        let wrong = guess(1, 0.8);
+        let miss = guess(2, 0.1);
         // Of 100 monitored visits 80 are right and 5 wrong; of 200 others 2 raise an alarm.
         let outcomes = [
             vec![(0, &right); 80],

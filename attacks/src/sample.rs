@@ -118,12 +118,13 @@ impl<'a> Sample<'a> {
         dataset: &'a Dataset,
         settings: &Settings,
     ) -> Result<Self, Error> {
-        let (pages, mut random) = (model.pages(), ChaCha8Rng::seed_from_u64(settings.seed));
-        let (mut all, unmonitored) =
-            (Self { pages, ..Self::default() }, settings.open_world.then_some(pages.len()));
+        let pages = model.pages();
+        let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
+        let mut all = Self { pages, ..Self::default() };
+        let unmonitored = settings.open_world.then_some(pages.len());
         all.add_for_testing(dataset, unmonitored, settings.split)?;
-        let (mut sample, known) =
-            (Self { pages, warnings: all.warnings, ..Self::default() }, all.labels.len());
+        let mut sample = Self { pages, warnings: all.warnings, ..Self::default() };
+        let known = all.labels.len();
         let rows = all.labels.into_iter().zip(all.numbers).zip(all.visits);
         ((sample.labels, sample.numbers), sample.visits) =
             rows.filter(|&((class, number), visit)| !model.has_seen(class, number, visit)).collect();
@@ -138,8 +139,8 @@ impl<'a> Sample<'a> {
         if settings.shuffle_labels {
             sample.labels.shuffle(&mut random);
         }
-        let (classes, test) =
-            (pages.len() + usize::from(settings.open_world), (0..sample.labels.len()).collect());
+        let classes = pages.len() + usize::from(settings.open_world);
+        let test = (0..sample.labels.len()).collect();
         sample.tasks.push(Task { train: Vec::new(), labels: Vec::new(), classes, unmonitored, test, random });
         Ok(sample)
     }

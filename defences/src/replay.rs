@@ -111,14 +111,17 @@ impl Replay {
 
     fn manifest(&self, source: &Source) -> Manifest {
         let mut manifest = Manifest::new(Origin::Replayed);
-        (manifest.defence, manifest.seed) = (Some(self.defence.name().into()), source.seed);
+        manifest.defence = Some(self.defence.name().into());
+        manifest.seed = source.seed;
         manifest.parameters.clone_from(&self.parameters);
         let Carriage { bytes, causal, .. } = source.carriage;
         manifest.replay =
             defence::table(&Common { packet_bytes: Some(bytes), causal: Some(causal), ..self.common });
         if let Some(recorded) = &source.dataset.manifest {
-            (manifest.synthetic, manifest.browser) = (recorded.synthetic, recorded.browser.clone());
-            (manifest.crawl, manifest.import) = (recorded.crawl.clone(), recorded.import.clone());
+            manifest.synthetic = recorded.synthetic;
+            manifest.browser = recorded.browser.clone();
+            manifest.crawl = recorded.crawl.clone();
+            manifest.import = recorded.import.clone();
             manifest.replay.extend(recorded.defence.clone().map(|name| ("over".into(), name.into())));
         }
         manifest
@@ -149,9 +152,12 @@ pub(crate) fn load_ms(entry: &Entry, recorded: Option<&Attempt>) -> u64 {
 
 fn record(link: &Link, entry: &Entry, recorded: Option<&Attempt>) -> Attempt {
     let mut row = Attempt::default();
-    (row.page, row.visit) = (entry.page.map(|page| page as u64), entry.number);
+    row.page = entry.page.map(|page| page as u64);
+    row.visit = entry.number;
     if let Some(recorded) = recorded {
-        (row.started, row.url, row.title) = (recorded.started, recorded.url.clone(), recorded.title.clone());
+        row.started = recorded.started;
+        row.url = recorded.url.clone();
+        row.title = recorded.title.clone();
     }
     let loaded_ms = load_ms(entry, recorded);
     let loaded = i64::try_from(loaded_ms).unwrap_or(i64::MAX).saturating_mul(1_000_000);

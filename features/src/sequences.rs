@@ -51,7 +51,9 @@ mod tests {
     fn a_worked_visit() {
         let packets = [(0, 600), (44, -1500), (45, -1500), (46, 80), (50, -1), (90_000, 1)];
         let visit = Visit::new(packets.map(|(ms, size)| Packet { nanos: ms * 1_000_000, size }).into());
-        let (mut long, mut short, mut slots) = ([0.0; 7], [0.0; 4], [[0.0; 6]; 2]);
+        let mut long = [0.0; 7];
+        let mut short = [0.0; 4];
+        let mut slots = [[0.0; 6]; 2];
         directions(&visit, &mut long);
         signed_times(&visit, &mut short);
         aggregation(&visit, usize::MAX, &mut slots[0]);

@@ -35,7 +35,8 @@ fn parts(layers: &[Layer], device: &Device) -> Vec<Parts> {
 
 /// Takes and gives batch × channels × rows × positions.
 fn convolve(stage: &Stage, values: Tensor<4>, kernel: Tensor<1>) -> Tensor<4> {
-    let (batch, padding) = (values.dims()[0], (stage.padding[0], stage.padding[1]));
+    let batch = values.dims()[0];
+    let padding = (stage.padding[0], stage.padding[1]);
     let shape = [batch, stage.outputs, stage.rows, stage.convolved()];
     if stage.rows == 2 {
         let kernel = kernel.reshape(stage.kernel_shape()).permute([3, 2, 0, 1]);

@@ -75,7 +75,8 @@ impl Design {
     }
 
     fn deep(&self, dense_dropouts: [f32; 2]) -> Vec<Stage> {
-        let (mut stages, mut shape) = (Vec::new(), [self.length, 1, 1]);
+        let mut stages = Vec::new();
+        let mut shape = [self.length, 1, 1];
         for filters in [32, 64, 128, 256] {
             let activation = if filters == 32 { Activation::Elu } else { Activation::Relu };
             let first = Stage { activation, ..Stage::new(shape, filters, 8, [3, 4]) };
@@ -158,11 +159,13 @@ impl Design {
     }
 
     fn robust(&self) -> Vec<Stage> {
-        let (mut stages, mut shape) = (Vec::new(), [self.length, 2, 1]);
+        let mut stages = Vec::new();
+        let mut shape = [self.length, 2, 1];
         for (filters, width, pooling, dropout) in
             [(32, 6, 3, 0.1), (64, 6, 2, 0.1), (128, 3, 3, 0.3), (256, 3, 3, 0.3)]
         {
-            let (first, merges_rows) = (Stage::new(shape, filters, width, [1, 1]), filters == 64);
+            let first = Stage::new(shape, filters, width, [1, 1]);
+            let merges_rows = filters == 64;
             let pool = Some(Pool { merges_rows, ..Pool::highest(pooling) });
             let regroup = if merges_rows { Regroup::Pairs } else { Regroup::None };
             let second =

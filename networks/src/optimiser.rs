@@ -169,7 +169,9 @@ mod tests {
         for (kind, expected) in
             [(Kind::Rf, [0.499_595_34_f32, -0.020_376_835]), (Kind::Df, [0.496_902_53, -0.023_269_588])]
         {
-            let (mut weights, mut first, mut second) = ([0.5, -0.02], [0.0; 2], [0.0; 2]);
+            let mut weights = [0.5, -0.02];
+            let mut first = [0.0; 2];
+            let mut second = [0.0; 2];
             for (step, gradients) in (1..).zip([[0.3, 0.0001], [-0.1, 0.0002], [0.05, -0.0004]]) {
                 Update { kind, step, steps: 30, epoch: 15, epochs: 30 }.descend(
                     &mut weights,

@@ -144,18 +144,21 @@ impl Lesson<'_> {
             let loss = self.epoch(engine.as_mut(), variants, &mut state, progress)?;
             let validation = self.validate(engine.as_mut(), &state.network)?;
             let State { position, network, best, first, second } = &mut state;
-            let (epoch, before) = (position.summary.epochs + 1, position.summary.validation);
+            let epoch = position.summary.epochs + 1;
+            let before = position.summary.validation;
             if !(loss + validation.loss).is_finite() {
                 return Err(Error::Diverged(epoch));
             }
             position.summary.epochs = epoch;
             if (validation.accuracy, before.loss) >= (before.accuracy, validation.loss) {
-                (position.summary.best_epoch, position.summary.validation, position.last_gain) =
-                    (epoch, validation, epoch);
+                position.summary.best_epoch = epoch;
+                position.summary.validation = validation;
+                position.last_gain = epoch;
                 best.clone_from(&network.layers);
             }
             if validation.loss < position.least_loss {
-                (position.least_loss, position.last_gain) = (validation.loss, epoch);
+                position.least_loss = validation.loss;
+                position.last_gain = epoch;
             }
             if let Some((path, _)) = checkpoint {
                 let sets = CHECKPOINT_SETS.into_iter().zip([&network.layers[..], best, first, second]);
@@ -174,7 +177,8 @@ impl Lesson<'_> {
     }
 
     fn start(&self, key: u64) -> Result<State, Error> {
-        let (stages, mut random) = (self.design.stages()?, self.random(0));
+        let stages = self.design.stages()?;
+        let mut random = self.random(0);
         let layers =
             Vec::from_iter(stages.iter().map(|stage| Layer::initial(self.design.kind, stage, &mut random)));
         let zeros = Vec::from_iter(stages.iter().map(Layer::zeros));

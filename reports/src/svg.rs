@@ -99,12 +99,14 @@ fn dot(index: usize, x: f64, y: f64, r: f64) -> String {
 
 /// Flows over as many lines as it needs. Returns its height too.
 fn legend(all: &[Series]) -> (Markup, f64) {
-    let (mut x, mut y) = (LEFT, LINE_HEIGHT - 4.0);
+    let mut x = LEFT;
+    let mut y = LINE_HEIGHT - 4.0;
     let entry = |(index, series): (usize, &Series)| {
         let name = shorten(&printable(&series.name), 50);
         let width = text_width(&name) + 36.0;
         if x > LEFT && x + width > WIDTH {
-            (x, y) = (LEFT, y + LINE_HEIGHT);
+            x = LEFT;
+            y = y + LINE_HEIGHT;
         }
         let left = x;
         x += width;
@@ -175,7 +177,8 @@ impl Frame<'_> {
     }
 
     fn series(&self, index: usize, series: &Series) -> Markup {
-        let (colour, dashes) = (colour(index, series), dashes(index, series));
+        let colour = colour(index, series);
+        let dashes = dashes(index, series);
         let (width, offset) = self.place(index);
         let radius = match series.points.len() {
             1 => 5.0,
@@ -184,8 +187,10 @@ impl Frame<'_> {
             _ => 1.0,
         };
         let outline = |point: &Point| {
-            let (x, y) = (self.x(point.x), self.y(point.y));
-            let (left, centre) = (x + offset - width / 2.0, x + offset);
+            let x = self.x(point.x);
+            let y = self.y(point.y);
+            let left = x + offset - width / 2.0;
+            let centre = x + offset;
             match (series.mark, point.spread) {
                 (Mark::Boxes, Some(spread)) => {
                     let [min, lower, upper, max] =
@@ -232,7 +237,8 @@ impl Frame<'_> {
 
     fn line(&self, series: &Series) -> String {
         let step = |(index, point): (usize, &Point)| {
-            let (x, y) = (self.x(point.x), self.y(point.y));
+            let x = self.x(point.x);
+            let y = self.y(point.y);
             match series.mark {
                 _ if index == 0 => format!("M{x:.1} {y:.1}"),
                 Mark::Curves if point.x < series.points[index - 1].x => format!("M{x:.1} {y:.1}"),

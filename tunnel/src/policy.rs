@@ -159,7 +159,8 @@ impl Policy {
     fn move_backlog(&mut self, settings: &Settings, change: f64, most_packets: u32) {
         self.past_backlogs[self.oldest] = self.backlog;
         self.oldest = if self.oldest + 1 < self.past_backlogs.len() { self.oldest + 1 } else { 0 };
-        let (moved, most) = (self.backlog + change, settings.alpha.max(1.0) * f64::from(most_packets));
+        let moved = self.backlog + change;
+        let most = settings.alpha.max(1.0) * f64::from(most_packets);
         // Not `clamp`, whose check of the bounds would run in every slot.
         let moved = if moved > 0.0 { moved } else { 0.0 };
         self.backlog = if moved < most { moved } else { most };

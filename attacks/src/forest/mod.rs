@@ -58,15 +58,17 @@ impl Forest {
 
 impl Classifier for Forest {
     fn answer(&self, task: &Task) -> Result<Answer, Error> {
-        let (train, test) = (self.features.select(&task.train), self.features.select(&task.test));
+        let train = self.features.select(&task.train);
+        let test = self.features.select(&task.test);
         let ranks = Ranks::new(&train);
         let grow = |&number: &usize| {
             let mut random = task.random.clone();
             random.set_stream(number as u64 + 1);
             Tree::grow(&ranks, &task.labels, task.classes, random)
         };
-        let (mut gains, mut votes, mut fingerprints) =
-            (vec![0.0; train.width()], vec![vec![0; task.classes]; test.len()], Vec::new());
+        let mut gains = vec![0.0; train.width()];
+        let mut votes = vec![vec![0; task.classes]; test.len()];
+        let mut fingerprints = Vec::new();
         for batch in Vec::from_iter(0..self.trees).chunks(BATCH) {
             let trees: Vec<Tree> = batch.par_iter().with_max_len(1).map(grow).collect();
             trees

@@ -86,7 +86,8 @@ impl Model {
 
     /// Where its training fell short, so that an attacker might do better.
     fn shortfalls(&self) -> impl Iterator<Item = String> {
-        let (Summary { epochs, best_epoch, .. }, name) = (self.notes.summary, self.attack().name());
+        let Summary { epochs, best_epoch, .. } = self.notes.summary;
+        let name = self.attack().name();
         let unfinished = (best_epoch == epochs).then(|| {
             format!("{name} was still improving in its last epoch, so more --epochs may make it stronger.")
         });

@@ -71,6 +71,7 @@ impl Training {
         if kind == Kind::Compact {
             // Few visits need more passes, but less work in all.
             let epochs = published.epochs as f64 * (COMPACT_VISITS / visits as f64).sqrt();
+            published.batch = (visits / COMPACT_STEPS).clamp(COMPACT_LEAST_BATCH, published.batch);
             published.epochs =
                 (epochs.round() as usize).clamp(*COMPACT_EPOCHS.start(), *COMPACT_EPOCHS.end());
         }

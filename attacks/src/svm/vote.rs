@@ -25,7 +25,8 @@ pub(super) fn classify(
     trial_index: usize,
     trial: &Trial,
 ) -> Vec<Vec<Guess>> {
-    let (pairs, costs) = (problem.pairs(), grid.costs.len());
+    let pairs = problem.pairs();
+    let costs = grid.costs.len();
     let of_gamma = |pair: usize, gamma: usize| {
         let per_gamma = machines[pair].len() / grid.gammas.len();
         &machines[pair][gamma * per_gamma + trial_index * costs..][..costs]
@@ -42,7 +43,8 @@ pub(super) fn classify(
                 }
             },
         );
-        let (mut kernels, mut guesses) = (vec![[0.0; TILE]; distances.len()], Vec::new());
+        let mut kernels = vec![[0.0; TILE]; distances.len()];
+        let mut guesses = Vec::new();
         for (index, &gamma) in grid.gammas.iter().enumerate() {
             gaussian(distances.as_flattened(), gamma as f32, kernels.as_flattened_mut());
             let mut standings =

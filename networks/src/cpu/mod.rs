@@ -90,14 +90,18 @@ impl Cpu {
             packed.precision = if seed.is_some() { stage.precision } else { Precision::Single };
             Convolution::new(stage).pack(&layer.kernel, packed);
         });
-        let (mut affines, mut results) = (Vec::new(), Vec::new());
+        let mut affines = Vec::new();
+        let mut results = Vec::new();
         for (index, (stage, layer)) in self.stages.iter().zip(layers).enumerate() {
             let (earlier, later) = self.convolved.split_at_mut(index);
             let feed = Feed::new(&self.stages, earlier, &affines, inputs, index, seed);
-            let (Cuts { shard, piece }, size) = (Cuts::of(stage, batch), stage.convolved_size());
-            let (measured, kernel) = (seed.is_some() && stage.normalised, &self.kernels[index]);
+            let Cuts { shard, piece } = Cuts::of(stage, batch);
+            let size = stage.convolved_size();
+            let measured = seed.is_some() && stage.normalised;
+            let kernel = &self.kernels[index];
             let work = |(number, convolved): (usize, &mut [f32])| {
-                let (mut padded, mut sums) = (Padded::new(stage, feed, piece), Sums::new(stage.outputs));
+                let mut padded = Padded::new(stage, feed, piece);
+                let mut sums = Sums::new(stage.outputs);
                 for (out, first) in convolved.chunks_mut(piece * size).zip((number * shard..).step_by(piece))
                 {
                     Convolution::new(*stage).forward(padded.load(first, out.len() / size), kernel, out);
@@ -118,7 +122,8 @@ impl Cpu {
             results.push(result);
         }
         let feed = Feed::new(&self.stages, &self.convolved, &affines, inputs, layers.len(), seed);
-        let (classes, mut finish) = (self.stages[layers.len() - 1].outputs, feed.finishes(1));
+        let classes = self.stages[layers.len() - 1].outputs;
+        let mut finish = feed.finishes(1);
         let mut scores = vec![0.0; batch * classes];
         scores
             .chunks_mut(classes)
@@ -130,10 +135,14 @@ impl Cpu {
     /// The loss. Leaves its gradient with respect to the last stage's normalised values, and gives that one's sums.
     fn begin_backward(&mut self, pass: &Pass, labels: &[usize], seed: u64) -> (f64, Sums) {
         let last = self.stages.len() - 1;
-        let (stage, batch) = (&self.stages[last], labels.len() as f64);
+        let stage = &self.stages[last];
+        let batch = labels.len() as f64;
         let feed = Feed::new(&self.stages, &self.convolved, &pass.affines, &[], last + 1, Some(seed));
-        let (mut finish, size) = (Finish::new(stage, &pass.affines[last]), stage.convolved_size());
-        let (mut loss, mut sums, mut scores) = (0.0, Sums::new(stage.outputs), vec![0.0; stage.outputs]);
+        let mut finish = Finish::new(stage, &pass.affines[last]);
+        let size = stage.convolved_size();
+        let mut loss = 0.0;
+        let mut sums = Sums::new(stage.outputs);
+        let mut scores = vec![0.0; stage.outputs];
         let samples = self.convolved[last].chunks(size).zip(self.gradients[0].chunks_mut(size));
         for (sample, ((convolved, out), &label)) in samples.zip(labels).enumerate() {
             finish.forward(convolved, feed.seed(sample), &mut scores);
@@ -153,10 +162,13 @@ impl Cpu {
 
     /// Completes the result of stage `index`, and carries the gradient and its sums to the stage before.
     fn backward(&mut self, pass: &mut Pass, inputs: &[f32], index: usize, sums: &Sums, seed: u64) -> Sums {
-        let (stage, size) = (&self.stages[index], self.stages[index].convolved_size());
-        let (convolution, convolved, kernel) =
-            (Convolution::new(*stage), &self.convolved[index], &self.kernels[index]);
-        let (batch, margin) = (convolved.len() / size, convolution.margin());
+        let stage = &self.stages[index];
+        let size = self.stages[index].convolved_size();
+        let convolution = Convolution::new(*stage);
+        let convolved = &self.convolved[index];
+        let kernel = &self.kernels[index];
+        let batch = convolved.len() / size;
+        let margin = convolution.margin();
         let Cuts { shard, piece } = Cuts::of(stage, batch);
         let reverse = Reverse::new(&pass.affines[index], sums, &mut pass.results[index]);
         let feed = Feed::new(&self.stages, &self.convolved, &pass.affines, inputs, index, Some(seed));
@@ -164,17 +176,19 @@ impl Cpu {
             feed.before.map_or((1, 1), |(stage, _)| (stage.convolved_size(), stage.outputs));
         let [gradient, earlier] = &mut self.gradients;
         let work = |(number, (earlier, matrix)): (usize, (&mut [f32], &mut Vec<f32>))| {
-            let (mut padded, mut sums, mut scratch) =
-                (Padded::new(stage, feed, piece), Sums::new(channels), Packed::new(stage.precision));
-            let (mut own, mut passed) =
-                (vec![0.0; 2 * margin + piece * size], vec![0.0; piece * padded.size]);
+            let mut padded = Padded::new(stage, feed, piece);
+            let mut sums = Sums::new(channels);
+            let mut scratch = Packed::new(stage.precision);
+            let mut own = vec![0.0; 2 * margin + piece * size];
+            let mut passed = vec![0.0; piece * padded.size];
             matrix.clear();
             matrix.resize(convolution.matrix_size(), 0.0);
             for (earlier, first) in
                 earlier.chunks_mut(piece * earlier_size).zip((number * shard..).step_by(piece))
             {
                 let count = earlier.len() / earlier_size;
-                let (span, inner) = (first * size..(first + count) * size, margin..margin + count * size);
+                let span = first * size..(first + count) * size;
+                let inner = margin..margin + count * size;
                 reverse.apply(&gradient[span.clone()], &convolved[span], &mut own[inner.clone()]);
                 convolution.learn(padded.load(first, count), &own[inner], &mut scratch, matrix);
                 if index > 0 {

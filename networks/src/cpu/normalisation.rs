@@ -110,8 +110,8 @@ impl<'a> Reverse<'a> {
         result.shift = sums.plain.iter().map(|&sum| sum as f32).collect();
         result.gate = sums.gate.iter().map(|&sum| sum as f32).collect();
         for channel in 0..result.mean.len() {
-            let (mean, inverse) =
-                (f64::from(result.mean[channel]), inverse_deviation(result.variance[channel]));
+            let mean = f64::from(result.mean[channel]);
+            let inverse = inverse_deviation(result.variance[channel]);
             let scale = (sums.weighted[channel] - mean * sums.plain[channel]) * inverse;
             let share = f64::from(affine.factor[channel]) / sums.count;
             through_moments.factor[channel] = (-share * scale * inverse) as f32;

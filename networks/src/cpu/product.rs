@@ -147,17 +147,20 @@ mod tests {
 
     #[test]
     fn every_instruction_set_gives_the_bits_of_the_plain_sum() {
-        let (mut random, mut packed) = (rand_chacha::ChaCha8Rng::seed_from_u64(1), Packed::default());
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut packed = Packed::default();
         for _ in 0..200 {
             let [rows, depth, columns, row_step, step, apart] =
                 [30, 20, 80, 5, 5, 3].map(|most| random.random_range(1..most));
             let mut draw =
                 |count: usize| Vec::from_iter((0..count).map(|_| random.random_range(-1.0_f32..1.0)));
             let left = draw((rows - 1) * row_step + (depth - 1) * step + 1);
-            let (right, before) = (draw(depth * columns * apart), draw(rows * columns));
+            let right = draw(depth * columns * apart);
+            let before = draw(rows * columns);
             packed.fill([depth, columns], &right, |k| k * columns * apart, apart);
             let sum = |index: usize, cut: fn(f32) -> f32| {
-                let (row, column) = (index / columns, index % columns);
+                let row = index / columns;
+                let column = index % columns;
                 (0..depth).fold(0.0, |sum, k| {
                     cut(left[row * row_step + k * step])
                         .mul_add(cut(right[(k * columns + column) * apart]), sum)

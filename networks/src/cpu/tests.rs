@@ -26,7 +26,8 @@ fn convolve(stage: &Stage, kernel: &[f64], input: &Image) -> Image {
     image([stage.convolved(), stage.rows, outputs], |output, row, at| {
         let mut sum = 0.0;
         for (y, x) in (0..height).flat_map(|y| (0..width).map(move |x| (y, x))) {
-            let (row, at) = ((row + y).wrapping_sub(height / 2), (at + x).wrapping_sub(stage.padding[0]));
+            let row = (row + y).wrapping_sub(height / 2);
+            let at = (at + x).wrapping_sub(stage.padding[0]);
             for channel in (0..inputs).take_while(|_| row < stage.rows && at < stage.length) {
                 sum +=
                     input[channel][row][at] * kernel[((y * width + x) * inputs + channel) * outputs + output];
@@ -74,7 +75,8 @@ fn pool_and_regroup(stage: &Stage, gate: &[f64], mut values: Image) -> Image {
             if pool.averages { mean(&window) } else { window.into_iter().fold(f64::MIN, f64::max) }
         });
     }
-    let ([length, _, channels], flat) = (stage.pooled(), values.concat().concat());
+    let [length, _, channels] = stage.pooled();
+    let flat = values.concat().concat();
     let weights = gate_weights(gate, &values);
     image(stage.result(), |channel, row, at| match stage.regroup {
         Regroup::None => values[channel][row][at],
@@ -123,8 +125,8 @@ fn scores(stages: &[Stage], layers: &[Parts], inputs: &[f32], training: bool) ->
             }
         }
         for (sample, values) in batch.iter_mut().enumerate() {
-            let (regrouped, shape @ [_, rows, channels]) =
-                (pool_and_regroup(stage, gate, values.clone()), stage.result());
+            let regrouped = pool_and_regroup(stage, gate, values.clone());
+            let shape @ [_, rows, channels] = stage.result();
             let mut mask = vec![1.0; shape.iter().product()];
             drop_out(&mut mask, stage.dropout, training.then(|| mix(mix(SEED, index as u64), sample as u64)));
             *values = image(shape, |channel, row, at| {
@@ -177,9 +179,10 @@ fn agrees_with_the_definitions(engine: impl Fn(Vec<Stage>) -> Box<dyn Engine>, d
     for kind in [Kind::Rf, Kind::Df, Kind::Compact, Kind::Wfcat] {
         let (mut stages, layers, inputs) = small(kind, &mut random);
         stages.iter_mut().filter(|_| !dropout).for_each(|stage| stage.dropout = 0.0);
-        let (mut engine, exact) = (engine(stages.clone()), widened(&layers));
-        let (ours, expected) =
-            (engine.scores(&layers, &inputs).unwrap(), scores(&stages, &exact, &inputs, false).concat());
+        let mut engine = engine(stages.clone());
+        let exact = widened(&layers);
+        let ours = engine.scores(&layers, &inputs).unwrap();
+        let expected = scores(&stages, &exact, &inputs, false).concat();
         assert_eq!(ours.len(), expected.len());
         ours.iter()
             .zip(expected)

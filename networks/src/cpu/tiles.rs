@@ -63,7 +63,8 @@ unsafe fn tiles<V: Lanes, const ROWS: usize>(left: Strided, right: &Packed, out:
             // SAFETY: the caller vouches for the instructions. The assertion above covers every read of `left`, and
             // a line holds a whole number of pairs of registers, which are plain numbers.
             let sums = unsafe {
-                let (mut sums, mut offset) = ([[V::splat(0.0); 2]; ROWS], 0_usize);
+                let mut sums = [[V::splat(0.0); 2]; ROWS];
+                let mut offset = 0_usize;
                 for Line(line) in panel {
                     let [low, high] = line.as_ptr().add(first % PANEL).cast::<[V; 2]>().read_unaligned();
                     for row in 0..ROWS {

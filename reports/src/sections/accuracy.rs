@@ -16,7 +16,8 @@ const MOST_PAGES_APART: usize = 15;
 
 /// The Bayes-error bound beside the best measured error, with its caveat.
 pub fn describe_bound(evaluation: &Evaluation) -> Option<String> {
-    let (bound, best) = (evaluation.bayes_bound?, 1.0 - evaluation.strongest()?.accuracy);
+    let bound = evaluation.bayes_bound?;
+    let best = 1.0 - evaluation.strongest()?.accuracy;
     Some(format!(
         "Least error measured: {}. Bayes-error bound: {}, an estimate that holds only for CUMUL's features and unlimited data{}.",
         percent(best),
@@ -70,8 +71,8 @@ pub(crate) fn section(subjects: &[Subject], summary: Vec<Block>) -> Option<Secti
             rows,
         )
     }));
-    let introduction = "An attack learns from some visits and is tested on others that it has never seen; with folds, each \
-                        part of the visits is the test in turn. Accuracy is the share of test visits that it got right.";
+    let introduction = "Test visits are never seen in training; with folds, each part of the visits is the test in \
+                        turn. Accuracy is the share of test visits that it got right.";
     super::introduced("Attacks", introduction, blocks)
 }
 
@@ -98,7 +99,8 @@ fn open_world(name: &str, evaluation: &Evaluation) -> [Block; 2] {
         let curve = |(title, rates): (&str, &attacks::OpenWorld)| {
             Series::new(title, Mark::Line, rates.curve.iter().map(|point| (point.recall, precision(point))))
         };
-        let (x, y) = (Axis::new("Recall (%)", Scale::Percent), Axis::new("Precision (%)", Scale::Percent));
+        let x = Axis::new("Recall (%)", Scale::Percent);
+        let y = Axis::new("Precision (%)", Scale::Percent);
         Figure {
             title: format!("{title} on {name}"),
             caption,

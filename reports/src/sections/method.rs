@@ -72,12 +72,14 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
         }
     }
     for analysis in &subject.deniability {
-        let (settings, view) = (&analysis.settings, analysis.view.name());
+        let settings = &analysis.settings;
+        let view = analysis.view.name();
         let model = match settings.model {
             Model::Uniform => format!("uniform model, {:?} formula", settings.formula).to_lowercase(),
             Model::Arrivals => "arrivals model".into(),
         };
-        let (visits, left_out) = (count(analysis.visits, "visit"), analysis.left_out);
+        let visits = count(analysis.visits, "visit");
+        let left_out = analysis.left_out;
         let text = format!(
             "view “{view}”, {model}, {} ticks a trace, {visits}, {left_out} left out for having no trace",
             settings.ticks

@@ -129,7 +129,8 @@ mod tests {
     #[test]
     fn key_files_are_private_distinct_and_never_replaced() {
         let folder = tempfile::tempdir().unwrap();
-        let (private, public) = (folder.path().join("a.key"), folder.path().join("a.pub"));
+        let private = folder.path().join("a.key");
+        let public = folder.path().join("a.pub");
         let pair = KeyPair::generate();
         pair.save(&private, &public).unwrap();
         assert!(KeyPair::generate().save(&private, &public).is_err());

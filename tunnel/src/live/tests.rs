@@ -41,7 +41,8 @@ fn at(slot: u64, born: u64) -> Now {
 
 impl Pair {
     fn new(grid: u32) -> Self {
-        let (a, b) = (KeyPair::generate(), KeyPair::generate());
+        let a = KeyPair::generate();
+        let b = KeyPair::generate();
         let mut configs = [
             Config::new(Gateway::Client, a.private, b.public),
             Config::new(Gateway::Server, b.private, a.public),
@@ -84,7 +85,8 @@ impl Pair {
     }
 
     fn send(&mut self, end: usize) {
-        let (now, mut out) = (self.now(end), Vec::new());
+        let now = self.now(end);
+        let mut out = Vec::new();
         let slot = self.ends[end].fill_slot(now, &mut out);
         assert_eq!(out.len(), slot.quota as usize);
         self.ends[end].unscheduled(now, &mut out);
@@ -109,7 +111,8 @@ impl Pair {
 
     fn assert_carries_everything(&mut self) {
         self.run(10, &[]);
-        let (during, after) = (self.run(5, &[0, 1]), self.run(10, &[]));
+        let during = self.run(5, &[0, 1]);
+        let after = self.run(10, &[]);
         assert_eq!([during[0] + after[0], during[1] + after[1]], [100, 100]);
         assert!((0..2).all(|end| self.ends[end].status(self.now(end)).resting));
     }
@@ -120,7 +123,8 @@ fn keys_change_within_the_schedule_and_lose_nothing() {
     let mut pair = Pair::new(0);
     pair.run(1, &[]);
     assert_eq!(pair.unscheduled, 3, "the first handshake");
-    let (during, after) = (pair.run(400, &[0, 1]), pair.run(10, &[]));
+    let during = pair.run(400, &[0, 1]);
+    let after = pair.run(10, &[]);
     assert_eq!([during[0] + after[0], during[1] + after[1]], [8000, 8000]);
     assert_eq!((pair.ends[0].status(pair.now(0)).handshakes, pair.unscheduled), (4, 3));
     assert!(
@@ -140,7 +144,8 @@ fn an_idle_link_is_silent_and_wakes_after_its_keys_have_expired() {
 #[test]
 fn forged_replayed_cut_and_foreign_datagrams_get_no_answer_and_wake_nothing() {
     // On a grid a genuine datagram does wake the other end.
-    let (mut pair, mut strangers) = (Pair::new(4), Pair::new(4));
+    let mut pair = Pair::new(4);
+    let mut strangers = Pair::new(4);
     for pair in [&mut pair, &mut strangers] {
         pair.run(2, &[0]);
         assert!(pair.sent[1].len() >= 50);
@@ -169,7 +174,8 @@ fn forged_replayed_cut_and_foreign_datagrams_get_no_answer_and_wake_nothing() {
         noise[1] = pair.random.random_range(0..6);
         hostile.push(noise);
     }
-    let (now, mut answers) = (pair.now(1), Vec::new());
+    let now = pair.now(1);
+    let mut answers = Vec::new();
     for datagram in &hostile {
         assert_eq!(pair.ends[1].receive(now, datagram), None);
         pair.ends[1].unscheduled(now, &mut answers);
@@ -272,12 +278,14 @@ fn traffic_flows_whichever_message_of_the_first_handshake_is_lost() {
     for (lost, talker) in (0..3).flat_map(|lost| [(lost, 0), (lost, 1)]) {
         let mut pair = Pair::new(0);
         for message in 0..=lost {
-            (pair.slot, pair.loss) = (pair.slot + 1, if message == lost { 1.0 } else { 0.0 });
+            pair.slot = pair.slot + 1;
+            pair.loss = if message == lost { 1.0 } else { 0.0 };
             pair.send(message % 2);
         }
         assert_eq!(pair.unscheduled, lost + 1);
         pair.loss = 0.0;
-        let (during, after) = (pair.run(5, &[talker]), pair.run(10, &[]));
+        let during = pair.run(5, &[talker]);
+        let after = pair.run(10, &[]);
         assert_eq!(during[1 - talker] + after[1 - talker], 100, "message {lost}, gateway {talker}");
     }
 }
