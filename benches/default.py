@@ -38,7 +38,6 @@ def compact() -> nn.Sequential:
     return nn.Sequential(*layers, MeanAndPeak(), *head)
 
 
-@torch.no_grad()
 def muon(kernel: Tensor, momentum: Tensor, rate: float) -> None:
     assert kernel.grad is not None
     momentum.mul_(0.9).add_(kernel.grad)
@@ -67,8 +66,9 @@ def their_split(rounded: bool) -> float:
                 loss = nn.functional.cross_entropy(model(inputs[batch]), labels[batch], label_smoothing=0.1)
             torch.autograd.backward(loss)
             adam.step()
-            for kernel, momentum in zip(wide, momenta, strict=True):
-                muon(kernel, momentum, 0.0175)
+            with torch.no_grad():
+                for kernel, momentum in zip(wide, momenta, strict=True):
+                    muon(kernel, momentum, 0.0175)
     with torch.no_grad():
         for chunk in inputs[: 3 * TESTED].split(64):
             model.eval()(chunk)
@@ -89,7 +89,9 @@ def whole() -> None:
         default = wfeval("attack", front)
         ours = default.seconds
         forest = wfeval("attack", front, "--attack", "kfp", "--no-curve").seconds
-        print(f"| Default `attack` under FRONT | {ours:.0f} s | `--attack kfp` | {forest:.0f} s | {ours / forest:.2f} |")
+        print(
+            f"| Default `attack` under FRONT | {ours:.0f} s | `--attack kfp` | {forest:.0f} s | {ours / forest:.2f} |"
+        )
         print({attack["name"]: (attack["accuracy"], attack["ran_on"]) for attack in default.result["attacks"]})
 
 

@@ -90,7 +90,9 @@ def wfcat() -> nn.Sequential:
     layers: list[nn.Module] = [nn.Conv1d(18, 128, 7, padding=3), Gated()]
     channels = 32
     widths = [1, 6, 6, 6, 7, 7, 7, 7, 7, 7]
-    for place, (filters, width) in enumerate(zip([32, 32, 64, 64, 128, 128, 256, 256, 512, PAGES], widths, strict=True)):
+    for place, (filters, width) in enumerate(
+        zip([32, 32, 64, 64, 128, 128, 256, 256, 512, PAGES], widths, strict=True)
+    ):
         padding = 1 if width == 6 else width // 2
         layers += [nn.Conv1d(channels, filters, width, padding=padding, bias=False), nn.BatchNorm1d(filters), nn.GELU()]
         layers += [nn.AvgPool1d(3), nn.Dropout(0.1)] if place in (1, 3, 5, 7) else []
@@ -152,7 +154,9 @@ def their_epoch(name: str, visits: Path) -> float:
     inputs = torch.stack([read(name, visits / f"{page}-{n}") for n in range(TRAINING + 1) for page in range(PAGES)])
     labels, model, count = torch.arange(len(inputs)) % PAGES, network(name), TRAINING * PAGES
     weights = model.parameters()
-    optimiser = torch.optim.Adam(weights, 5e-4, weight_decay=1e-3) if name in ("rf", "wfcat") else torch.optim.Adamax(weights)
+    optimiser = (
+        torch.optim.Adam(weights, 5e-4, weight_decay=1e-3) if name in ("rf", "wfcat") else torch.optim.Adamax(weights)
+    )
 
     def step(batch: Tensor) -> None:
         optimiser.zero_grad()

@@ -38,7 +38,18 @@ def attacks(scratch: Path) -> None:
     rows = np.where(ups, 0.05, -0.05).astype(np.float32) * (times + 0.01) * (np.arange(shape[1]) < lengths[:, None])
     np.savez(scratch / "many.npz", X=rows, y=labels)
     for attack in ("knn", "cumul", "kfp"):
-        run = wfeval("attack", scratch / "many.npz", "--attack", attack, "--holdout", 0.1, "--no-bound", "--no-curve", "--trees", 128)
+        run = wfeval(
+            "attack",
+            scratch / "many.npz",
+            "--attack",
+            attack,
+            "--holdout",
+            0.1,
+            "--no-bound",
+            "--no-curve",
+            "--trees",
+            128,
+        )
         show(f"{attack} on 100,000 generated visits, one fold", run, f"{run.result['attacks'][0]['accuracy']:.1%}")
 
 

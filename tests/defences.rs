@@ -5,7 +5,7 @@ mod common;
 use std::fs;
 use std::path::Path;
 
-use common::{failure, json, number, run, stdout, write_visits};
+use common::{failure, json, number, stdout, write_visits};
 use serde_json::{Value, json};
 
 fn visits() -> tempfile::TempDir {
@@ -137,7 +137,9 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
     #[cfg(feature = "live")]
     for name in ["client.toml", "server.toml"] {
         let path = folder.join("tuned").join(name);
-        ["a", "b"].iter().for_each(|key| drop(run(&folder.join("tuned"), &format!("tunnel keygen {key}"))));
+        ["a", "b"]
+            .iter()
+            .for_each(|key| drop(common::run(&folder.join("tuned"), &format!("tunnel keygen {key}"))));
         let config = tunnel::live::Config::parse(&path, &fs::read_to_string(&path).unwrap()).unwrap();
         assert_eq!(json!(config.shaping.unwrap().settings()), chosen["parameters"]);
     }

@@ -119,7 +119,7 @@ fn two_replays_share_no_dummies_and_a_test_on_the_training_visits_is_no_evidence
     fs::copy(folder.join("visits/2-3"), folder.join("visits/2-4")).unwrap();
     let copied = json(folder, "attack visits --attack knn");
     assert_eq!(copied["repeats"], json!({"identical": 2, "same_visit": 0}));
-    assert!(copied["verdict"]["limits"][0].as_str().unwrap().contains("exact copy"));
+    assert!(copied["verdict"]["limits"].to_string().contains("exact copy"));
 }
 
 #[test]

@@ -106,7 +106,7 @@ fn legend(all: &[Series]) -> (Markup, f64) {
         let width = text_width(&name) + 36.0;
         if x > LEFT && x + width > WIDTH {
             x = LEFT;
-            y = y + LINE_HEIGHT;
+            y += LINE_HEIGHT;
         }
         let left = x;
         x += width;

@@ -107,7 +107,7 @@ pub(super) fn verdict_lines(headline: String, verdict: &Verdict) -> Vec<String> 
             .map(|(bits, most)| format!("A visit gives away about {bits:.1} of {most:.1} bits.")),
     ];
     let reasons = verdict.reasons.iter().map(|reason| format!("- {reason}"));
-    let limits = verdict.limits.iter().take(2).map(|limit| format!("Limit: {limit}"));
+    let limits = verdict.limits.iter().take(3).map(|limit| format!("Limit: {limit}"));
     details
         .into_iter()
         .flatten()

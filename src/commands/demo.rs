@@ -52,9 +52,10 @@ impl Demo {
             attack::summary(&subjects[0]),
             attack::summary(&subjects[1]),
             deniability::summary(&subjects[1].deniability),
+            attack::conclusion(&subjects[1]),
         ];
         results.save(console, &self.out, &report)?;
-        console.print(&results, &[parts.join(&String::new()), attack::conclusion(&subjects[1])].concat())
+        console.print(&results, &parts.join(&String::new()))
     }
 
     fn analyse(

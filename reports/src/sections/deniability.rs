@@ -52,7 +52,9 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
         ));
         blocks.push(anonymity_sets(views()));
         blocks.extend(irreducible(widest));
-        blocks.push(Block::Figures(views().map(pages).collect()));
+        // Without attacks, the widest view is on the first screen.
+        let unshown = views().filter(|analysis| subject.evaluation.is_some() || analysis.view != widest.view);
+        blocks.push(Block::Figures(unshown.map(pages).collect()));
         let by_ticks = subject.by_ticks.iter().map(|point| row(point, point.ticks.to_string()));
         blocks.extend((!subject.by_ticks.is_empty()).then(|| {
             Table::block(

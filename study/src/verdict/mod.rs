@@ -127,6 +127,9 @@ impl Verdict {
             false if leaks || still_rising || interval[1] >= hidden_under(chance) => Finding::PartlyHidden,
             false => Finding::Hidden,
         };
+        // A doubt that is not a reason still limits how far the accuracy can be trusted.
+        let unsaid = doubts.iter().filter(|_| finding == Finding::Exposed).cloned();
+        let limits = unsaid.chain(limits::all(outcome, sources)).collect();
         let verdict = Self {
             finding,
             reasons: Vec::new(),
@@ -145,7 +148,7 @@ impl Verdict {
             bits: leakage.map(|leakage| leakage.bits),
             most_bits: leakage.map(|leakage| leakage.most_bits),
             doubts,
-            limits: limits::all(outcome, sources),
+            limits,
         };
         Self { reasons: verdict.grounds(best), ..verdict }
     }

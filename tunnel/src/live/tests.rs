@@ -278,7 +278,7 @@ fn traffic_flows_whichever_message_of_the_first_handshake_is_lost() {
     for (lost, talker) in (0..3).flat_map(|lost| [(lost, 0), (lost, 1)]) {
         let mut pair = Pair::new(0);
         for message in 0..=lost {
-            pair.slot = pair.slot + 1;
+            pair.slot += 1;
             pair.loss = if message == lost { 1.0 } else { 0.0 };
             pair.send(message % 2);
         }
