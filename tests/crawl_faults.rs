@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
-use common::browser::{QUICK, wrapped_browser};
+use common::browser::{SHORT_TRACES, wrapped_browser};
 use common::network::{eventually, isolated, shell, signal};
 use common::{command, failure, json};
 use datasets::{Dataset, Status};
@@ -106,17 +106,44 @@ fn a_browser_that_dies_costs_one_attempt() {
     assert_eq!(statuses(folder.path()), [Status::BrowserCrash, Status::Ok]);
 }
 
-#[test]
-fn a_stalled_tunnel_costs_one_attempt() {
+/// The statuses of one visit's attempts, if the first is stopped for two seconds.
+fn stalled(options: &str) -> Vec<Status> {
     let folder = tempfile::tempdir().unwrap();
-    let crawl = start(folder.path(), &format!("crawl --out crawl --pages 1 --visits 1 {QUICK}"));
+    let crawl =
+        start(folder.path(), &format!("crawl --out crawl --pages 1 --visits 1 {SHORT_TRACES} {options}"));
     let pcap = folder.path().join("crawl/pcaps/.0-0.partial");
     eventually("packets on the link", || fs::metadata(&pcap).is_ok_and(|file| file.len() > 0));
     signal(&crawl, Signal::SIGSTOP);
     std::thread::sleep(Duration::from_secs(2));
     signal(&crawl, Signal::SIGCONT);
     assert!(crawl.wait_with_output().unwrap().status.success());
-    assert_eq!(statuses(folder.path()), [Status::Late, Status::Ok]);
+    statuses(folder.path())
+}
+
+#[test]
+fn a_stall_that_changes_the_history_is_retried_unless_a_limit_allows_it() {
+    let unlimited = stalled("");
+    assert_eq!((unlimited[0], unlimited.last()), (Status::Late, Some(&Status::Ok)));
+    assert_eq!(stalled("--max-lateness 1000"), [Status::Late, Status::Ok]);
+    assert_eq!(stalled("--max-lateness 60000"), [Status::Ok]);
+}
+
+#[test]
+fn short_pauses_of_the_whole_crawler_lose_no_visit() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut crawl = start(folder.path(), "crawl --out crawl --pages 2 --visits 2 --lanes 4");
+    while crawl.try_wait().unwrap().is_none() {
+        signal(&crawl, Signal::SIGSTOP);
+        std::thread::sleep(Duration::from_millis(5));
+        signal(&crawl, Signal::SIGCONT);
+        std::thread::sleep(Duration::from_millis(145));
+    }
+    let dataset = Dataset::open(&folder.path().join("crawl")).unwrap();
+    assert_eq!(dataset.entries.len(), 4);
+    assert!(
+        dataset.records().values().all(|visit| visit.lateness_p99_us > Some(2000)),
+        "the pauses were felt"
+    );
 }
 
 #[test]

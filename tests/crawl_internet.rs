@@ -24,7 +24,7 @@ const NETWORK: &str = "
     ip -n world address add 203.0.113.1/32 dev lo; ip -n world address add 192.168.7.7/32 dev lo
     ip route add default via 192.0.2.2
     echo nameserver 203.0.113.1 > /run/resolv.conf; mount --bind /run/resolv.conf /etc/resolv.conf";
-/// The host's loopback as slirp4netns offers it, its resolver's address, the host, its neighbour and a private host.
+/// The host's loopback as an egress may offer it, its resolver's address, the host, its neighbour and a private host.
 const OFF_LIMITS: [&str; 6] = ["10.0.2.2", "10.0.2.3", "127.0.0.1", "192.0.2.1", "192.0.2.2", "192.168.7.7"];
 
 /// Each request as `address host path`.
@@ -116,53 +116,65 @@ fn write_list(folder: &Path, names: &[&str]) {
 }
 
 #[test]
-fn pages_reach_the_public_web_and_nothing_else() {
-    isolated("pages_reach_the_public_web_and_nothing_else", || {
-        let requests = build_the_world();
-        let folder = tempfile::tempdir().unwrap();
-        let folder = folder.path();
-        let host = || shell("ip route show table all | grep -v '::'; ip rule; ip -brief link");
-        let before = host();
-        write_list(folder, &["good", "nosy", "other"]);
-        failure(folder, "crawl --out crawl --sites sites", 2);
-        json(
-            folder,
-            &format!(
-                "crawl --out crawl --web internet --sites sites --pages 2 --unmonitored 1 --visits 1 --screenshots {QUICK}"
-            ),
-        );
-        let dataset = Dataset::open(&folder.join("crawl")).unwrap();
-        assert_eq!(
-            (&dataset.pages[..], dataset.entries.len()),
-            (&["good.example".into(), "nosy.example".into()][..], 3)
-        );
-        assert!(
-            !dataset.manifest.unwrap().synthetic
-                && dataset.attempts.iter().any(|attempt| attempt.title == "=Nosy")
-        );
-        assert!(fs::read(folder.join("crawl/screenshots/1-0.jpg")).unwrap().starts_with(&[0xFF, 0xD8]));
-
-        // The browser's own guards apply only to what a page asks for; these are asked for outright.
-        fs::write(
-            folder.join("sites"),
-            OFF_LIMITS
-                .iter()
-                .chain(&["inside.example"])
-                .map(|host| format!("http://{host}\n"))
-                .collect::<String>(),
-        )
-        .unwrap();
-        failure(
-            folder,
-            "crawl --out closed --web internet --sites sites --visits 1 --tunnel plain --pause 0 --timeout 20",
-            1,
-        );
-        assert!(!fs::read_to_string(folder.join("closed/visits.csv")).unwrap().contains(",ok,"));
-        let requests = requests.lock().unwrap().join("\n");
-        assert!(requests.contains("/after") && !requests.contains("/stolen"), "{requests}");
-        assert!(requests.lines().all(|request| request.starts_with("203.0.113.1 ")), "{requests}");
-        assert_eq!(host(), before);
+fn pages_reach_the_public_web_and_nothing_else_through_passt() {
+    isolated("pages_reach_the_public_web_and_nothing_else_through_passt", || {
+        reach_only_the_public_web("passt")
     });
+}
+
+#[test]
+fn pages_reach_the_public_web_and_nothing_else_through_slirp4netns() {
+    isolated("pages_reach_the_public_web_and_nothing_else_through_slirp4netns", || {
+        reach_only_the_public_web("slirp4netns")
+    });
+}
+
+fn reach_only_the_public_web(egress: &str) {
+    let requests = build_the_world();
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    let host = || shell("ip route show table all | grep -v '::'; ip rule; ip -brief link");
+    let before = host();
+    write_list(folder, &["good", "nosy", "other"]);
+    failure(folder, "crawl --out crawl --sites sites", 2);
+    let line =
+        format!("crawl --out crawl --web internet --sites sites --pages 2 --visits 1 --screenshots {QUICK}");
+    json(folder, &format!("{line} --egress {egress}"));
+    // A crawl resumes through the way out that it began with.
+    json(folder, &format!("{line} --unmonitored 1"));
+    let dataset = Dataset::open(&folder.join("crawl")).unwrap();
+    assert_eq!(
+        (&dataset.pages[..], dataset.entries.len()),
+        (&["good.example".into(), "nosy.example".into()][..], 3)
+    );
+    assert!(
+        !dataset.manifest.unwrap().synthetic
+            && dataset.attempts.iter().any(|attempt| attempt.title == "=Nosy")
+    );
+    assert!(fs::read(folder.join("crawl/screenshots/1-0.jpg")).unwrap().starts_with(&[0xFF, 0xD8]));
+
+    // The browser's own guards apply only to what a page asks for; these are asked for outright.
+    fs::write(
+        folder.join("sites"),
+        OFF_LIMITS
+            .iter()
+            .chain(&["inside.example"])
+            .map(|host| format!("http://{host}\n"))
+            .collect::<String>(),
+    )
+    .unwrap();
+    failure(
+        folder,
+        &format!(
+            "crawl --out closed --web internet --sites sites --visits 1 --tunnel plain --pause 0 --timeout 20 --egress {egress}"
+        ),
+        1,
+    );
+    assert!(!fs::read_to_string(folder.join("closed/visits.csv")).unwrap().contains(",ok,"));
+    let requests = requests.lock().unwrap().join("\n");
+    assert!(requests.contains("/after") && !requests.contains("/stolen"), "{requests}");
+    assert!(requests.lines().all(|request| request.starts_with("203.0.113.1 ")), "{requests}");
+    assert_eq!(host(), before);
 }
 
 #[test]
@@ -216,7 +228,8 @@ fn an_openssh_proxy_is_an_external_tunnel() {
 
         write_list(folder.path(), &["good", "other"]);
         let line = "crawl --web internet --sites sites --visits 1 --tunnel external --interface uplink --proxy socks5://127.0.0.1:1080";
-        json(folder.path(), &format!("{line} --filter ip --out crawl"));
+        let summary = json(folder.path(), &format!("{line} --filter ip --out crawl"));
+        assert!(summary["warnings"][0].as_str().unwrap().contains("ethtool -K uplink"), "{summary}");
         let dataset = Dataset::open(&folder.path().join("crawl")).unwrap();
         assert_eq!(
             (dataset.entries.len(), dataset.manifest.unwrap().defence.unwrap()),
@@ -236,6 +249,12 @@ fn an_openssh_proxy_is_an_external_tunnel() {
             failure(folder.path(), &format!("{line} --filter udp --out missed"), 1)
                 .contains("did not go through the tunnel")
         );
+        let message = failure(
+            folder.path(),
+            &format!("{line} --filter ip --capture-buffer 4 --pages 1 --out small"),
+            1,
+        );
+        assert!(message.contains("given up"), "{message}");
         ssh.kill().and_then(|()| ssh.wait()).unwrap();
     });
 }

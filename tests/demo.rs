@@ -31,10 +31,8 @@ fn assert_histories_match_the_log(folder: &Path, dataset: &str) -> bool {
             errors_ms.extend(found.iter().zip(truth).map(|(a, b)| a.abs_diff(*b)));
         }
     }
-    // The log has the planned times, and the quick demo keeps packets up to 50 ms late. Its trace repeats every
-    // 10 ms, so a pause of the machine can move a start by that much.
-    let far = errors_ms.iter().filter(|&&error| error > 5).count();
-    assert!(10 * far <= errors_ms.len() && errors_ms.iter().all(|&error| error <= 50), "{errors_ms:?}");
+    // The crawl retries a visit whose lateness moves a start further, so this holds however the machine pauses.
+    assert!(errors_ms.iter().all(|&error| error <= 25), "{errors_ms:?}");
     logged.visits().iter().any(|history| history.starts_ms[1].windows(2).any(|pair| pair[1] - pair[0] < 900))
 }
 

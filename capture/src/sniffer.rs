@@ -11,6 +11,7 @@ use crate::error::During;
 
 /// The headers alone: all that follows is ciphertext.
 const SNAP_LENGTH: i32 = 128;
+const ETHERNET_MTU: u32 = 1500;
 const FILE_HEADER_BYTES: u64 = 24;
 const RECORD_HEADER_BYTES: u64 = 16;
 /// Holds seconds of a full link, so the capture can be drained at leisure.
@@ -37,6 +38,8 @@ pub(crate) struct Sniffed {
     /// The time of the first packet.
     pub(crate) began: SystemTime,
     pub(crate) drops: u64,
+    /// The packets that are too large to have crossed the link as they were captured.
+    pub(crate) merged: usize,
 }
 
 impl Sniffer {
@@ -107,6 +110,7 @@ impl Sniffer {
         let mut dataset = Dataset::open_with(&path, &options)?;
         let visit = dataset.entries.pop().map(|entry| entry.visit).unwrap_or_default();
         Ok(Sniffed {
+            merged: visit.sizes().iter().filter(|size| size.unsigned_abs() > ETHERNET_MTU).count(),
             visit,
             began: began.unwrap_or(SystemTime::UNIX_EPOCH),
             drops: self.drops()?.wrapping_sub(earlier_drops).into(),

@@ -120,7 +120,7 @@ impl Trial {
         Ok(run)
     }
     fn offer(&self, lane: &Lane, received: &AtomicU64) -> Result<(), Error> {
-        let server = SocketAddr::from((origin_address(0, self.round_trip_ms), PORT));
+        let server = SocketAddr::from((origin_address(0, self.round_trip_ms.into()), PORT));
         let fetch = |listener: &TcpListener, bytes| {
             received.fetch_add(
                 lane.client.run(|| download(listener, bytes).during("download"))?,

@@ -27,7 +27,7 @@ pub enum Status {
     BrowserCrash,
     /// The capture missed packets.
     CaptureDrops,
-    /// The tunnel fell behind its schedule.
+    /// The tunnel fell so far behind its schedule that the visit is spoiled.
     Late,
 }
 
@@ -95,6 +95,14 @@ pub struct Attempt {
     pub end_delay_up_ms: Option<u64>,
     /// The same, down.
     pub end_delay_down_ms: Option<u64>,
+    /// The requests that reached the lab's web.
+    pub requests: Option<u64>,
+    /// Those for which it had no answer.
+    pub missed_requests: Option<u64>,
+    /// The bytes in the bodies of its answers.
+    pub page_bytes: Option<u64>,
+    /// `recorded` or `rebuilt`, and the file that the page was served from.
+    pub recording: String,
 }
 
 impl Attempt {
@@ -106,8 +114,15 @@ impl Attempt {
         }
     }
 
-    fn texts(&mut self) -> [&mut String; 5] {
-        [&mut self.name, &mut self.url, &mut self.title, &mut self.detail, &mut self.other_tabs]
+    fn texts(&mut self) -> [&mut String; 6] {
+        [
+            &mut self.name,
+            &mut self.url,
+            &mut self.title,
+            &mut self.detail,
+            &mut self.other_tabs,
+            &mut self.recording,
+        ]
     }
 }
 

@@ -36,6 +36,6 @@ pub use read::{Label, ReadOptions};
 pub use sites::{Site, Sites};
 pub use spread::Spread;
 pub use table::csv_line;
-pub use text::read as read_text;
+pub use text::{decode as decode_text, read as read_text};
 pub use visit::{Direction, Packet, Visit};
 pub use write::{Destination, Format, MatrixFormat, Recorder, write_atomically};

@@ -84,7 +84,8 @@ impl Manifest {
         }
     }
 
-    pub(crate) fn read(folder: &Path) -> Result<Option<Self>, Error> {
+    /// The manifest of the dataset in `folder`, if it has one.
+    pub fn read(folder: &Path) -> Result<Option<Self>, Error> {
         let path = folder.join(FILE_NAME);
         if path.exists() { Self::parse(&path, &text::read(&path)?).map(Some) } else { Ok(None) }
     }
@@ -132,6 +133,8 @@ impl Manifest {
         flat.extend(
             [&self.parameters, &self.crawl, &self.import, &self.replay].into_iter().flat_map(Clone::clone),
         );
+        // It is for readers, and its words may change.
+        flat.remove("caveat");
         flat
     }
 }

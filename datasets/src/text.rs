@@ -43,7 +43,7 @@ pub(crate) fn checked(path: &Path, bytes: &[u8]) -> Result<String, Error> {
 }
 
 /// Text with `\n` line ends and no byte-order mark. Bytes that are not text become U+FFFD.
-pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let text = match bytes {
         [0xFF, 0xFE, 0, 0, ..] => utf32(bytes, u32::from_le_bytes).into(),
         [0, 0, 0xFE, 0xFF, ..] => utf32(bytes, u32::from_be_bytes).into(),

@@ -158,6 +158,11 @@ fn record(link: &Link, entry: &Entry, recorded: Option<&Attempt>) -> Attempt {
         row.started = recorded.started;
         row.url = recorded.url.clone();
         row.title = recorded.title.clone();
+        row.other_tabs = recorded.other_tabs.clone();
+        row.requests = recorded.requests;
+        row.missed_requests = recorded.missed_requests;
+        row.page_bytes = recorded.page_bytes;
+        row.recording = recorded.recording.clone();
     }
     let loaded_ms = load_ms(entry, recorded);
     let loaded = i64::try_from(loaded_ms).unwrap_or(i64::MAX).saturating_mul(1_000_000);

@@ -6,7 +6,7 @@ use study::{Cell, Row, Subject, Verdict};
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::sections::{glimpses, method, overhead, prospects, verdict};
+use crate::sections::{glimpses, method, overhead, pages, prospects, verdict};
 use crate::{Document, Method};
 
 /// Defences × attacks, the header first.
@@ -67,6 +67,7 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
         Some(attacks(rows)),
         prospects::section(&judged),
         overhead::section(&subjects),
+        pages::section(&subjects),
         Some(method::section(&subjects, method, limits)),
     ];
     Document {

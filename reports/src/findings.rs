@@ -7,7 +7,9 @@ use study::{Subject, Verdict};
 
 use crate::Document;
 use crate::document::Block;
-use crate::sections::{accuracy, deniability, glimpses, histories, method, overhead, prospects, verdict};
+use crate::sections::{
+    accuracy, deniability, glimpses, histories, method, overhead, pages, prospects, verdict,
+};
 
 /// How to repeat a result.
 #[derive(Clone, Debug, Serialize)]
@@ -49,6 +51,7 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
         deniability::section(subjects),
         histories::section(subjects),
         overhead::section(subjects),
+        pages::section(subjects),
         Some(method::section(subjects, method, limits)),
     ];
     Document {

@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use capture::{Browser, CrawlSettings, External, Lab, Progress, Summary, Web};
+use capture::{Browser, CrawlSettings, Egress, External, Lab, Progress, Summary, Web};
 use clap::{ValueEnum, value_parser};
 use indicatif::{HumanDuration, ProgressBar};
 use signal_hook::consts::{SIGINT, SIGTERM};
+use study::words::{count, percent};
 
 use crate::console::Console;
 use crate::options::{LabOptions, Shaping, number_within};
@@ -27,20 +28,27 @@ enum Tunnel {
     External,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum WayOut {
+    Passt,
+    Slirp4netns,
+}
+
 /// Fetch pages with a real browser through a live tunnel, and capture the link
 #[derive(clap::Args)]
 #[command(
     after_help = "Run the same command again to resume.\n\nExamples:\n  wfeval crawl --out crawl/ --pages 20 --visits 10\n  \
+                        wfeval crawl --out recorded/ --web recordings/ --visits 10\n  \
                         wfeval crawl --out real/ --web internet --sites tranco.csv --pages 100"
 )]
 pub(crate) struct Crawl {
     /// The dataset's folder
     #[arg(long, value_name = "DATASET")]
     out: PathBuf,
-    /// Generated sites; the real web; or a folder with a static site in each subfolder
-    #[arg(long, default_value = "builtin", value_name = "builtin|internet|DIR")]
+    /// Generated sites; the real web; HAR or WARC files; or a folder with a static site in each subfolder
+    #[arg(long, default_value = "builtin", value_name = "builtin|internet|PATH")]
     web: PathBuf,
-    /// The sites for --web internet: `rank,domain` rows, domains or URLs
+    /// The sites to fetch from the real web, or to pick from recordings: `rank,domain` rows, domains or URLs
     #[arg(long, value_name = "FILE")]
     sites: Option<PathBuf>,
     /// What carries the pages
@@ -58,9 +66,9 @@ pub(crate) struct Crawl {
     /// Make only every Nth round of visits, starting with the Ith; I counts from 1
     #[arg(long, default_value = "1/1", value_name = "I/N", value_parser = shard)]
     shard: (u64, u64),
-    /// Visits at a time; an external tunnel takes one
-    #[arg(long, default_value_t = 8, value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
-    lanes: u16,
+    /// Visits at a time; an external tunnel takes one [default: as many as the machine has room for]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
+    lanes: Option<u16>,
     /// Pages opened in one visit: its own, then others at random
     #[arg(long, default_value_t = 1, value_name = "N", value_parser = value_parser!(u8).range(1..=16))]
     tabs: u8,
@@ -73,9 +81,15 @@ pub(crate) struct Crawl {
     /// How long a page may take to load
     #[arg(long, default_value_t = 120, value_name = "SECONDS", value_parser = value_parser!(u64).range(1..=3600))]
     timeout: u64,
-    /// Retry a visit if over 1 % of its packets left later than this
-    #[arg(long, default_value_t = 2, value_name = "MS")]
-    max_lateness: u32,
+    /// Retry a visit if over 1 % of its packets left later than this [default: only if lateness changed its history]
+    #[arg(long, value_name = "MS")]
+    max_lateness: Option<u32>,
+    /// What the browser calls itself [default: HeadlessChrome]
+    #[arg(long, value_name = "TEXT", value_parser = user_agent)]
+    user_agent: Option<String>,
+    /// What carries the lab's packets to the real web [default: passt, if it is installed]
+    #[arg(long, value_name = "PROGRAM")]
+    egress: Option<WayOut>,
     /// Keep a picture of each page in screenshots/
     #[arg(long)]
     screenshots: bool,
@@ -136,6 +150,12 @@ fn proxy(text: &str) -> Result<String, &'static str> {
     }
 }
 
+fn user_agent(text: &str) -> Result<String, &'static str> {
+    let is_valid =
+        (1..=1000).contains(&text.trim().len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    if is_valid { Ok(text.trim().into()) } else { Err("must be 1 to 1000 printable ASCII characters") }
+}
+
 impl Crawl {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         let settings = self.settings(console)?;
@@ -159,31 +179,29 @@ impl Crawl {
 
     fn settings(&self, console: &Console) -> Result<CrawlSettings> {
         let mut settings = CrawlSettings::default();
-        settings.web = match (self.web.to_str(), &self.sites) {
-            (Some("internet"), Some(list)) => {
-                let list = datasets::Sites::open(list)?;
-                console.warn(&list.warnings);
-                Web::Internet(list.sites)
-            }
-            (Some("internet"), None) | (_, Some(_)) => {
-                return Err(wrong_call(
-                    "--web internet and --sites go together; nothing else lets a packet leave the lab",
-                ));
-            }
-            (Some("builtin"), _) => Web::Builtin,
-            _ => Web::Folder(self.web.clone()),
-        };
+        settings.web = self.web(console)?;
         settings.shaping = Some(self.shaping.parameters()?).filter(|_| self.tunnel == Tunnel::Seculink);
-        (settings.pages, settings.unmonitored, settings.visits, settings.shard) =
-            (self.pages, self.unmonitored, self.visits, self.shard);
-        (settings.tabs, settings.tab_gap, settings.lanes) =
-            (self.tabs.into(), Duration::from_millis(self.tab_gap), self.lanes.into());
-        (settings.pause, settings.timeout) =
-            (Duration::from_secs(self.pause), Duration::from_secs(self.timeout));
-        (settings.max_lateness, settings.seed) =
-            (Duration::from_millis(self.max_lateness.into()), console.seed);
-        (settings.screenshots, settings.capture_buffer_kib) = (self.screenshots, self.capture_buffer);
-        (settings.link.megabits_per_second, settings.link.loss) = (self.link.link_rate, self.link.link_loss);
+        settings.pages = self.pages;
+        settings.unmonitored = self.unmonitored;
+        settings.visits = self.visits;
+        settings.shard = self.shard;
+        settings.tabs = self.tabs.into();
+        settings.tab_gap = Duration::from_millis(self.tab_gap);
+        settings.lanes = self.lanes.map_or(settings.lanes, usize::from);
+        settings.pause = Duration::from_secs(self.pause);
+        settings.timeout = Duration::from_secs(self.timeout);
+        settings.max_lateness =
+            self.max_lateness.map_or(settings.max_lateness, |ms| Duration::from_millis(ms.into()));
+        settings.seed = console.seed;
+        settings.screenshots = self.screenshots;
+        settings.capture_buffer_kib = self.capture_buffer;
+        settings.user_agent.clone_from(&self.user_agent);
+        settings.egress = self.egress.map(|way| match way {
+            WayOut::Passt => Egress::Passt,
+            WayOut::Slirp4netns => Egress::Slirp4netns,
+        });
+        settings.link.megabits_per_second = self.link.link_rate;
+        settings.link.loss = self.link.link_loss;
         settings.link.delay = Duration::from_millis(self.link.link_delay);
         if self.shard.1 > self.visits {
             return Err(wrong_call(
@@ -191,15 +209,41 @@ impl Crawl {
             ));
         }
         if let ExternalOptions { interface: Some(interface), filter, proxy } = &self.external {
-            if self.tunnel != Tunnel::External || self.sites.is_none() {
+            if self.tunnel != Tunnel::External || !matches!(settings.web, Web::Internet(_)) {
                 return Err(wrong_call(
                     "--interface needs --tunnel external, and that needs --web internet and --sites",
                 ));
             }
+            let filter = filter.as_deref().unwrap_or("");
             settings.external =
-                Some(External::open(interface, filter.as_deref().unwrap_or(""), proxy.as_deref())?);
+                Some(External::open_with_buffer(interface, filter, proxy.as_deref(), self.capture_buffer)?);
         }
         Ok(settings)
+    }
+
+    fn web(&self, console: &Console) -> Result<Web> {
+        let misplaced = || {
+            wrong_call(
+                "--web internet needs --sites, and --sites needs that or recordings; nothing else lets a packet leave the lab",
+            )
+        };
+        match (self.web.to_str(), &self.sites) {
+            (Some("builtin"), None) => return Ok(Web::Builtin),
+            (Some("builtin"), Some(_)) | (Some("internet"), None) => return Err(misplaced()),
+            _ => {}
+        }
+        let list = self.sites.as_deref().map(datasets::Sites::open).transpose()?;
+        list.iter().for_each(|list| console.warn(&list.warnings));
+        let web = match list.map(|list| list.sites) {
+            Some(sites) if self.web.to_str() == Some("internet") => Web::Internet(sites),
+            sites => Web::at(&self.web, sites.as_deref())?,
+        };
+        match &web {
+            Web::Recorded(recordings) => console.warn(recordings.warnings()),
+            Web::Folder(_) if self.sites.is_some() => return Err(misplaced()),
+            _ => {}
+        }
+        Ok(web)
     }
 }
 
@@ -211,13 +255,18 @@ pub(super) fn crawl(
     folder: &Path,
     bar: &ProgressBar,
 ) -> Result<Summary> {
-    let crawl = capture::Crawl::open(lab, browser, settings, folder)?;
+    let shape = settings.shaping.as_ref().map(study::trace_shape);
+    let mut crawl = capture::Crawl::open(lab, browser, settings, folder)?;
+    if let Some(shape) = shape {
+        crawl = crawl.recovering_with(Box::new(move |visit| shape.recover(visit).starts_ms));
+    }
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, crawl.stop_flag())?;
     }
     let logged = AtomicU64::new(0);
     let summary = crawl.run(|Progress { planned, good, retried, given_up, seconds, .. }| {
-        let (done, period) = (good + given_up, seconds as u64 / LOG_EVERY);
+        let done = good + given_up;
+        let period = seconds as u64 / LOG_EVERY;
         bar.set_length(planned as u64);
         bar.set_position(done as u64);
         bar.set_message(format!("({retried} retried)"));
@@ -235,7 +284,9 @@ pub(super) fn crawl(
     });
 
     bar.finish_and_clear();
-    Ok(summary?)
+    let summary = summary?;
+    console.warn(&summary.warnings);
+    Ok(summary)
 }
 
 /// Lets signals end the process again, once every crawl is over.
@@ -253,7 +304,15 @@ pub(super) fn describe(folder: &Path, summary: &Summary) -> Vec<String> {
         summary.visits
     )];
     lines.extend((good > 0).then(|| {
-        format!("That took {seconds:.0} s: {:.0} good visits an hour", good as f64 * 3600.0 / seconds)
+        format!(
+            "That took {seconds:.0} s in up to {}: {:.0} good visits an hour",
+            count(summary.lanes, "lane"),
+            good as f64 * 3600.0 / seconds
+        )
+    }));
+    lines.extend((summary.missed_requests > 0).then(|| {
+        let share = percent(summary.missed_requests as f64 / summary.requests as f64);
+        format!("The lab's web had no answer to {share} of {}", count(summary.requests as usize, "request"))
     }));
     lines
         .extend(summary.failures.iter().map(|(status, count)| format!("Failed attempts, {status}: {count}")));

@@ -1,5 +1,4 @@
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use capture::{Browser, CrawlSettings, Lab};
@@ -91,7 +90,6 @@ impl Demo {
         let mut settings = CrawlSettings::default();
         settings.pages = if self.quick { 3 } else { 8 };
         settings.visits = if self.quick { 4 } else { 10 };
-        settings.lanes = if self.quick { 3 } else { 10 };
         settings.seed = seed;
         let mut shaping = tunnel::Settings::default();
         if self.quick {
@@ -99,8 +97,6 @@ impl Demo {
             shaping.trace_packets = 300;
             shaping.gamma = 32.0;
             shaping.zeta = 0.005;
-            // It has to pass on a busy machine, and nobody quotes its figures.
-            settings.max_lateness = Duration::from_millis(50);
         }
         let parameters = shaping.check().expect("the demo's settings are valid");
         settings.shaping = Some(parameters.clone());
@@ -118,7 +114,6 @@ fn crawl_both(
 ) -> Result<()> {
     let mut plain = shaped.clone();
     plain.shaping = None;
-    plain.lanes = 3;
     let bars = MultiProgress::new();
     let summaries = std::thread::scope(|scope| {
         let start = |name: &'static str, settings, folder| {

@@ -5,6 +5,7 @@ mod cells;
 mod compare;
 pub mod deniability;
 mod glimpse;
+mod lateness;
 mod losses;
 mod outcome;
 mod recovery;
@@ -12,6 +13,7 @@ mod statistics;
 mod subject;
 mod tune;
 mod verdict;
+mod weights;
 pub mod words;
 
 use std::path::PathBuf;
@@ -20,12 +22,14 @@ pub use attack::{Observer, apply, attack, contrast};
 pub use cells::DEFAULT_COPIES;
 pub use compare::{Comparison, Row, comparison_headline, failures};
 pub use glimpse::Glimpse;
+pub use lateness::Lateness;
 pub use losses::Losses;
 pub use outcome::{Cell, Outcome, describe_evaluation};
 pub use recovery::{Recovery, recorded_settings, recover, trace_shape};
 pub use subject::{Data, Provenance, Subject};
 pub use tune::{Candidate, Search, TraceLength, Tuning, trace};
 pub use verdict::{Finding, REPLAYED, Verdict, neural_caveat, origin_limits};
+pub use weights::Weights;
 
 /// Why a job could not be done.
 #[derive(Debug, thiserror::Error)]

@@ -7,7 +7,7 @@ use packing::Analysis;
 use serde::Serialize;
 
 use crate::deniability::TickPoint;
-use crate::{Glimpse, Losses, Outcome, Verdict};
+use crate::{Glimpse, Lateness, Losses, Outcome, Verdict, Weights};
 
 /// A dataset, and where it comes from.
 #[derive(Clone, Debug)]
@@ -24,6 +24,8 @@ impl Data {
         let provenance = Provenance {
             warnings: dataset.warnings.clone(),
             losses: Losses::of(&dataset.attempts),
+            weights: Weights::of(&dataset.attempts),
+            lateness: Lateness::of(&dataset),
             ..Provenance::new(path, dataset.manifest.clone())
         };
         Self { dataset, provenance }
@@ -46,6 +48,10 @@ pub struct Provenance {
     pub warnings: Vec<String>,
     /// What its crawl lost, if anything.
     pub losses: Option<Losses>,
+    /// How heavy its pages are, if it was crawled.
+    pub weights: Option<Weights>,
+    /// How punctual its tunnel was, if that was a live one of wfeval's.
+    pub lateness: Option<Lateness>,
 }
 
 impl Provenance {
@@ -58,6 +64,8 @@ impl Provenance {
             filters: Vec::new(),
             warnings: Vec::new(),
             losses: None,
+            weights: None,
+            lateness: None,
         }
     }
 
@@ -69,7 +77,16 @@ impl Provenance {
             Origin::Replayed => "replayed",
             _ => return "imported, origin not recorded".into(),
         };
-        if manifest.synthetic { format!("{origin}, synthetic pages") } else { origin.into() }
+        match self.recorded_pages().or(manifest.synthetic.then_some("synthetic")) {
+            Some(pages) => format!("{origin}, {pages} pages"),
+            None => origin.into(),
+        }
+    }
+
+    /// `recorded`, `rebuilt` or both, if its pages were served from recordings.
+    pub(crate) fn recorded_pages(&self) -> Option<&str> {
+        let crawl = &self.manifest.as_ref()?.crawl;
+        crawl.get("recordings").and(crawl.get("web"))?.as_str()
     }
 
     /// Whether the data says that it was made under a defence.

@@ -1,6 +1,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
+pub(crate) const SHORT_TRACES: &str = "--trace-slots 1000 --trace-packets 300 --gamma 32 --zeta 0.005";
 /// Short traces, and no demand on the machine's punctuality.
 pub(crate) const QUICK: &str =
     "--trace-slots 1000 --trace-packets 300 --gamma 32 --zeta 0.005 --max-lateness 1000";

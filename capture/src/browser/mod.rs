@@ -5,6 +5,7 @@
 
 mod driver;
 mod isolation;
+mod tab;
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::Ipv4Addr;
@@ -12,7 +13,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::sched::{CloneFlags, unshare};
 use serde::{Deserialize, Serialize};
@@ -21,6 +22,7 @@ pub use driver::run_driver;
 
 use crate::error::During;
 use crate::lab::{Namespace, find_program, on_own_thread};
+use crate::web::Opening;
 use crate::{Error, Lab};
 
 /// The one argument with which the program starts itself; it must then call [`run_driver`].
@@ -50,24 +52,33 @@ pub(crate) struct Surroundings {
     pub(crate) authority: Option<String>,
     /// `None` for the host's own.
     pub(crate) resolver: Option<Ipv4Addr>,
+    /// The addresses of hosts that the browser would not ask the resolver about.
+    pub(crate) hosts: Vec<(String, Ipv4Addr)>,
     pub(crate) proxy: Option<String>,
+    pub(crate) user_agent: Option<String>,
     pub(crate) tabs: usize,
 }
 
 /// What a driver is asked to do.
 #[derive(Debug, Serialize, Deserialize)]
 enum Order {
-    Navigate { urls: Vec<String>, gap: Duration },
+    Navigate { openings: Vec<Opening>, gap: Duration },
+    Question,
     Screenshot,
 }
+
 /// What a driver says, a line of JSON at a time.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Report {
     Ready {
         version: String,
     },
+    Reached {
+        tab: usize,
+        stage: Stage,
+    },
     /// Each tab, in order.
-    Loaded(Vec<Loaded>),
+    Answers(Vec<Facts>),
     /// The first tab, as a JPEG.
     Screenshot(Vec<u8>),
     /// The page could not be fetched.
@@ -76,15 +87,29 @@ pub(crate) enum Report {
     Crashed(String),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Loaded {
+/// How far a tab's page has come. A page that moves on to another starts again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Stage {
+    Loading,
+    /// The load event, counted from when the first tab began.
+    Loaded {
+        ms: u64,
+    },
+    /// With or without a load event.
+    Stopped,
+}
+
+/// A page's answers to `question.js`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Facts {
     pub(crate) url: String,
     pub(crate) title: String,
     pub(crate) http_code: u16,
-    /// From when the first tab began.
-    pub(crate) load_ms: u64,
+    /// Whether a known bot wall shows.
     pub(crate) has_challenge: bool,
     pub(crate) is_blank: bool,
+    /// When it says that it will go to another address.
+    pub(crate) refresh_seconds: Option<u64>,
 }
 
 /// A browser that has been seen to start in the lab.
@@ -153,8 +178,12 @@ impl Browser {
             output.lines().map_while(parse).try_for_each(|report| sender.send(report))
         });
         let mut window = Window { driver, reports };
-        let (program, certutil) = (self.program.clone(), self.certutil.clone());
-        window.tell(&Setup { program, certutil, real_root: lab.real_root, surroundings });
+        window.tell(&Setup {
+            program: self.program.clone(),
+            certutil: self.certutil.clone(),
+            real_root: lab.real_root,
+            surroundings,
+        });
         Ok(match window.next_report(START_LIMIT) {
             Some(Report::Ready { version }) => Ok((window, version)),
             Some(Report::Crashed(cause)) => Err(cause),
@@ -170,20 +199,29 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    /// Starts loading each URL in a tab of its own, `gap` apart. The outcome is the next report.
-    pub(crate) fn navigate(&mut self, urls: &[String], gap: Duration) {
-        self.tell(&Order::Navigate { urls: urls.into(), gap });
+    /// Opens each page in a tab of its own, `gap` apart. Reports follow as they load.
+    pub(crate) fn navigate(&mut self, openings: Vec<Opening>, gap: Duration) {
+        self.tell(&Order::Navigate { openings, gap });
+    }
+
+    /// Asks what the pages have come to. Their answers are a later report.
+    pub(crate) fn question(&mut self) {
+        self.tell(&Order::Question);
     }
 
     /// `None` if the browser does not manage one in time.
     pub(crate) fn screenshot(mut self) -> Option<Vec<u8>> {
         self.tell(&Order::Screenshot);
-        if let Report::Screenshot(picture) = self.next_report(SCREENSHOT_LIMIT)? {
-            Some(picture)
-        } else {
-            None
+        let deadline = Instant::now() + SCREENSHOT_LIMIT;
+        loop {
+            match self.next_report(deadline.checked_duration_since(Instant::now())?)? {
+                Report::Screenshot(picture) => return Some(picture),
+                Report::Crashed(_) => return None,
+                _ => {}
+            }
         }
     }
+
     /// `None` if there is none within `limit`.
     pub(crate) fn next_report(&self, limit: Duration) -> Option<Report> {
         match self.reports.recv_timeout(limit) {

@@ -8,19 +8,21 @@ use std::time::{Duration, SystemTime};
 use datasets::{Attempt, Direction, Histories, History, Status, Visit, write_atomically};
 use tunnel::live::Log;
 
+use super::lateness::Schedule;
 use super::plan::Task;
-use super::watch::{self, Watched};
-use super::{Crawl, Link};
+use super::settling::Watched;
+use super::{Crawl, Link, watch};
 use crate::Error;
 use crate::browser::{Surroundings, Window};
 use crate::error::During;
 use crate::lab::{CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings};
 use crate::sniffer::{Sniffed, Sniffer};
-use crate::web::Server;
+use crate::web::{Served, Server, Together};
 
 pub(super) const PCAPS: &str = "pcaps";
 
 /// Why an attempt is not a good visit.
+#[derive(Debug, PartialEq)]
 pub(super) struct Failure(pub(super) Status, pub(super) String);
 
 pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error> {
@@ -40,7 +42,8 @@ pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error>
             .during(format_args!("write {}", pcap.display()))
             .map(|()| (attempt, visit)),
         Err(Failure(status, detail)) => {
-            (attempt.status, attempt.detail) = (status, detail);
+            attempt.status = status;
+            attempt.detail = detail;
             Ok((attempt, Visit::default()))
         }
     }
@@ -59,6 +62,7 @@ fn in_the_lab(
     pcap: &Path,
 ) -> Result<Result<Visit, Failure>, Error> {
     let settings = &crawl.settings;
+    let content = crawl.pages.content(task)?;
     let turn = crawl.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
     if crawl.is_stopping() {
         return Err(Error::Stopped);
@@ -70,17 +74,15 @@ fn in_the_lab(
         ..LaneSettings::default()
     };
     let mut lane = Lane::build(crawl.lab, &lane_settings)?;
-    let content = (!settings.is_outside()).then(|| crawl.pages.content(task));
-    let _server = content
-        .as_ref()
-        .map(|content| Server::start(&lane.web, &crawl.authority, Arc::clone(content)))
-        .transpose()?;
-    let authority = content.as_ref().map(|_| crawl.authority.pem());
-    let launched = crawl.browser.launch(
-        crawl.lab,
-        Some(&lane.client),
-        Surroundings { authority, resolver: Some(lane.resolver), proxy: None, tabs: settings.tabs },
-    )?;
+    let server =
+        content.map(|web| Server::start(&lane.web, Arc::clone(&crawl.authority), web)).transpose()?;
+    let surroundings = Surroundings {
+        authority: server.as_ref().map(|_| crawl.authority.pem()),
+        resolver: Some(lane.resolver),
+        hosts: server.as_ref().map_or(Vec::new(), |server| server.web().unnamed_hosts()),
+        ..settings.surroundings()
+    };
+    let launched = crawl.browser.launch(crawl.lab, Some(&lane.client), surroundings)?;
     drop(turn);
     let mut window = match launched {
         Ok((window, _)) => Some(window),
@@ -91,12 +93,15 @@ fn in_the_lab(
         lane.gateway_a.run(|| Sniffer::start(LINK_DEVICE, "udp", settings.capture_buffer_kib))?;
     sniffer.record(pcap)?;
     let mut user_packets = 0;
-    let watched = watch::load(crawl, task, &mut window, attempt, || {
+    let openings =
+        server.as_ref().map_or_else(|| crawl.pages.openings(task), |server| server.web().openings());
+    let watched = watch::load(crawl, openings, &mut window, attempt, || {
         sniffer.drain()?;
         let status = lane.status();
         let total = status.iter().map(|end| end.totals.arrived + end.totals.real).sum();
         Ok(Watched {
             moved: std::mem::replace(&mut user_packets, total) != total,
+            expected: server.as_ref().is_some_and(Server::expects_more),
             resting: Some(status.iter().all(|end| end.resting)),
         })
     })?;
@@ -106,24 +111,37 @@ fn in_the_lab(
     photograph(crawl, window, attempt)?;
     let sniffed = sniffer.finish(&[CLIENT_LINK_ADDRESS.into()])?;
     let counted = count(attempt, &sniffed);
+    note_tunnel(attempt, &logs);
+    if let Some(Served { requests, missed, bytes }) = server.as_ref().map(Server::served) {
+        attempt.requests = Some(requests);
+        attempt.missed_requests = Some(missed);
+        attempt.page_bytes = Some(bytes);
+    }
+    let starts_ms = logged_starts(&sniffed, &logs);
+    let verdict = watched
+        .and(counted)
+        .and_then(|()| check_capture(crawl, attempt, &logs))
+        .and_then(|()| check_lateness(crawl, attempt, &sniffed.visit, &starts_ms))
+        .and_then(|()| server.map_or(Ok(()), |server| check_requests(server.web())));
+    if verdict.is_ok() && settings.shaping.is_some() {
+        keep_tunnel_log(crawl, attempt, starts_ms)?;
+    }
+    Ok(verdict.map(|()| sniffed.visit))
+}
+
+fn note_tunnel(attempt: &mut Attempt, logs: &[Log; 2]) {
     let [up, down] = logs.each_ref().map(|log| log.status);
-    (attempt.dummies_up, attempt.dummies_down) = (Some(up.totals.dummies()), Some(down.totals.dummies()));
+    attempt.dummies_up = Some(up.totals.dummies());
+    attempt.dummies_down = Some(down.totals.dummies());
     [attempt.wait_up_us, attempt.wait_down_us] =
         [up, down].map(|end| Some((end.totals.mean_delay_ms() * 1e3) as u64));
     attempt.lateness_p99_us = (up.totals.traces > 0).then(|| up.lateness_p99_us.max(down.lateness_p99_us));
-    let verdict = watched
-        .and(counted)
-        .and_then(|()| judge(crawl, attempt, &logs, content.map_or(0, |content| content.unrequested())));
-    if verdict.is_ok() && settings.shaping.is_some() {
-        keep_tunnel_log(crawl, attempt, &sniffed, &logs)?;
-    }
-    Ok(verdict.map(|()| sniffed.visit))
 }
 
 /// Closes the browser, first taking a picture if that was asked for and the page loaded.
 pub(super) fn photograph(crawl: &Crawl, window: Option<Window>, attempt: &Attempt) -> Result<(), Error> {
     let Some(picture) = window
-        .filter(|_| crawl.settings.screenshots && attempt.load_ms.is_some())
+        .filter(|_| crawl.settings.screenshots && attempt.http_code.is_some())
         .and_then(Window::screenshot)
     else {
         return Ok(());
@@ -134,7 +152,7 @@ pub(super) fn photograph(crawl: &Crawl, window: Option<Window>, attempt: &Attemp
 /// Notes what was captured, and fails if that is not all.
 pub(super) fn count(attempt: &mut Attempt, sniffed: &Sniffed) -> Result<(), Failure> {
     let packets = |direction| Some(sniffed.visit.packets_going(direction).count() as u64);
-    (attempt.packets_up, attempt.packets_down) = (packets(Direction::Up), packets(Direction::Down));
+    [attempt.packets_up, attempt.packets_down] = Direction::BOTH.map(packets);
     attempt.bytes = Some(Direction::BOTH.iter().map(|&direction| sniffed.visit.bytes(direction)).sum());
     attempt.capture_drops = Some(sniffed.drops);
     if sniffed.drops == 0 {
@@ -144,35 +162,59 @@ pub(super) fn count(attempt: &mut Attempt, sniffed: &Sniffed) -> Result<(), Fail
     }
 }
 
-/// Whether the capture of a page that loaded can be trusted.
-fn judge(crawl: &Crawl, attempt: &Attempt, [up, down]: &[Log; 2], unrequested: usize) -> Result<(), Failure> {
-    // The capture is at gateway A, so a link that loses datagrams does so before those down are seen.
-    let is_lossless = crawl.settings.link == Link::default();
-    let missed = attempt.packets_up < Some(up.status.totals.sent)
-        || is_lossless && attempt.packets_down < Some(down.status.totals.sent);
-    let lateness = Duration::from_micros(attempt.lateness_p99_us.unwrap_or(0));
-    if missed {
-        Err(Failure(Status::CaptureDrops, "the capture lacks packets that the tunnel sent".into()))
-    } else if lateness > crawl.settings.max_lateness {
-        Err(Failure(Status::Late, format!("1 % of packets left more than {lateness:?} late")))
-    } else if unrequested > 0 {
-        Err(Failure(Status::LoadError, format!("{unrequested} of the page's objects were never asked for")))
-    } else {
-        Ok(())
+fn check_capture(crawl: &Crawl, attempt: &Attempt, [up, down]: &[Log; 2]) -> Result<(), Failure> {
+    let is_short = attempt.packets_up < Some(up.status.totals.sent)
+        || seen_as_sent(crawl).contains(&Direction::Down)
+            && attempt.packets_down < Some(down.status.totals.sent);
+    if is_short {
+        return Err(Failure(Status::CaptureDrops, "the capture lacks packets that the tunnel sent".into()));
     }
+    Ok(())
 }
 
-/// The true trace starts on the visit's clock, to check history recovery against. No analysis reads them.
-fn keep_tunnel_log(
+/// The capture is at gateway A, so a link that delays or loses datagrams does so before those down are seen.
+fn seen_as_sent(crawl: &Crawl) -> &'static [Direction] {
+    if crawl.settings.link == Link::default() { &Direction::BOTH } else { &[Direction::Up] }
+}
+
+fn check_lateness(
     crawl: &Crawl,
     attempt: &Attempt,
-    sniffed: &Sniffed,
-    logs: &[Log; 2],
-) -> Result<(), Error> {
+    visit: &Visit,
+    starts_ms: &[Vec<u64>; 2],
+) -> Result<(), Failure> {
+    let lateness = Duration::from_micros(attempt.lateness_p99_us.unwrap_or(0));
+    let spoilage = match (&crawl.settings.shaping, &crawl.recover) {
+        _ if crawl.settings.limits_lateness() => (lateness > crawl.settings.max_lateness)
+            .then(|| format!("1 % of packets left more than {lateness:?} late")),
+        (Some(shaping), Some(recover)) => Schedule { starts_ms, offsets_ms: shaping.offsets() }.spoilage(
+            visit,
+            seen_as_sent(crawl),
+            recover,
+        ),
+        _ => None,
+    };
+    spoilage.map_or(Ok(()), |detail| Err(Failure(Status::Late, detail)))
+}
+
+fn check_requests(web: &Together) -> Result<(), Failure> {
+    if web.fell_short() {
+        let detail = format!("{} of the page's objects were never asked for", web.unrequested());
+        return Err(Failure(Status::LoadError, detail));
+    }
+    Ok(())
+}
+
+/// The true trace starts, on the visit's clock.
+fn logged_starts(sniffed: &Sniffed, logs: &[Log; 2]) -> [Vec<u64>; 2] {
     let millis = |start: &SystemTime| {
         (start.duration_since(sniffed.began).unwrap_or_default().as_secs_f64() * 1e3).round() as u64
     };
-    let starts_ms = logs.each_ref().map(|log| log.trace_starts.iter().map(millis).collect());
+    logs.each_ref().map(|log| log.trace_starts.iter().map(millis).collect())
+}
+
+/// To check history recovery against. No analysis reads it.
+fn keep_tunnel_log(crawl: &Crawl, attempt: &Attempt, starts_ms: [Vec<u64>; 2]) -> Result<(), Error> {
     let mut csv = Vec::new();
     let history = History { page: attempt.name.clone(), visit: attempt.visit, starts_ms };
     Histories::new(vec![history]).write_csv(&mut csv).during("write the tunnel's log")?;

@@ -11,7 +11,8 @@ use datasets::{Attempt, Status, Visit};
 use super::Crawl;
 use super::attempt::{self, Failure};
 use super::plan::Task;
-use super::watch::{self, LINGER, POLL, QUIET, Watched};
+use super::settling::{LINGER, QUIET, Watched};
+use super::watch::{self, POLL};
 use crate::Error;
 use crate::browser::Surroundings;
 use crate::error::During;
@@ -35,10 +36,20 @@ impl fmt::Debug for External {
 impl External {
     /// Must come before [`Lab::enter`](crate::Lab::enter), which gives up the right to capture on the host.
     pub fn open(interface: &str, filter: &str, proxy: Option<&str>) -> Result<Self, Error> {
+        Self::open_with_buffer(interface, filter, proxy, BUFFER_KIB)
+    }
+
+    /// As [`open`](Self::open), with a kernel buffer of this size for the capture.
+    pub fn open_with_buffer(
+        interface: &str,
+        filter: &str,
+        proxy: Option<&str>,
+        buffer_kib: u32,
+    ) -> Result<Self, Error> {
         let fix =
             "Check --interface and --filter; capturing needs root, or `sudo setcap cap_net_raw=ep` on wfeval";
         let sniffer =
-            Sniffer::start(interface, filter, BUFFER_KIB).map_err(|cause| Error::missing(cause, fix))?;
+            Sniffer::start(interface, filter, buffer_kib).map_err(|cause| Error::missing(cause, fix))?;
         Ok(Self {
             interface: interface.into(),
             filter: filter.into(),
@@ -55,21 +66,21 @@ impl External {
         pcap: &Path,
     ) -> Result<Result<Visit, Failure>, Error> {
         let mut sniffer = self.sniffer.lock().unwrap_or_else(PoisonError::into_inner);
-        let surroundings =
-            Surroundings { proxy: self.proxy.clone(), tabs: crawl.settings.tabs, ..Surroundings::default() };
+        let surroundings = Surroundings { proxy: self.proxy.clone(), ..crawl.settings.surroundings() };
         let mut window = match crawl.browser.launch(crawl.lab, None, surroundings)? {
             Ok((window, _)) => Some(window),
             Err(cause) => return Ok(Err(Failure(Status::BrowserCrash, cause))),
         };
         // A defence that never falls silent gets its visits all the same, after a wait.
-        let (began, mut last_packet) = (Instant::now(), Instant::now());
+        let began = Instant::now();
+        let mut last_packet = began;
         while last_packet.elapsed() < QUIET && began.elapsed() < LINGER && !crawl.is_stopping() {
             std::thread::sleep(POLL);
             last_packet = if sniffer.drain()? > 0 { Instant::now() } else { last_packet };
         }
         sniffer.record(pcap)?;
-        let watched = watch::load(crawl, task, &mut window, attempt, || {
-            Ok(Watched { moved: sniffer.drain()? > 0, resting: None })
+        let watched = watch::load(crawl, crawl.pages.openings(task), &mut window, attempt, || {
+            Ok(Watched { moved: sniffer.drain()? > 0, expected: false, resting: None })
         })?;
         let sniffed = sniffer.finish(&own_addresses()?)?;
         attempt::photograph(crawl, window, attempt)?;
@@ -80,6 +91,15 @@ impl External {
                 self.interface
             );
             return Err(Error::missing(cause, "Check --interface, --filter and --proxy"));
+        }
+        if sniffed.merged > 0 {
+            attempt.detail =
+                format!("{} packets are over 1500 bytes, probably merged by offloading", sniffed.merged);
+            crawl.warn(format!(
+                "some packets are over 1500 bytes, probably merged by offloading, and were not so on the wire. \
+                 Run `sudo ethtool -K {} gro off gso off tso off`, and crawl into a new folder",
+                self.interface
+            ));
         }
         Ok(watched.and(counted).map(|()| sniffed.visit))
     }

@@ -2,9 +2,12 @@
 
 mod attempt;
 mod external;
+mod lanes;
+mod lateness;
 mod pages;
 mod plan;
 mod settings;
+mod settling;
 mod watch;
 
 use std::collections::{BTreeMap, HashSet};
@@ -14,16 +17,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use datasets::{Recorder, Status};
+use datasets::{Attempt, Manifest, Recorder, Status, Visit};
 use serde::Serialize;
 
 pub use self::external::External;
+use self::lanes::Lanes;
+pub use self::lateness::Recover;
 use self::pages::Pages;
 use self::plan::{Outcome, Plan, Task};
 pub use self::settings::{CrawlSettings, Link, Web};
 use crate::lab::egress;
 use crate::web::Authority;
-use crate::{Browser, Error, Lab};
+use crate::{Browser, Egress, Error, Lab};
 
 /// More than a busy host takes to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
 const SLOW_WAKING: std::time::Duration = std::time::Duration::from_millis(100);
@@ -59,6 +64,14 @@ pub struct Summary {
     pub pages_given_up: BTreeMap<String, String>,
     /// Whether the run was stopped before its end.
     pub interrupted: bool,
+    /// The most visits that it made at once.
+    pub lanes: usize,
+    /// The requests that the lab's web got in its good visits.
+    pub requests: u64,
+    /// Those for which there was no answer.
+    pub missed_requests: u64,
+    /// What a user should know of its visits.
+    pub warnings: Vec<String>,
 }
 
 /// A crawl that is ready to start or resume.
@@ -68,9 +81,10 @@ pub struct Crawl<'a> {
     settings: CrawlSettings,
     pages: Pages,
     folder: PathBuf,
-    authority: Authority,
-    /// slirp4netns, if the lab's tunnel leads to the real web.
-    egress: Option<PathBuf>,
+    authority: Arc<Authority>,
+    /// If the lab's tunnel leads to the real web.
+    egress: Option<egress::Program>,
+    recover: Option<Box<Recover>>,
     stopping: Arc<AtomicBool>,
     shared: Mutex<Shared>,
 }
@@ -96,11 +110,12 @@ impl<'a> Crawl<'a> {
                     "Give --web internet",
                 ));
             }
-            (None, true) => Some(egress::find()?),
+            (None, true) => Some(egress::find(settings.egress.or(earlier_egress(folder)?))?),
             _ => None,
         };
         let pages = Pages::new(&settings)?;
-        let recorder = Recorder::open(folder, &settings.manifest(browser, &pages)?)?;
+        let manifest = settings.manifest(browser, &pages, egress.as_ref().map(|program| program.egress))?;
+        let recorder = Recorder::open(folder, &manifest)?;
         let good = || recorder.attempts().iter().filter(|attempt| attempt.status == Status::Ok);
         let changes_sides = |page: Option<u64>, visit| {
             page.map_or(visit < pages.monitored, |page| {
@@ -128,18 +143,23 @@ impl<'a> Crawl<'a> {
             visits: done.len(),
             ..Summary::default()
         };
-        let (shared, authority) = (Mutex::new(Shared { recorder, plan, summary }), Authority::new()?);
         Ok(Self {
             lab,
             browser,
             settings,
             pages,
             folder: folder.into(),
-            authority,
+            authority: Arc::new(Authority::new()?),
             egress,
+            recover: None,
             stopping: Arc::default(),
-            shared,
+            shared: Mutex::new(Shared { recorder, plan, summary }),
         })
+    }
+
+    /// Has a late visit made again if the history that `recover` finds in it differs from the tunnel's log.
+    pub fn recovering_with(self, recover: Box<Recover>) -> Self {
+        Self { recover: Some(recover), ..self }
     }
 
     /// Setting this ends the run within moments. The visits under way are dropped, and made again on resuming.
@@ -154,29 +174,40 @@ impl<'a> Crawl<'a> {
     /// Makes the visits, calling `notify` at the start and after each attempt.
     pub fn run(self, notify: impl Fn(Progress) + Sync) -> Result<Summary, Error> {
         notify(self.shared().summary.progress);
-        // A tunnel that is not ours would mix the lanes' traffic.
-        let (began, lanes) =
-            (Instant::now(), if self.settings.external.is_some() { 1 } else { self.settings.lanes });
+        let began = Instant::now();
         let is_strict = self.settings.shaping.is_some() && self.settings.max_lateness < SLOW_WAKING;
         let _awake = is_strict.then(|| self.lab.cores.stay_awake());
+        let lanes = match self.settings.lanes {
+            // A tunnel that is not ours would mix the lanes' traffic.
+            _ if self.settings.external.is_some() => Lanes::fixed(1, self.lab.cores),
+            0 => Lanes::for_this_machine(self.lab.cores, is_strict),
+            count => Lanes::fixed(count, self.lab.cores),
+        };
         std::thread::scope(|scope| {
             // Only the first failure counts: it stops the other lanes, and Ctrl-C fails what they had started.
             let work = || {
-                self.run_lane(began, &notify).or_else(|error| {
+                self.run_lane(&lanes, began, &notify).or_else(|error| {
                     if self.stopping.swap(true, Ordering::Relaxed) { Ok(()) } else { Err(error) }
                 })
             };
-            let lanes: Vec<_> = (0..lanes).map(|_| scope.spawn(work)).collect();
-            lanes.into_iter().try_for_each(|lane| crate::returned(lane.join()))
+            let threads: Vec<_> = (0..lanes.most).map(|_| scope.spawn(work)).collect();
+            threads.into_iter().try_for_each(|lane| crate::returned(lane.join()))
         })?;
-        Ok(Summary { interrupted: self.is_stopping(), ..self.shared().summary.clone() })
+        Ok(Summary { interrupted: self.is_stopping(), lanes: lanes.peak(), ..self.shared().summary.clone() })
     }
 
     fn shared(&self) -> MutexGuard<'_, Shared> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn run_lane(&self, began: Instant, notify: &impl Fn(Progress)) -> Result<(), Error> {
+    fn warn(&self, warning: String) {
+        let warnings = &mut self.shared().summary.warnings;
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
+    fn run_lane(&self, lanes: &Lanes, began: Instant, notify: &impl Fn(Progress)) -> Result<(), Error> {
         self.lab.cores.work();
         // Each lane has the lab's web to itself.
         let sites = |task| {
@@ -188,34 +219,53 @@ impl<'a> Crawl<'a> {
                 .collect()
         };
         while self.shared().plan.remaining() > 0 && !self.is_stopping() {
-            let task = self.shared().plan.take(began.elapsed(), sites);
-            let Some(task) = task else {
+            let task = lanes.enter(|| self.shared().plan.take(began.elapsed(), sites));
+            let Some((task, _turn)) = task else {
                 std::thread::sleep(4 * watch::POLL);
                 continue;
             };
             let (attempt, visit) = attempt::make(self, task)?;
-            let (status, name, detail) = (attempt.status, attempt.name.clone(), attempt.detail.clone());
-            let Shared { recorder, plan, summary } = &mut *self.shared();
-            recorder.record(attempt, &visit)?;
-            match plan.settle(task, status, began.elapsed(), sites(task)) {
-                Outcome::Good => {
-                    (summary.progress.good, summary.visits) = (summary.progress.good + 1, summary.visits + 1)
-                }
-                Outcome::Retried => summary.progress.retried += 1,
-                Outcome::VisitGivenUp => summary.progress.given_up += 1,
-                Outcome::PageGivenUp(visits) => {
-                    summary.progress.given_up += visits;
-                    summary.pages_given_up.insert(name, detail);
-                }
-            }
-            if status != Status::Ok {
-                *summary.failures.entry(status.name()).or_default() += 1;
-            }
-            summary.progress.seconds = began.elapsed().as_secs_f64();
-            notify(summary.progress);
+            let mut shared = self.shared();
+            let outcome = shared.plan.settle(task, attempt.status, began.elapsed(), sites(task));
+            shared.record(attempt, &visit, &outcome)?;
+            shared.summary.progress.seconds = began.elapsed().as_secs_f64();
+            notify(shared.summary.progress);
         }
         Ok(())
     }
+}
+
+impl Shared {
+    fn record(&mut self, attempt: Attempt, visit: &Visit, outcome: &Outcome) -> Result<(), Error> {
+        let summary = &mut self.summary;
+        match *outcome {
+            Outcome::Good => {
+                summary.progress.good += 1;
+                summary.visits += 1;
+                summary.requests += attempt.requests.unwrap_or(0);
+                summary.missed_requests += attempt.missed_requests.unwrap_or(0);
+            }
+            Outcome::Retried => summary.progress.retried += 1,
+            Outcome::VisitGivenUp => summary.progress.given_up += 1,
+            Outcome::PageGivenUp(visits) => {
+                summary.progress.given_up += visits;
+                summary.pages_given_up.insert(attempt.name.clone(), attempt.detail.clone());
+            }
+        }
+        if attempt.status != Status::Ok {
+            *summary.failures.entry(attempt.status.name()).or_default() += 1;
+        }
+        Ok(self.recorder.record(attempt, visit)?)
+    }
+}
+
+/// The way out that the crawl in `folder` began with, since the other shapes traffic differently.
+fn earlier_egress(folder: &Path) -> Result<Option<Egress>, Error> {
+    let named = |manifest: Manifest| match manifest.crawl.get("egress") {
+        Some(_) => Egress::Passt,
+        None => Egress::Slirp4netns,
+    };
+    Ok(Manifest::read(folder)?.map(named))
 }
 
 /// What a run that was killed had begun to write.

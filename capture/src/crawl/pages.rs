@@ -1,8 +1,7 @@
 //! The pages of a crawl, by number: their names, addresses and content.
 
 use std::fs;
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
 use datasets::Attempt;
 use rand::SeedableRng;
@@ -12,12 +11,19 @@ use super::plan::Task;
 use super::{CrawlSettings, Web};
 use crate::Error;
 use crate::error::During;
-use crate::web::{Content, Edition, Site, StaticSite, Together};
+use crate::recording::{RecordedPage, Source};
+use crate::web::{Content, Edition, Opening, Rebuilt, Recorded, Site, StaticSite, Together};
 
 struct Page {
     name: String,
-    url: String,
-    folder: Option<PathBuf>,
+    place: Place,
+}
+
+enum Place {
+    Internet(String),
+    Folder(PathBuf),
+    /// Used in turn.
+    Recordings(Vec<Source>),
 }
 
 pub(super) struct Pages {
@@ -28,41 +34,41 @@ pub(super) struct Pages {
     seed: u64,
 }
 
+/// The subfolders of `root`, if each is a static site.
+pub(super) fn static_sites(root: &Path) -> Result<Vec<PathBuf>, Error> {
+    let entries = fs::read_dir(root).during(format_args!("read the sites in {}", root.display()))?;
+    let visible = entries.flatten().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut folders: Vec<PathBuf> = visible.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
+    folders.sort();
+    let empty = folders.iter().map(PathBuf::as_path).find(|folder| !StaticSite::is_at(folder));
+    match empty.or(folders.is_empty().then_some(root)) {
+        Some(folder) => Err(Error::missing(
+            format_args!("there is no site in {}", folder.display()),
+            "Give HAR or WARC files, or a folder in which each subfolder has an index.html",
+        )),
+        None => Ok(folders),
+    }
+}
+
 impl Pages {
     pub(super) fn new(settings: &CrawlSettings) -> Result<Self, Error> {
+        let real = |site: &datasets::Site| Page {
+            name: site.name.clone(),
+            place: Place::Internet(site.url.clone()),
+        };
+        let stored = |folder: PathBuf| Page {
+            name: folder.file_name().unwrap_or_default().to_string_lossy().into(),
+            place: Place::Folder(folder),
+        };
+        let recorded = |page: &RecordedPage| Page {
+            name: page.name.clone(),
+            place: Place::Recordings(page.sources.clone()),
+        };
         let listed: Vec<Page> = match &settings.web {
             Web::Builtin => Vec::new(),
-            Web::Internet(sites) => sites
-                .iter()
-                .map(|site| Page { name: site.name.clone(), url: site.url.clone(), folder: None })
-                .collect(),
-            Web::Folder(root) => {
-                let entries =
-                    fs::read_dir(root).during(format_args!("read the sites in {}", root.display()))?;
-                let is_site = |path: &PathBuf| {
-                    path.is_dir()
-                        && !path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
-                };
-                let mut folders: Vec<PathBuf> =
-                    entries.flatten().map(|entry| entry.path()).filter(is_site).collect();
-                folders.sort();
-                if let Some(folder) = folders
-                    .iter()
-                    .find(|folder| !StaticSite::is_at(folder))
-                    .or(folders.is_empty().then_some(root))
-                {
-                    return Err(Error::missing(
-                        format_args!("there is no site in {}", folder.display()),
-                        "Give a folder in which each subfolder has an index.html",
-                    ));
-                }
-                let page = |(number, folder): (u64, PathBuf)| Page {
-                    name: folder.file_name().unwrap_or_default().to_string_lossy().into(),
-                    url: format!("https://{}/", Site::host(number)),
-                    folder: Some(folder),
-                };
-                (0..).zip(folders).map(page).collect()
-            }
+            Web::Internet(sites) => sites.iter().map(real).collect(),
+            Web::Folder(root) => static_sites(root)?.into_iter().map(stored).collect(),
+            Web::Recorded(recordings) => recordings.pages.iter().map(recorded).collect(),
         };
         let available = if matches!(settings.web, Web::Builtin) { u64::MAX } else { listed.len() as u64 };
         let monitored = settings.pages.min(available);
@@ -89,25 +95,33 @@ impl Pages {
         self.listed.get(page as usize).map_or_else(|| Site::host(page), |page| page.name.clone())
     }
 
-    pub(super) fn url(&self, page: u64) -> String {
-        self.listed
-            .get(page as usize)
-            .map_or_else(|| format!("https://{}/", Site::host(page)), |page| page.url.clone())
+    fn place(&self, page: u64) -> Option<&Place> {
+        self.listed.get(page as usize).map(|page| &page.place)
     }
 
-    /// Who runs the page, roughly: its registered domain.
+    /// Where a visit's tabs go on the real web.
+    pub(super) fn openings(&self, task: Task) -> Vec<Opening> {
+        let opening = |page| match self.place(page)? {
+            Place::Internet(url) => Some(Opening::at(url.clone())),
+            _ => None,
+        };
+        self.tabs(task).into_iter().filter_map(opening).collect()
+    }
+
+    /// Who runs the page.
     pub(super) fn owner(&self, page: u64) -> String {
-        let name = self.name(page);
-        let labels: Vec<&str> = name.split(['/', ':']).next().unwrap_or("").rsplit('.').collect();
-        let is_two_level = matches!(labels[..], [country, kind, ..] if country.len() == 2 && kind.len() <= 3);
-        labels[..labels.len().min(2 + usize::from(is_two_level))].join(".")
+        registered_domain(&self.name(page)).into()
     }
 
     /// A new attempt's row. An unmonitored visit is numbered by its page.
     pub(super) fn attempt(&self, task: Task) -> Attempt {
         let mut attempt = Attempt::default();
-        (attempt.page, attempt.name) =
-            ((task.page < self.monitored).then_some(task.page), self.name(task.page));
+        attempt.page = (task.page < self.monitored).then_some(task.page);
+        attempt.name = self.name(task.page);
+        if let Some(Place::Recordings(sources)) = self.place(task.page) {
+            let source = in_turn(sources, task);
+            attempt.recording = format!("{} from {}", source.kind(), source.file_name());
+        }
         attempt.visit = attempt.page.map_or(task.page, |_| task.round);
         attempt.other_tabs =
             Vec::from_iter(self.tabs(task)[1..].iter().map(|&page| self.name(page))).join(" ");
@@ -134,17 +148,60 @@ impl Pages {
         random
     }
 
-    /// What the lab serves for a visit.
-    pub(super) fn content(&self, task: Task) -> Arc<dyn Content> {
-        let site = |page: u64| -> Arc<dyn Content> {
-            match self.listed.get(page as usize).and_then(|page| page.folder.clone()) {
-                Some(folder) => Arc::new(StaticSite::new(folder, Site::host(page))),
-                None => Arc::new(Edition::new(
+    /// What the lab serves for a visit; `None` if it is to the real web.
+    pub(super) fn content(&self, task: Task) -> Result<Option<Together>, Error> {
+        let mut pages = Vec::<Box<dyn Content>>::new();
+        for page in self.tabs(task) {
+            pages.push(match self.place(page) {
+                None => Box::new(Edition::new(
                     &Site::generate(self.seed, page),
                     &mut self.random(page, task.round),
                 )),
-            }
-        };
-        Arc::new(Together::new(self.tabs(task).into_iter().map(site).collect()))
+                Some(Place::Folder(folder)) => Box::new(StaticSite::new(folder.clone(), Site::host(page))),
+                Some(Place::Recordings(sources)) => match in_turn(sources, task) {
+                    source if source.has_bodies => Box::new(Recorded::new(source.read()?)),
+                    source => Box::new(Rebuilt::new(&source.read()?)),
+                },
+                Some(Place::Internet(_)) => return Ok(None),
+            });
+        }
+        Ok(Some(Together::new(pages)))
+    }
+}
+
+fn in_turn(sources: &[Source], task: Task) -> &Source {
+    &sources[task.round as usize % sources.len()]
+}
+
+/// By the public suffix list. An address, or a name that is itself a suffix, stands for itself.
+fn registered_domain(page: &str) -> &str {
+    let authority = page.split(['/', '?']).next().unwrap_or(page);
+    let has_port = |(_, port): &(&str, &str)| port.parse::<u16>().is_ok();
+    let host =
+        authority.rsplit_once(':').filter(has_port).map_or(authority, |(host, _)| host).trim_end_matches('.');
+    if host.starts_with('[') || host.parse::<std::net::Ipv4Addr>().is_ok() {
+        host
+    } else {
+        psl::domain_str(host).unwrap_or(host)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pages_have_the_owner_that_the_public_suffix_list_gives() {
+        for (page, owner) in [
+            ("www.bmw.de", "bmw.de"),
+            ("shop.bmw.de:8443/a.b/c", "bmw.de"),
+            ("news.bbc.co.uk", "bbc.co.uk"),
+            ("a.alpha.github.io", "alpha.github.io"),
+            ("github.io", "github.io"),
+            ("203.0.113.1:81", "203.0.113.1"),
+            ("[2001:db8::1]/x", "[2001:db8::1]"),
+        ] {
+            assert_eq!(registered_domain(page), owner);
+        }
     }
 }

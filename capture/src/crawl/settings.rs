@@ -1,13 +1,14 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use datasets::{Manifest, Origin, Site};
 use tunnel::Parameters;
 
 use super::External;
-use super::pages::Pages;
+use super::pages::{Pages, static_sites};
+use crate::browser::Surroundings;
 use crate::error::During;
-use crate::{Browser, Error, sniffer};
+use crate::{Browser, Egress, Error, Recordings, sniffer};
 
 /// Where the pages come from.
 #[derive(Clone, Debug, Default)]
@@ -20,6 +21,19 @@ pub enum Web {
     Folder(PathBuf),
     /// These sites, through the host's own connection. Nothing else lets a packet leave the lab.
     Internet(Vec<Site>),
+    /// Recorded pages, served in the lab under their own names.
+    Recorded(Recordings),
+}
+
+impl Web {
+    /// The static sites or the recordings at `path`. `sites` pick and order recordings, and mean nothing otherwise.
+    pub fn at(path: &Path, sites: Option<&[Site]>) -> Result<Self, Error> {
+        match static_sites(path) {
+            Ok(_) => Ok(Self::Folder(path.into())),
+            Err(_) if Recordings::are_at(path) => Recordings::open(path, sites).map(Self::Recorded),
+            Err(error) => Err(error),
+        }
+    }
 }
 
 /// What the link between the gateways does to datagrams, each way.
@@ -58,7 +72,7 @@ pub struct CrawlSettings {
     pub tab_gap: Duration,
     /// The link between the lab's gateways.
     pub link: Link,
-    /// Visits at a time.
+    /// Visits at a time; 0 for as many as the machine has room for.
     pub lanes: usize,
     /// The least time between two visits to one real site.
     pub pause: Duration,
@@ -66,12 +80,17 @@ pub struct CrawlSettings {
     pub seed: u64,
     /// How long a page may take to load.
     pub timeout: Duration,
-    /// The most that the tunnel may be late, at the 99th percentile, in a good visit.
+    /// The most that the tunnel may be late, at the 99th percentile, in a good visit. With [`Duration::MAX`]
+    /// a late visit is good unless [its history is spoiled](crate::Crawl::recovering_with).
     pub max_lateness: Duration,
     /// The kernel's buffer for the capture in the lab.
     pub capture_buffer_kib: u32,
     /// Whether to keep a picture of each page that loaded.
     pub screenshots: bool,
+    /// What the browser calls itself, if not by its own name.
+    pub user_agent: Option<String>,
+    /// The way to the real web; `None` for the one that the crawl began with, or else the best that is installed.
+    pub egress: Option<Egress>,
 }
 
 impl Default for CrawlSettings {
@@ -88,13 +107,15 @@ impl Default for CrawlSettings {
             tabs: 1,
             tab_gap: Duration::from_millis(200),
             link: Link::default(),
-            lanes: 8,
+            lanes: 0,
             pause: Duration::from_secs(10),
             seed: 0,
             timeout: Duration::from_secs(120),
-            max_lateness: Duration::from_millis(2),
+            max_lateness: Duration::MAX,
             capture_buffer_kib: sniffer::BUFFER_KIB,
             screenshots: false,
+            user_agent: None,
+            egress: None,
         }
     }
 }
@@ -104,10 +125,25 @@ impl CrawlSettings {
         matches!(self.web, Web::Internet(_))
     }
 
+    pub(super) fn limits_lateness(&self) -> bool {
+        self.max_lateness < Duration::MAX
+    }
+
+    /// What every browser of the crawl is told.
+    pub(super) fn surroundings(&self) -> Surroundings {
+        Surroundings { user_agent: self.user_agent.clone(), tabs: self.tabs, ..Surroundings::default() }
+    }
+
     /// Holds all that bears on what a visit looks like, so that unlike crawls are neither resumed nor merged.
-    pub(super) fn manifest(&self, browser: &Browser, pages: &Pages) -> Result<Manifest, Error> {
+    pub(super) fn manifest(
+        &self,
+        browser: &Browser,
+        pages: &Pages,
+        egress: Option<Egress>,
+    ) -> Result<Manifest, Error> {
         let mut manifest = Manifest::new(Origin::Live);
-        (manifest.browser, manifest.seed) = (Some(browser.version().into()), self.seed);
+        manifest.browser = Some(browser.version().into());
+        manifest.seed = self.seed;
         manifest.synthetic = matches!(self.web, Web::Builtin);
         let shaping = self.shaping.as_ref().filter(|_| self.external.is_none());
         manifest.defence = Some(
@@ -121,10 +157,12 @@ impl CrawlSettings {
             Web::Builtin => "builtin",
             Web::Folder(_) => "folder",
             Web::Internet(_) => "internet",
+            Web::Recorded(_) => "recorded",
         };
-        let (Link { megabits_per_second, delay, loss }, (shard, shards)) = (self.link, self.shard);
+        let Link { megabits_per_second, delay, loss } = self.link;
+        let (shard, shards) = self.shard;
         let external = self.external.as_ref();
-        let settings: [(&str, Option<toml::Value>); 11] = [
+        let settings: [(&str, Option<toml::Value>); 13] = [
             ("web", Some(web.into())),
             ("sites", pages.digest().map(Into::into)),
             ("shard", (shards > 1).then(|| format!("{shard}/{shards}").into())),
@@ -136,8 +174,17 @@ impl CrawlSettings {
             ("interface", external.map(|external| external.interface.clone().into())),
             ("filter", external.map(|external| external.filter.clone().into())),
             ("proxy", external.and_then(|external| external.proxy.clone()).map(Into::into)),
+            ("user_agent", self.user_agent.clone().map(Into::into)),
+            // Datasets that name none were made through slirp4netns.
+            (
+                "egress",
+                egress.filter(|&egress| egress != Egress::Slirp4netns).map(|egress| egress.name().into()),
+            ),
         ];
         manifest.crawl.extend(settings.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
+        if let Web::Recorded(recordings) = &self.web {
+            manifest.crawl.extend(recordings.facts().map(|(name, value)| (name.into(), value)));
+        }
         Ok(manifest)
     }
 }

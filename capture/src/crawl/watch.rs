@@ -4,17 +4,15 @@ use std::time::{Duration, Instant};
 
 use datasets::{Attempt, Status};
 
-use super::Crawl;
-use super::attempt::Failure;
-use super::plan::Task;
+use super::attempt::{self, Failure};
+use super::settling::{Settling, Step, Watched};
+use super::{Crawl, Web};
 use crate::Error;
-use crate::browser::{Loaded, Report, Window};
+use crate::browser::{Facts, Report, Window};
+use crate::recording::without_secrets;
+use crate::web::Opening;
 
 pub(super) const POLL: Duration = Duration::from_millis(50);
-/// A page is done when it has loaded and sent nothing for this long.
-pub(super) const QUIET: Duration = Duration::from_millis(1500);
-/// A page that keeps talking is closed this long after its load event.
-pub(super) const LINGER: Duration = Duration::from_secs(30);
 /// How the titles of well-known walls and of error pages that claim success begin.
 const WALL_TITLES: [&str; 16] = [
     "just a moment",
@@ -35,74 +33,68 @@ const WALL_TITLES: [&str; 16] = [
     "503 service",
 ];
 
-/// One look at the link.
-pub(super) struct Watched {
-    /// Whether the page's traffic has moved since the last look.
-    pub(super) moved: bool,
-    /// Whether the tunnel has come to rest, if it can be asked.
-    pub(super) resting: Option<bool>,
-}
-
 pub(super) fn load(
     crawl: &Crawl,
-    task: Task,
+    openings: Vec<Opening>,
     window: &mut Option<Window>,
     attempt: &mut Attempt,
     mut look: impl FnMut() -> Result<Watched, Error>,
 ) -> Result<Result<(), Failure>, Error> {
-    let (fail, timeout) = (|status, detail| Ok(Err(Failure(status, detail))), crawl.settings.timeout);
-    let urls: Vec<String> = crawl.pages.tabs(task).into_iter().map(|page| crawl.pages.url(page)).collect();
-    window.iter_mut().for_each(|window| window.navigate(&urls, crawl.settings.tab_gap));
+    let mut settling = Settling::new(openings.len(), crawl.settings.timeout);
+    if let Some(window) = window {
+        window.navigate(openings, crawl.settings.tab_gap);
+    }
     let began = Instant::now();
-    let (mut loaded, mut last_activity) = (None, began);
     while !crawl.is_stopping() {
         std::thread::sleep(POLL);
-        match window.as_ref().and_then(|window| window.next_report(Duration::ZERO)) {
-            Some(Report::Loaded(tabs)) => {
-                attempt.load_ms = tabs.iter().map(|tab| tab.load_ms).max();
-                let Loaded { url, title, http_code, .. } = tabs[0].clone();
-                (attempt.url, attempt.title, attempt.http_code) = (url, title, Some(http_code));
-                if let Some(failure) = tabs.iter().find_map(|tab| objection(tab, crawl.settings.is_outside()))
-                {
-                    return Ok(Err(failure));
+        let now = began.elapsed();
+        while let Some(report) = window.as_ref().and_then(|window| window.next_report(Duration::ZERO)) {
+            match report {
+                Report::Reached { tab, stage } => settling.reached(now, tab, stage),
+                Report::Answers(facts) => settling.answered(now, facts),
+                Report::Unreachable(cause) => return Ok(Err(Failure(Status::LoadError, cause))),
+                Report::Crashed(cause) => return Ok(Err(Failure(Status::BrowserCrash, cause))),
+                Report::Ready { .. } | Report::Screenshot(_) => {}
+            }
+        }
+        let step = settling.step(now, look()?);
+        attempt.load_ms = settling.load_ms;
+        if let Some(facts) = settling.facts() {
+            note(attempt, &facts[0], &crawl.settings.web);
+        }
+        match step {
+            Step::Wait => {}
+            Step::Ask => window.iter_mut().for_each(Window::question),
+            Step::Close => attempt::photograph(crawl, window.take(), attempt)?,
+            Step::Fail(failure) => return Ok(Err(failure)),
+            Step::Done => {
+                if attempt.load_ms.is_none() {
+                    attempt.detail = "the page fell silent without a load event".into();
                 }
-                last_activity = Instant::now();
-                loaded = Some(last_activity);
+                let mut tabs = settling.facts().into_iter().flatten();
+                return Ok(tabs.find_map(|tab| objection(tab, &crawl.settings.web)).map_or(Ok(()), Err));
             }
-            Some(Report::Unreachable(cause)) => return fail(Status::LoadError, cause),
-            Some(Report::Crashed(cause)) => return fail(Status::BrowserCrash, cause),
-            Some(Report::Ready { .. } | Report::Screenshot(_)) | None => {}
-        }
-        let link = look()?;
-        if link.moved {
-            last_activity = Instant::now();
-        }
-        let quiet = last_activity.elapsed() >= QUIET;
-        match (loaded.map(|at| at.elapsed()), link.resting) {
-            (None, _) if began.elapsed() > timeout => {
-                return fail(Status::Timeout, format!("not loaded after {} s", timeout.as_secs()));
-            }
-            (Some(_), None | Some(true)) if quiet => return Ok(Ok(())),
-            (Some(since), None) if since > 2 * LINGER => return Ok(Ok(())),
-            (Some(since), Some(_)) if since > LINGER + timeout => {
-                return fail(Status::Timeout, "the link did not go idle".into());
-            }
-            (Some(since), _) if since > LINGER && !quiet => {
-                super::attempt::photograph(crawl, window.take(), attempt)?;
-            }
-            _ => {}
         }
     }
     Err(Error::Stopped)
 }
 
-/// Why what loaded is not the page. Only the real web puts up walls.
-fn objection(tab: &Loaded, is_outside: bool) -> Option<Failure> {
+fn note(attempt: &mut Attempt, page: &Facts, web: &Web) {
+    attempt.url = if matches!(web, Web::Recorded(_)) { without_secrets(&page.url) } else { page.url.clone() };
+    attempt.title.clone_from(&page.title);
+    attempt.http_code = Some(page.http_code);
+}
+
+/// Why what loaded is not the page. Only the real web puts up walls, but it may have when it was recorded.
+fn objection(tab: &Facts, web: &Web) -> Option<Failure> {
     let title = tab.title.trim().to_lowercase();
-    if is_outside && (tab.has_challenge || WALL_TITLES.iter().any(|wall| title.starts_with(wall))) {
+    let is_wall = tab.has_challenge || WALL_TITLES.iter().any(|wall| title.starts_with(wall));
+    if is_wall && matches!(web, Web::Internet(_) | Web::Recorded(_)) {
         Some(Failure(Status::Challenge, format!("a challenge or block page, titled {:?}", tab.title)))
-    } else if !(200..400).contains(&tab.http_code) || !tab.url.starts_with("http") {
+    } else if tab.http_code >= 400 {
         Some(Failure(Status::LoadError, format!("HTTP status {}", tab.http_code)))
+    } else if tab.http_code < 200 || !tab.url.starts_with("http") {
+        Some(Failure(Status::LoadError, "the page went on to an address that cannot be loaded".into()))
     } else {
         tab.is_blank.then(|| Failure(Status::LoadError, "the page is blank".into()))
     }

@@ -42,12 +42,10 @@ impl Cores {
     /// The host gives an idle core away, and can take milliseconds to give it back.
     pub(crate) fn stay_awake(&self) -> Awake {
         let awake = Awake(Arc::new(AtomicBool::new(true)));
-        let members = |set: CpuSet| (0..CpuSet::count()).filter(move |&core| set.is_set(core) == Ok(true));
         // Under a container's quota, the time that this burns would be taken from the tunnels.
-        let has_quota = std::thread::available_parallelism()
-            .is_ok_and(|usable| usable.get() < members(self.clockwork).count() + members(self.work).count());
-        if !has_quota && std::fs::read_to_string("/proc/stat").is_ok_and(|stat| has_stolen_time(&stat)) {
-            for core in members(self.clockwork) {
+        if !self.has_quota() && std::fs::read_to_string("/proc/stat").is_ok_and(|stat| has_stolen_time(&stat))
+        {
+            for core in (0..CpuSet::count()).filter(|&core| holds(self.clockwork, core)) {
                 let wanted = Arc::clone(&awake.0);
                 std::thread::spawn(move || occupy(core, &wanted));
             }
@@ -55,9 +53,57 @@ impl Cores {
         awake
     }
 
+    /// Whether a container allows less time than these cores have.
+    pub(crate) fn has_quota(&self) -> bool {
+        let all = (0..CpuSet::count()).filter(|&core| holds(self.clockwork, core) || holds(self.work, core));
+        std::thread::available_parallelism().is_ok_and(|usable| usable.get() < all.count())
+    }
+
+    /// What the tunnels' cores, and the browsers', have done since the machine started.
+    pub(crate) fn ticks(&self) -> [Ticks; 2] {
+        let stat = std::fs::read_to_string("/proc/stat").unwrap_or_default();
+        [self.clockwork, self.work].map(|set| Ticks::of(&stat, |core| holds(set, core)))
+    }
+
     /// Moves the calling thread, and all that it starts, to the browsers' cores.
     pub(crate) fn work(&self) {
         let _ = sched_setaffinity(THIS_THREAD, &self.work);
+    }
+}
+
+fn holds(set: CpuSet, core: usize) -> bool {
+    set.is_set(core) == Ok(true)
+}
+
+/// The time of some cores, from `/proc/stat`.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Ticks {
+    /// Idle, or given to work that yields to ours.
+    spare: u64,
+    all: u64,
+}
+
+impl Ticks {
+    fn of(stat: &str, is_wanted: impl Fn(usize) -> bool) -> Self {
+        let mut ticks = Self::default();
+        for (name, figures) in stat.lines().filter_map(|line| line.split_once(' ')) {
+            let core = name.strip_prefix("cpu").and_then(|number| number.parse().ok());
+            let figures: Vec<u64> =
+                figures.split(' ').take(8).filter_map(|figure| figure.parse().ok()).collect();
+            if let [_, nice, _, idle, waiting, ..] = figures[..]
+                && core.is_some_and(&is_wanted)
+            {
+                ticks.spare += nice + idle + waiting;
+                ticks.all += figures.iter().sum::<u64>();
+            }
+        }
+        ticks
+    }
+
+    /// The share that was not spare; all of it, if the kernel does not say.
+    pub(crate) fn busy_since(self, earlier: Self) -> f64 {
+        1.0 - self.spare.saturating_sub(earlier.spare) as f64
+            / self.all.saturating_sub(earlier.all).max(1) as f64
     }
 }
 
@@ -90,6 +136,12 @@ fn occupy(core: usize, wanted: &AtomicBool) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn stolen_time_counts_as_busy_and_humble_work_does_not() {
+        let stat = "cpu  900 0 0 0 0 0 0 0 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\ncpu1 20 30 10 25 5 0 0 10 7 7\nintr 5 5 5 5 5";
+        assert_eq!(Ticks::of(stat, |core| core == 1).busy_since(Ticks::default()), 0.4);
+    }
 
     #[test]
     fn only_a_machine_that_has_waited_for_its_host_counts_as_virtual() {

@@ -1,7 +1,6 @@
 //! One isolated path: client ─ gateway A ═ gateway B ─ web.
 
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -9,8 +8,8 @@ use std::time::{Duration, Instant};
 use tunnel::Parameters;
 use tunnel::live::{Config, Gateway, KeyPair, Log, Monitor, Status, Tunnel};
 
-use super::egress::{self, Egress};
-use super::wire::{self, Line, Wire, origin_address};
+use super::egress::{self, Way};
+use super::wire::{self, Line, SPARE_INDEX, WEB_RANGE, Wire, origin_address};
 use super::{Cores, Lab, Namespace};
 use crate::error::During;
 use crate::{Error, Link};
@@ -22,7 +21,7 @@ pub(crate) const CLIENT_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 1);
 const SERVER_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 2);
 const TUNNEL_PORT: u16 = 4740;
 /// The lab's DNS server, 10 ms away.
-pub(crate) const RESOLVER: Ipv4Addr = origin_address(255, 10);
+pub(crate) const RESOLVER: Ipv4Addr = origin_address(SPARE_INDEX + 1, 10);
 const CONNECT_LIMIT: Duration = Duration::from_secs(60);
 
 /// A datagram on the link, with its IPv4 and UDP headers.
@@ -37,8 +36,8 @@ pub(crate) struct LaneSettings {
     /// The most packets a millisecond between the web and gateway B.
     pub(crate) bottleneck: Option<f64>,
     pub(crate) link: Link,
-    /// slirp4netns, if gateway B leads to the real web and not to the lab's.
-    pub(crate) egress: Option<PathBuf>,
+    /// If gateway B leads to the real web and not to the lab's.
+    pub(crate) egress: Option<egress::Program>,
 }
 
 /// Four new namespaces and a connected tunnel. Nothing is carried over from one lane to the next.
@@ -50,7 +49,7 @@ pub(crate) struct Lane {
     /// Up, then down.
     ends: [End; 2],
     wires: Vec<Wire>,
-    _egress: Option<Egress>,
+    _egress: Option<Way>,
 }
 
 impl Lane {
@@ -59,8 +58,9 @@ impl Lane {
         let (client, gateway_a, gateway_b, web) = (new()?, new()?, new()?, new()?);
         // The client's MTU is the tunnel's, so TCP needs no discovery.
         client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
-        let (Link { megabits_per_second, delay, loss }, cores, mut wires) =
-            (settings.link, lab.cores, Vec::new());
+        let Link { megabits_per_second, delay, loss } = settings.link;
+        let cores = lab.cores;
+        let mut wires = Vec::new();
         if settings.link == Link::default() {
             gateway_a.connect(&gateway_b, LINK_DEVICE, 1500)?;
         } else {
@@ -78,22 +78,24 @@ impl Lane {
         client.configure(&format!(
             "address add {CLIENT_ADDRESS}/24 dev lan\nlink set lan up\nroute add default via 10.1.0.1"
         ))?;
+        // Not even a page that names the link's own addresses gets past the tunnel.
         gateway_a.configure(&format!(
             "address add 10.1.0.1/24 dev lan\nlink set lan up\n\
              address add {CLIENT_LINK_ADDRESS}/24 dev {LINK_DEVICE}\nlink set {LINK_DEVICE} up\n\
-             route add default dev {inside}"
+             route add default dev {inside}\n\
+             route add default dev {inside} table 2\nrule add iif lan lookup 2"
         ))?;
         gateway_b.configure(&format!(
             "address add {SERVER_LINK_ADDRESS}/24 dev {LINK_DEVICE}\nlink set {LINK_DEVICE} up\n\
              route add 10.1.0.0/24 dev {inside}"
         ))?;
-        let egress = settings.egress.as_ref().map(|program| Egress::open(program, &gateway_b)).transpose()?;
+        let egress = settings.egress.as_ref().map(|program| program.open(&gateway_b)).transpose()?;
         if egress.is_none() {
-            let (wan, line) =
-                (wire::DEVICE, Line { bottleneck: settings.bottleneck, delay: None, loss: 0.0 });
+            let wan = wire::DEVICE;
+            let line = Line { bottleneck: settings.bottleneck, delay: None, loss: 0.0 };
             wires.push(Wire::lay([&gateway_b, &web], wan, line, move || cores.work())?);
             gateway_b.configure(&format!("route add default dev {wan}"))?;
-            web.configure(&format!("address add {RESOLVER}/32 dev {wan}\nroute add local 10.128.0.0/16 dev lo\nroute add default dev {wan}"))?;
+            web.configure(&format!("address add {RESOLVER}/32 dev {wan}\nroute add local {WEB_RANGE} dev lo\nroute add default dev {wan}"))?;
         }
         let pin_a = if settings.alone { Cores::work } else { Cores::keep_time };
         let ends =

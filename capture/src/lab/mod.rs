@@ -13,10 +13,11 @@ use std::sync::Mutex;
 use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{getegid, geteuid};
 
-pub(crate) use cores::Cores;
+pub(crate) use cores::{Cores, Ticks};
+pub use egress::Egress;
 pub(crate) use lane::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
 pub(crate) use namespace::{Namespace, on_own_thread};
-pub(crate) use wire::origin_address;
+pub(crate) use wire::{MAX_ROUND_TRIP_MS, SPARE_INDEX, origin_address};
 
 use crate::Error;
 use crate::error::During;

@@ -54,6 +54,11 @@ impl Namespace {
         })
     }
 
+    /// A handle for a program that gives up the right to open [`path`](Self::path).
+    pub(super) fn handle(&self) -> Result<File, Error> {
+        self.handle.try_clone().during("pass on a network namespace")
+    }
+
     /// What other programs can open it by.
     pub(super) fn path(&self) -> String {
         format!("/proc/{}/fd/{}", std::process::id(), self.handle.as_raw_fd())

@@ -21,9 +21,21 @@ pub(super) const DEVICE: &str = "wan";
 const BUFFER: Duration = Duration::from_millis(50);
 const STOP_POLL: Duration = Duration::from_millis(50);
 
-/// An address in the web's range whose last byte tells the wire its round-trip time.
-pub(crate) const fn origin_address(index: u8, round_trip_ms: u8) -> Ipv4Addr {
-    Ipv4Addr::new(10, 128, index, round_trip_ms)
+/// The addresses of the lab's web.
+pub(super) const WEB_RANGE: &str = "10.128.0.0/9";
+const ROUND_TRIP_BITS: u32 = 10;
+pub(crate) const MAX_ROUND_TRIP_MS: u16 = (1 << ROUND_TRIP_BITS) - 1;
+/// This index and the next are for the lab's own servers.
+pub(crate) const SPARE_INDEX: u16 = 8190;
+
+/// An address in the web's range whose last bits tell the wire its round-trip time.
+pub(crate) const fn origin_address(index: u16, round_trip_ms: u16) -> Ipv4Addr {
+    let place = (index as u32) << ROUND_TRIP_BITS | round_trip_ms as u32;
+    Ipv4Addr::from_bits(Ipv4Addr::new(10, 128, 0, 0).to_bits() | place)
+}
+
+fn round_trip_to(origin: Ipv4Addr) -> Duration {
+    Duration::from_millis((origin.to_bits() & u32::from(MAX_ROUND_TRIP_MS)).into())
 }
 
 /// What a wire does to packets, each way.
@@ -94,7 +106,8 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switche
     let spacing = line.bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
     let mut free_at = [Instant::now(); 2];
     let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
-    let (mut buffer, mut serial) = ([0; 2048], 0);
+    let mut buffer = [0; 2048];
+    let mut serial = 0;
     while !stop.load(Ordering::Relaxed) {
         let due =
             under_way.first_key_value().map(|((due, _), _)| due.saturating_duration_since(Instant::now()));
@@ -103,7 +116,7 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switche
         for (from, end) in ends.iter().enumerate() {
             while let Ok(size) = end.recv(&mut buffer) {
                 let Ok(header) = Ipv4HeaderSlice::from_slice(&buffer[..size]) else { continue };
-                let origin = if from == 0 { header.destination() } else { header.source() };
+                let origin = if from == 0 { header.destination_addr() } else { header.source_addr() };
                 let now = Instant::now();
                 let is_lost =
                     line.loss > 0.0 && losing.load(Ordering::Relaxed) && rand::random_bool(line.loss);
@@ -111,7 +124,7 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switche
                     continue;
                 }
                 free_at[from] = free_at[from].max(now) + spacing;
-                let due = free_at[from] + line.delay.unwrap_or(Duration::from_millis(origin[3].into()) / 2);
+                let due = free_at[from] + line.delay.unwrap_or(round_trip_to(origin) / 2);
                 serial += 1;
                 under_way.insert((due, serial), (1 - from, buffer[..size].to_vec()));
             }

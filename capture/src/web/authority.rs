@@ -7,7 +7,6 @@ use rcgen::{
 use rustls::ServerConfig;
 use rustls::pki_types::PrivatePkcs8KeyDer;
 
-use super::Origin;
 use crate::Error;
 use crate::error::During;
 
@@ -30,12 +29,13 @@ impl Authority {
         self.issuer.pem()
     }
 
-    /// TLS settings with a new certificate for `origin` alone.
-    pub(super) fn certify(&self, origin: &Origin) -> Result<Arc<ServerConfig>, Error> {
-        let action = format!("make a certificate for {}", origin.host);
+    /// TLS settings with a new certificate for `host` alone.
+    pub(super) fn certify(&self, host: &str, http2: bool) -> Result<Arc<ServerConfig>, Error> {
+        let action = format!("make a certificate for {host}");
         let key = KeyPair::generate().during(&action)?;
-        let mut parameters = CertificateParams::new([origin.host.clone()]).during(&action)?;
-        parameters.distinguished_name.push(DnType::CommonName, &origin.host);
+        let mut parameters =
+            CertificateParams::new([host.trim_matches(['[', ']']).into()]).during(&action)?;
+        parameters.distinguished_name.push(DnType::CommonName, host);
         parameters.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
         let certificate = parameters.signed_by(&key, &self.issuer).during(&action)?;
         let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
@@ -45,7 +45,7 @@ impl Authority {
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(vec![certificate.into()], key))
             .during(&action)?;
-        let protocols = origin.http2.then_some("h2").into_iter().chain(["http/1.1"]);
+        let protocols = http2.then_some("h2").into_iter().chain(["http/1.1"]);
         config.alpn_protocols = protocols.map(Vec::from).collect();
         Ok(config.into())
     }

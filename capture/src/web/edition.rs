@@ -4,15 +4,17 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use hyper::Method;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
+use url::Url;
 
 use super::site::{Kind, Object, log_uniform};
-use super::{Content, Origin, Resource, Site};
+use super::{Content, Opening, Origin, Resource, Site};
 
 /// One transparent pixel. Browsers fetch, and then ignore, whatever follows a GIF's end.
-const PIXEL: &[u8] =
+pub(super) const PIXEL: &[u8] =
     b"GIF89a\x01\0\x01\0\x80\0\0\0\0\0\0\0\0!\xF9\x04\x01\0\0\0\0,\0\0\0\0\x01\0\x01\0\0\x02\x02D\x01\0;";
 
 /// Loads a list of `[kind, url, pause]`, as scripts and XHR replies give them.
@@ -59,7 +61,7 @@ impl Edition {
             let size = object.bytes * log_uniform(random, 1.0 / object.variation..object.variation);
             body.resize(body.len().max(size as usize), b' ');
             let delay = Duration::from_secs_f64(object.server_delay_ms * log_uniform(random, 0.5..2.0) / 1e3);
-            let resource = Resource { media_type, body: body.into(), delay };
+            let resource = Resource { delay, ..Resource::new(media_type, body.into()) };
             resources.insert(url(site, index), (resource, AtomicBool::new(false)));
         }
         Self { origins: site.origins.clone(), resources }
@@ -67,12 +69,16 @@ impl Edition {
 }
 
 impl Content for Edition {
+    fn opening(&self) -> Opening {
+        Opening::at(format!("https://{}/", self.origins[0].host))
+    }
+
     fn origins(&self) -> &[Origin] {
         &self.origins
     }
 
-    fn get(&self, host: &str, path: &str) -> Option<Resource> {
-        let (resource, requested) = self.resources.get(&format!("https://{host}{path}"))?;
+    fn get(&self, _: &Method, url: &Url) -> Option<Resource> {
+        let (resource, requested) = self.resources.get(url.as_str())?;
         requested.store(true, Ordering::Relaxed);
         Some(resource.clone())
     }

@@ -2,13 +2,12 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use super::{Content, Origin, Resource};
-use crate::lab::origin_address;
+use hyper::Method;
+use url::Url;
 
-/// The same for every site, so that distance tells none apart.
-const ROUND_TRIP_MS: u8 = 40;
+use super::{Content, Opening, Origin, Resource, USUAL_ROUND_TRIP_MS};
+
 const INDEX: &str = "index.html";
 
 pub(crate) struct StaticSite {
@@ -18,7 +17,7 @@ pub(crate) struct StaticSite {
 
 impl StaticSite {
     pub(crate) fn new(root: PathBuf, host: String) -> Self {
-        Self { root, origins: [Origin { host, address: origin_address(0, ROUND_TRIP_MS), http2: true }] }
+        Self { root, origins: [Origin::https(host, USUAL_ROUND_TRIP_MS, true)] }
     }
 
     pub(crate) fn is_at(folder: &Path) -> bool {
@@ -27,22 +26,26 @@ impl StaticSite {
 }
 
 impl Content for StaticSite {
+    fn opening(&self) -> Opening {
+        Opening::at(format!("https://{}/", self.origins[0].host))
+    }
+
     fn origins(&self) -> &[Origin] {
         &self.origins
     }
 
     /// Links in the folder are followed wherever they lead, as its owner meant; a URL cannot climb out.
-    fn get(&self, host: &str, path: &str) -> Option<Resource> {
-        let path = percent_encoding::percent_decode_str(path)
+    fn get(&self, _: &Method, url: &Url) -> Option<Resource> {
+        let path = percent_encoding::percent_decode_str(url.path())
             .decode_utf8()
             .ok()
-            .filter(|_| host == self.origins[0].host)?;
+            .filter(|_| url.host_str() == Some(&self.origins[0].host))?;
         let file = path.split('/').try_fold(self.root.clone(), |file, part| {
             (part != "..").then(|| if part.is_empty() { file } else { file.join(part) })
         })?;
         let file = Some(if file.is_dir() { file.join(INDEX) } else { file }).filter(|file| file.is_file())?;
         let media_type = mime_guess::from_path(&file).first_raw().unwrap_or("application/octet-stream");
-        Some(Resource { media_type, body: fs::read(file).ok()?.into(), delay: Duration::ZERO })
+        Some(Resource::new(media_type, fs::read(file).ok()?.into()))
     }
 }
 
@@ -58,8 +61,14 @@ mod tests {
             .iter()
             .for_each(|name| fs::write(folder.path().join(name), name).unwrap());
         let site = StaticSite::new(folder.path().join("site"), "site.test".into());
-        let media_type = |path: &str| site.get("site.test", path).map(|resource| resource.media_type);
-        assert_eq!([media_type("/"), media_type("/a%20b.css")], [Some("text/html"), Some("text/css")]);
+        let media_type = |path: &str| {
+            let resource = site.get(&Method::GET, &format!("https://site.test{path}").parse().unwrap())?;
+            Some(resource.headers["content-type"].to_str().unwrap().to_owned())
+        };
+        assert_eq!(
+            [media_type("/"), media_type("/a%20b.css")],
+            [Some("text/html".into()), Some("text/css".into())]
+        );
         let absolute = format!("/{}", folder.path().join("secret").display());
         assert!(["/../secret", "/%2e%2e%2fsecret", &absolute].iter().all(|path| media_type(path).is_none()));
     }

@@ -7,7 +7,6 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Origin;
-use crate::lab::origin_address;
 
 /// A page's weight is log-uniform in this range.
 const PAGE_BYTES: Range<f64> = 100e3..4e6;
@@ -66,15 +65,13 @@ impl Site {
 
     pub(crate) fn generate(seed: u64, number: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let third_parties: Vec<Origin> = (10..)
-            .zip(THIRD_PARTIES)
-            .map(|(index, name)| origin(&mut random, index, format!("{name}.test")))
-            .collect();
+        let third_parties: Vec<Origin> =
+            THIRD_PARTIES.iter().map(|name| origin(&mut random, format!("{name}.test"))).collect();
         random.set_stream(number + 1);
 
         let host = Self::host(number);
         let mut origins =
-            vec![origin(&mut random, 0, host.clone()), origin(&mut random, 1, format!("static.{host}"))];
+            vec![origin(&mut random, host.clone()), origin(&mut random, format!("static.{host}"))];
         let count = random.random_range(1..=5);
         origins.extend(third_parties.choose_multiple(&mut random, count).cloned());
 
@@ -146,9 +143,9 @@ impl Site {
     }
 }
 
-fn origin(random: &mut ChaCha8Rng, index: u8, host: String) -> Origin {
-    let address = origin_address(index, log_uniform(random, ROUND_TRIP_MS) as u8);
-    Origin { host, address, http2: random.random_bool(0.7) }
+fn origin(random: &mut ChaCha8Rng, host: String) -> Origin {
+    let round_trip_ms = log_uniform(random, ROUND_TRIP_MS) as u16;
+    Origin::https(host, round_trip_ms, random.random_bool(0.7))
 }
 
 pub(super) fn log_uniform(random: &mut ChaCha8Rng, range: Range<f64>) -> f64 {

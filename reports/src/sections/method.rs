@@ -42,6 +42,7 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
             facts.extend((!table.is_empty()).then(|| (name, settings(table))));
         }
     }
+    facts.extend(subject.data.lateness.iter().map(|lateness| ("Lateness", lateness.describe())));
     facts.extend((!subject.data.reading.is_empty()).then(|| ("Read with", settings(&subject.data.reading))));
     facts.extend(
         subject

@@ -6,6 +6,7 @@ pub(crate) mod glimpses;
 pub(crate) mod histories;
 pub(crate) mod method;
 pub(crate) mod overhead;
+pub(crate) mod pages;
 pub(crate) mod prospects;
 pub(crate) mod sweeps;
 pub(crate) mod verdict;

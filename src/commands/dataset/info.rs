@@ -128,6 +128,10 @@ impl Findings {
                 .iter()
                 .map(|(status, count)| format!("failed attempts, {status}: {count}")),
         );
+        let sources: Vec<&Provenance> = self.sources.iter().collect();
+        let lateness = sources.iter().filter_map(|source| source.lateness.as_ref());
+        lines.extend(lateness.map(|lateness| format!("lateness: {}", lateness.describe())));
+        lines.extend(study::origin_limits(&sources));
         let filters = self.sources.iter().flat_map(|source| &source.filters);
         lines.extend(filters.map(|done| format!("{} removed {} visits", done.filter, done.removed)));
         lines.extend(match health.spread.get("seconds").map(|seconds| seconds.max) {

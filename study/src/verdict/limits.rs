@@ -3,8 +3,8 @@
 use attacks::Attack;
 use datasets::{Manifest, Origin};
 
-use crate::words::{count, list};
-use crate::{Outcome, Provenance};
+use crate::words::{count, distinct, list};
+use crate::{Outcome, Provenance, Weights};
 
 /// The limit of every replayed result.
 pub const REPLAYED: &str = "Replayed results come from recorded visits and a model of the defence. A browser and TCP \
@@ -49,7 +49,27 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
         any(|made| made.synthetic)
             .then_some("The pages are synthetic: generated sites, served in a lab. Real sites will differ."),
     ];
-    limits.into_iter().flatten().map(String::from).collect()
+    let leaks = sources.iter().filter_map(|data| data.lateness.as_ref()?.limit());
+    let recordings = sources.iter().filter_map(|data| recording_limit(data));
+    let weights = sources.iter().flat_map(|data| &data.weights).flat_map(Weights::limits);
+    distinct(leaks.chain(limits.into_iter().flatten().map(String::from)).chain(recordings).chain(weights))
+}
+
+fn recording_limit(data: &Provenance) -> Option<String> {
+    let pages = match data.recorded_pages()? {
+        "recorded" => "The pages are recorded: real ones, served again in a lab.",
+        "rebuilt" => {
+            "The pages are rebuilt: the hosts, sizes and order of real loads, without their content."
+        }
+        _ => "Some pages are recorded, and some rebuilt from the hosts, sizes and order of real loads.",
+    };
+    let repeats = match data.manifest.as_ref()?.crawl.get("recordings_a_page")?.as_integer()? {
+        ..=1 => {
+            "One recording repeated favours the attacker, since a live page changes between visits.".into()
+        }
+        fewest => format!("Some have only {fewest} recordings, and each one repeated favours the attacker."),
+    };
+    Some(format!("{pages} {repeats}"))
 }
 
 /// What must be said if none of the attacks with these names is a neural one.

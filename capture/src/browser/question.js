@@ -1,0 +1,17 @@
+// What a page has come to. It runs in a world of its own, which the page's scripts cannot change. Elements
+// can still shadow the document's properties by their names, so those are taken from the prototype.
+(() => {
+  const own = name => Reflect.get(Document.prototype, name, document);
+  const find = selector => Document.prototype.querySelector.call(document, selector);
+  const short = text => String(text).slice(0, 500).toWellFormed();
+  const body = own('body');
+  const refresh = /^\s*(\d+)[\d.]*\s*[;, ]\s*\S/.exec(find('meta[http-equiv="refresh" i]')?.content ?? '');
+  return {
+    url: short(location.href),
+    title: short(own('title')),
+    http_code: performance.getEntriesByType('navigation')[0]?.responseStatus ?? 0,
+    has_challenge: !!find('#challenge-form, #challenge-stage, #px-captcha, iframe[src*="captcha-delivery"]'),
+    is_blank: !own('title') && !!body && !body.childElementCount && !body.innerText.trim(),
+    refresh_seconds: refresh ? Math.min(Number(refresh[1]), 1e6) : null,
+  };
+})()

@@ -1,0 +1,172 @@
+//! Page loads that were recorded in HAR and WARC files. All that is in them is hostile input.
+
+mod body;
+mod exchange;
+mod har;
+mod library;
+mod names;
+#[cfg(test)]
+pub(crate) mod tests;
+mod warc;
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+use std::time::Duration;
+
+use bytes::Bytes;
+use flate2::bufread::MultiGzDecoder;
+
+pub(crate) use self::body::Body;
+pub(crate) use self::exchange::{Exchange, Role};
+pub use self::library::Recordings;
+pub(crate) use self::library::{RecordedPage, Source};
+pub(crate) use self::names::without_secrets;
+
+/// The most that a file may hold once it is decompressed, and that one load may send.
+const MAX_BYTES: u64 = 512 << 20;
+const MAX_EXCHANGES: usize = 10_000;
+const MAX_HOSTS: usize = 500;
+const MAX_PORTS: usize = 32;
+
+/// What one file holds.
+#[derive(Debug, Default)]
+struct Archive {
+    /// In the order in which they began.
+    exchanges: Vec<Exchange>,
+    /// The page loads that the file tells of.
+    loads: Vec<Load>,
+    /// Documents that a list of sites may ask for besides.
+    other_documents: Vec<usize>,
+}
+
+/// One page load, as places among an archive's exchanges.
+#[derive(Clone, Debug)]
+struct Load {
+    /// The request that the browser began with.
+    start: usize,
+    members: Vec<usize>,
+}
+
+/// One recorded page load.
+#[derive(Debug)]
+pub(crate) struct Recording {
+    /// In the order in which they began, from the request that the browser began with.
+    pub(crate) exchanges: Vec<Exchange>,
+    /// The rest of its file, which may hold what the browser then had in its cache.
+    pub(crate) spare: Vec<Exchange>,
+}
+
+impl Archive {
+    /// The error is the cause alone.
+    fn read(path: &Path) -> Result<Self, String> {
+        Self::parse(decompressed(path)?)
+    }
+
+    fn parse(bytes: Bytes) -> Result<Self, String> {
+        let mut archive = if warc::is_warc(&bytes) { warc::parse(&bytes)? } else { har::parse(&bytes)? };
+        archive.check_limits()?;
+        archive.share_bodies();
+        if archive.loads.is_empty() {
+            return Err("it holds no page: no HTML document was fetched over HTTP or HTTPS".into());
+        }
+        Ok(archive)
+    }
+
+    fn check_limits(&self) -> Result<(), String> {
+        let distinct = |key: fn(&Exchange) -> String| {
+            self.exchanges.iter().map(key).collect::<std::collections::HashSet<_>>().len()
+        };
+        let weight = |load: &Load| {
+            load.members.iter().map(|&member| self.exchanges[member].wire_bytes).fold(0, u64::saturating_add)
+        };
+        let counts = [
+            (self.exchanges.len(), MAX_EXCHANGES, "requests"),
+            (distinct(|exchange| exchange.host().into()), MAX_HOSTS, "hosts"),
+            (distinct(|exchange| exchange.port().to_string()), MAX_PORTS, "ports"),
+            (
+                (self.loads.iter().map(weight).max().unwrap_or(0) >> 20) as usize,
+                (MAX_BYTES >> 20) as usize,
+                "MiB in a load",
+            ),
+        ];
+        match counts.into_iter().find(|(count, most, _)| count > most) {
+            Some((count, most, what)) => Err(format!("it has {count} {what}, and the limit is {most}")),
+            None => Ok(()),
+        }
+    }
+
+    /// An answer that came from the cache, or said "not modified", gets the body that was recorded elsewhere.
+    fn share_bodies(&mut self) {
+        let whole = self.exchanges.iter().filter(|exchange| exchange.status == 200 && exchange.has_body());
+        let whole: HashMap<_, _> = whole.map(|exchange| (exchange.url.clone(), exchange.clone())).collect();
+        for exchange in &mut self.exchanges {
+            if matches!(exchange.status, 200 | 304)
+                && !exchange.has_body()
+                && let Some(other) = whole.get(&exchange.url).filter(|other| other.method == exchange.method)
+            {
+                exchange.take_answer(other);
+            }
+        }
+    }
+
+    /// The load that begins with the exchange at `start`.
+    fn recording(&self, start: usize) -> Option<Recording> {
+        let first = self.exchanges.get(start)?;
+        let members = match self.loads.iter().find(|load| load.start == start) {
+            Some(load) => &load.members,
+            None => &self.loads.first()?.members,
+        };
+        let is_own = |place: &usize| *place > start && members.binary_search(place).is_ok();
+        let others = (0..self.exchanges.len()).filter(|&place| place != start);
+        let (own, spare): (Vec<usize>, Vec<usize>) = others.partition(is_own);
+        let copy = |place: usize| {
+            let exchange = &self.exchanges[place];
+            Exchange { started: exchange.started.saturating_sub(first.started), ..exchange.clone() }
+        };
+        Some(Recording {
+            exchanges: [start].into_iter().chain(own).map(copy).collect(),
+            spare: spare.into_iter().map(copy).collect(),
+        })
+    }
+}
+
+impl Recording {
+    /// Whether the real page can run: its document, and most of the rest, have their bodies.
+    pub(crate) fn has_bodies(&self) -> bool {
+        let filled = || {
+            let answered = self.exchanges.iter().filter(|exchange| exchange.status == 200);
+            answered.filter(|exchange| exchange.wire_bytes > 0 || exchange.has_body())
+        };
+        // Some tools keep text and leave out pictures, which filler stands in for well enough.
+        let code = || filled().filter(|exchange| exchange.role != Role::Other);
+        filled().find(|exchange| exchange.is_html()).is_some_and(Exchange::has_body)
+            && 2 * code().filter(|exchange| exchange.has_body()).count() >= code().count()
+    }
+
+    /// The time to each host and back: the quickest handshake or answer that was recorded.
+    pub(crate) fn round_trips(&self) -> HashMap<&str, Duration> {
+        let mut quickest = HashMap::<&str, Duration>::new();
+        for exchange in self.exchanges.iter().chain(&self.spare) {
+            for time in exchange.handshake.into_iter().chain(exchange.wait) {
+                quickest.entry(exchange.host()).and_modify(|least| *least = time.min(*least)).or_insert(time);
+            }
+        }
+        quickest
+    }
+}
+
+fn decompressed(path: &Path) -> Result<Bytes, String> {
+    let too_large = || format!("it holds more than the limit of {} MiB", MAX_BYTES >> 20);
+    let file = File::open(path).map_err(|cause| cause.to_string())?;
+    if file.metadata().is_ok_and(|metadata| metadata.len() > MAX_BYTES) {
+        return Err(too_large());
+    }
+    let mut file = BufReader::new(file);
+    let is_gzip = file.fill_buf().map_err(|cause| cause.to_string())?.starts_with(body::GZIP_MAGIC);
+    let content: Box<dyn Read> = if is_gzip { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
+    let mut bytes = Vec::new();
+    content.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| format!("it is damaged: {cause}"))?;
+    if bytes.len() as u64 > MAX_BYTES { Err(too_large()) } else { Ok(bytes.into()) }
+}

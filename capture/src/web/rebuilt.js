@@ -1,0 +1,27 @@
+// Makes a recorded page's requests in their order of dependence. A step waits for its trigger, then for its pause.
+steps => {
+  if (window !== top) return;
+  const followers = Map.groupBy(steps.keys(), index => steps[index].trigger);
+  let holding = steps.filter(step => step.holdsLoad).length;
+  let holder;
+  const release = () => holding || holder?.contentDocument.close();
+  const take = async index => {
+    const { url, sentBytes, priority, holdsLoad } = steps[index];
+    const upload = sentBytes === null ? {} : { method: 'POST', body: 'x'.repeat(sentBytes) };
+    await fetch(url, { cache: 'no-store', priority, ...upload }).then(answer => answer.arrayBuffer()).catch(() => {});
+    if (holdsLoad) {
+      holding -= 1;
+      release();
+    }
+    follow(index);
+  };
+  const follow = trigger => followers.get(trigger)?.forEach(index => setTimeout(take, steps[index].pauseMs, index));
+  follow('head');
+  addEventListener('DOMContentLoaded', () => {
+    // The load event waits for a frame whose document is still open.
+    holder = document.documentElement.appendChild(document.createElement('iframe'));
+    holder.contentDocument.open();
+    release();
+    follow('document');
+  });
+}
