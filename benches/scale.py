@@ -1,15 +1,19 @@
 """Time and peak memory as the data grows.
 
-Usage: python benches/scale.py [load] [attacks] [protocol] [packing] [replay]
+Usage: python benches/scale.py [load] [standard] [attacks] [protocol] [packing] [replay]
 """
 
+import pickle
 import re
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common import BINARY, Run, real_data, wang, wfeval
 
@@ -25,6 +29,57 @@ def load(scratch: Path) -> None:
         for copy in range(10):
             (scratch / f"{file.name}{copy}").symlink_to(file)
     show("read ten times its visits", wfeval("dataset", "info", scratch))
+
+
+def standard_rows() -> tuple[NDArray[np.int8], NDArray[np.int64]]:
+    """95 generated pages of 1,000 visits and 40,000 others, each up to 5,000 directions and 2,200 on average."""
+    random = np.random.default_rng(0)
+    labels = np.concatenate([np.repeat(np.arange(95), 1000), np.full(40_000, 95)])
+    random.shuffle(labels)
+    patterns = random.random((96, 5000)) < 0.12
+    lengths = random.lognormal(7.55, 0.75, 96)
+    rows = np.zeros((len(labels), 5000), np.int8)
+    for row, label in zip(rows, labels, strict=True):
+        length = min(
+            int(lengths[label] * random.uniform(0.8, 1.2) if label < 95 else random.lognormal(7.55, 0.75)), 5000
+        )
+        ups = patterns[label, :length] ^ (random.random(length, np.float32) < (0.05 if label < 95 else 0.12))
+        row[:length] = np.where(ups, 1, -1)
+    return rows, labels
+
+
+def beside_numpy(work: str, path: Path, load: Callable[[], object]) -> None:
+    """wfeval's time is that of the whole of `dataset info`. Each reads the files once before."""
+    load()
+    began = time.perf_counter()
+    load()
+    seconds = time.perf_counter() - began
+    run = wfeval("dataset", "info", path)
+    show(f"read {work}", run, f"NumPy {seconds:.1f} s, ratio {run.seconds / seconds:.2f}")
+    show("take 100 visits a page of it", wfeval("dataset", "info", path, "--max-visits", 100))
+
+
+def standard(scratch: Path) -> None:
+    """Generated data in the shape of Deep Fingerprinting's set, as the field stores it."""
+    rows, labels = standard_rows()
+    arrays = scratch / "visits.npz"
+    pickles = scratch / "X_all.pkl"
+    np.savez(arrays, X=rows.astype(np.float64), y=labels)
+    beside_numpy(".npz of floats", arrays, lambda: np.load(arrays)["X"])
+    np.savez_compressed(arrays, X=rows, y=labels)
+    beside_numpy("compressed .npz of bytes", arrays, lambda: np.load(arrays)["X"])
+
+    def load_pickle() -> object:
+        with pickles.open("rb") as file:
+            return np.asarray(pickle.load(file))
+
+    (scratch / "y_all.pkl").write_bytes(pickle.dumps(labels))
+    for work, shape, protocol in [("a pickled list of rows", list, 2), ("a pickled array", np.asarray, 4)]:
+        with pickles.open("wb") as file:
+            pickle.dump(shape(rows.astype(np.float64)), file, protocol)
+        beside_numpy(work, pickles, load_pickle)
+    run = wfeval("attack", arrays, "--unmonitored-label", 95)
+    show("a default attack on it", run, ", ".join(attack["name"] for attack in run.result["attacks"]))
 
 
 def attacks(scratch: Path) -> None:
@@ -85,7 +140,7 @@ def replay(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {"load": load, "attacks": attacks, "protocol": protocol, "packing": packing, "replay": replay}
+    benchmarks = {work.__name__: work for work in [load, standard, attacks, protocol, packing, replay]}
     print("| work | time | peak memory | |\n|---|---|---|---|")
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as folder:

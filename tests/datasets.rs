@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use common::{failure, json, number, project, python, real_data, run, stdout};
+use datasets::Dataset;
 use serde_json::{Value, json};
 
 fn files_below(folder: &Path) -> Vec<PathBuf> {
@@ -136,7 +137,7 @@ assert open('cumul.libsvm').readlines()[1].startswith('1 2:2 4:2960 5:-29.6 ')";
 }
 
 #[test]
-fn we_open_what_numpy_writes_but_never_a_pickle() {
+fn we_open_what_numpy_writes_and_run_nothing() {
     let folder = tempfile::tempdir().unwrap();
     let script = "
 import numpy as np, os, pickle
@@ -165,14 +166,150 @@ np.savez('short.npz', X=X, y=[1])";
         );
     }
     for (name, cause) in [
-        ("objects.npz", "numpy.savez"),
-        ("visits.pkl", "numpy.savez"),
+        ("objects.npz", "asks for \"posix.mkdir\""),
+        ("visits.pkl", "asks for \"posix.mkdir\""),
         ("tabs.npz", "several labels"),
         ("short.npz", "do not match"),
     ] {
         assert!(failure(folder.path(), &format!("dataset info {name}"), 1).contains(cause), "{name}");
     }
     assert!(!folder.path().join("executed").exists());
+}
+
+#[test]
+fn pickles_of_every_protocol_and_shape_give_what_the_arrays_give() {
+    let folder = tempfile::tempdir().unwrap();
+    // The rows take 4.8 MB, so a pickle of them all is read in two steps.
+    let script = r#"
+import numpy as np, os, pickle, struct
+random = np.random.default_rng(0)
+X = random.choice([-1., 1.], (12, 50000)) * (np.arange(50000) < random.integers(100, 900, (12, 1)))
+y = np.arange(12) % 3
+np.savez('truth.npz', X=X, y=y)
+ragged = np.empty(12, object)
+ragged[:] = [row[row != 0] for row in X]
+np.savez('sets-objects.npz', X=ragged, y=y.astype(str).astype(object))
+def save(name, *parts, protocol):
+    os.mkdir(f'sets-{name}-{protocol}')
+    for file, part in zip(['X_train.pkl', 'y_train.pkl'], parts):
+        pickle.dump(part, open(f'sets-{name}-{protocol}/{file}', 'wb'), protocol)
+for protocol in range(6):
+    save('arrays', X, y, protocol=protocol)
+    save('rows', list(X[:, :1000].astype('f4')), list(y), protocol=protocol)
+    save('lists', X[:, :1000].astype(int).tolist(), np.eye(3)[y], protocol=protocol)
+    save('pair', (np.asfortranarray(X[:, :1000]), y.astype(str)), protocol=protocol)
+    save('pages', {str(page): list(X[y == page, :1000].astype('>i2')) for page in range(3)}, protocol=protocol)
+# As Python 2 writes an array, with its bytes as a string: in binary, and quoted.
+for protocol, string in [(2, b'T' + struct.pack('<I', X.nbytes) + X.tobytes()), (0, b'S' + repr(X.tobytes())[1:].encode() + b'\n')]:
+    save('old', None, y.tolist(), protocol=protocol)
+    open(f'sets-old-{protocol}/X_train.pkl', 'wb').write(
+        b"cnumpy.core.multiarray\n_reconstruct\n(cnumpy\nndarray\n(I0\ntS'b'\ntR(I1\n(L12L\nL50000L\ntcnumpy\ndtype\n(S'f8'\nI0\nI1\ntR"
+        b"(I3\nS'<'\nNNNI-1\nI-1\nI0\ntbI00\n" + string + b'tb.')
+    assert (pickle.load(open(f'sets-old-{protocol}/X_train.pkl', 'rb'), encoding='latin1') == X).all()"#;
+    python(folder.path(), script);
+    let truth = Dataset::open(&folder.path().join("truth.npz")).unwrap();
+    let sets = fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().path());
+    let sets: Vec<PathBuf> = sets.filter(|path| path.to_str().unwrap().contains("/sets-")).collect();
+    assert_eq!(sets.len(), 33);
+    for set in sets {
+        let dataset = Dataset::open(&set).unwrap();
+        assert!(dataset.pages == truth.pages && dataset.entries == truth.entries, "{}", set.display());
+    }
+}
+
+#[test]
+fn a_constant_rate_is_no_bomb_and_a_part_fits_where_the_whole_does_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = "
+import numpy as np
+X = np.tile(np.int8([1, -1, -1, -1] * 1000 + [0] * 1000), (9500, 1))
+np.savez_compressed('constant.npz', X=X, y=np.arange(9500) // 100)";
+    python(folder.path(), script);
+    assert_eq!(json(folder.path(), "dataset info constant.npz")["packets"]["up"], 9_500_000);
+    let message = failure(folder.path(), "dataset info constant.npz --max-memory 30M", 1);
+    assert!(
+        ["--max-visits", "--max-pages", "--max-unmonitored", "30 MB"]
+            .iter()
+            .all(|words| message.contains(words)),
+        "{message}"
+    );
+    assert_eq!(
+        json(folder.path(), "dataset info constant.npz --max-memory 30M --max-visits 10")["visits"],
+        950
+    );
+}
+
+#[test]
+fn every_compressor_gives_the_same_visits_and_damage_is_noticed() {
+    let folder = tempfile::tempdir().unwrap();
+    common::write_visits(folder.path());
+    let truth = Dataset::open(&folder.path().join("visits")).unwrap().entries;
+    for (program, ending) in [("xz", "xz"), ("bzip2", "bz2"), ("zstd", "zst")] {
+        let script = format!(
+            "tar cf all.tar visits; (head -c 9000 all.tar | {program}; tail -c +9001 all.tar | {program}) > all.tar.{ending}
+             mkdir {ending}; cd visits; for file in *; do {program} < $file > ../{ending}/$file.{ending}; done"
+        );
+        assert!(
+            Command::new("sh").args(["-ec", &script]).current_dir(folder.path()).status().unwrap().success()
+        );
+        let archive = folder.path().join(format!("all.tar.{ending}"));
+        assert!(
+            [&archive, &folder.path().join(ending)]
+                .iter()
+                .all(|path| Dataset::open(path).unwrap().entries == truth),
+            "{program}"
+        );
+        let mut bytes = fs::read(&archive).unwrap();
+        let middle = bytes.len() / 2;
+        bytes[middle] ^= 1;
+        fs::write(&archive, bytes).unwrap();
+        assert!(Dataset::open(&archive).is_err(), "{program}");
+    }
+}
+
+#[test]
+#[ignore = "needs WFEVAL_DATA, tshark and tcpdump"]
+fn the_tools_own_text_gives_the_packets_of_the_capture() {
+    let capture = files_below(&real_data().join("wikipedia-pcaps"))
+        .into_iter()
+        .filter(|path| path.extension().is_some_and(|ending| ending == "pcap"))
+        .max()
+        .unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let visit = |path: &Path| Dataset::open(path).unwrap().entries.remove(0).visit;
+    let truth = visit(&capture);
+    let fields = "-T fields -e frame.time -e ip.src -e ip.dst -e ipv6.src -e ipv6.dst -e ip.len -E header=y";
+    for (command, has_ip_lengths) in [
+        ("tshark -n", false),
+        ("tshark -n -t ad", false),
+        (&format!("tshark -n {fields}"), true),
+        ("tcpdump -n -v", true),
+        ("tcpdump -n -e -tttt -v", true),
+        ("tcpdump -n -tt", true),
+    ] {
+        let text = folder.path().join("0-0.txt");
+        let script = format!("{command} -r - < \"$0\" > \"$1\"");
+        assert!(
+            Command::new("sh")
+                .args(["-ec", &script])
+                .args([&capture, &text])
+                .output()
+                .unwrap()
+                .status
+                .success(),
+            "{command}"
+        );
+        let read = visit(&text);
+        let seen = |visit: &datasets::Visit| {
+            Vec::from_iter(
+                visit.sizes().iter().map(|&size| if has_ip_lengths { size } else { size.signum() }),
+            )
+        };
+        assert!(
+            seen(&read) == seen(&truth) && (read.duration() - truth.duration()).abs() < 1e-5,
+            "{command}"
+        );
+    }
 }
 
 #[test]

@@ -107,7 +107,7 @@ impl Attack {
 }
 
 /// Whether `asked` leaves the choice of attacks open. The ensemble alone is that of the default ones.
-pub(crate) fn means_defaults(asked: &[Attack]) -> bool {
+pub fn means_defaults(asked: &[Attack]) -> bool {
     asked.iter().all(|attack| attack.is_ensemble())
 }
 

@@ -28,7 +28,7 @@ mod svm;
 mod timing;
 mod warping;
 
-pub use attack::{Attack, LeftOut};
+pub use attack::{Attack, LeftOut, means_defaults};
 pub use bound::Bound;
 pub use curves::{EarlyGuess, LearningCurve};
 pub use evaluate::{Evaluation, apply, evaluate, evaluate_across, plan};

@@ -1,6 +1,6 @@
 //! The visits of an evaluation, with their classes, dealt out into tasks.
 
-use datasets::{Dataset, Direction, Entry, Visit};
+use datasets::{Dataset, Direction, Entry, Manifest, Visit};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -36,9 +36,8 @@ impl<'a> Sample<'a> {
         let pages = &dataset.pages[..];
         let unmonitored = settings.open_world.then_some(pages.len());
         let classes = pages.len() + usize::from(settings.open_world);
-        let defence = dataset.manifest.as_ref().and_then(|manifest| manifest.defence.as_deref());
-        let mut sample =
-            Self { pages, defended: defence.is_some_and(|name| name != "plain"), ..Self::default() };
+        let defended = dataset.manifest.as_ref().is_some_and(Manifest::is_defended);
+        let mut sample = Self { pages, defended, ..Self::default() };
         sample.add(dataset, unmonitored, settings.split, 2)?;
         let names = |dataset: &Dataset| {
             Vec::from_iter(dataset.entries.iter().map(|entry| (entry.page, entry.number)))

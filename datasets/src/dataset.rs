@@ -1,11 +1,11 @@
 use std::cmp::Ordering;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::Path;
 
 use serde::Serialize;
 
-use crate::{Attempt, Error, Manifest, ReadOptions, Status, Visit, read};
+use crate::{Account, Attempt, Error, Filtered, Filters, Manifest, ReadOptions, Status, Visit, read};
 
 /// One visit with its label.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,6 +50,8 @@ pub struct Dataset {
     pub skipped: Vec<Skipped>,
     /// What was left out of the visits, or repaired, while reading.
     pub warnings: Vec<String>,
+    /// How its files were read.
+    pub account: Account,
 }
 
 impl Dataset {
@@ -60,14 +62,24 @@ impl Dataset {
 
     /// As [`open`](Self::open), with what the files leave open settled by `options`.
     pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, Error> {
-        read::open(path, options)
+        Ok(Self::open_filtered(path, options, &Filters::default())?.0)
     }
+
+    /// As [`open_with`](Self::open_with) and then [`filter`](Self::filter), but where it can, without ever holding the
+    /// packets of the visits that go.
+    pub fn open_filtered(
+        path: &Path,
+        options: &ReadOptions,
+        filters: &Filters,
+    ) -> Result<(Self, Vec<Filtered>), Error> {
+        read::open(path, options, filters)
+    }
+
     /// Builds a dataset from (page name, visit number, visit); unmonitored visits have no name.
     pub fn from_visits(visits: impl IntoIterator<Item = (Option<String>, u64, Visit)>) -> Self {
         let visits: Vec<_> = visits.into_iter().collect();
-        let mut pages: Vec<String> = visits.iter().filter_map(|(page, ..)| page.clone()).collect();
-        pages.sort_unstable();
-        pages.dedup();
+        let names: HashSet<&String> = visits.iter().filter_map(|(page, ..)| page.as_ref()).collect();
+        let mut pages: Vec<String> = names.into_iter().cloned().collect();
         pages.sort_by(|a, b| natural_order(a, b));
         let index: HashMap<&str, usize> = pages.iter().map(String::as_str).zip(0..).collect();
         let mut entries: Vec<Entry> = visits

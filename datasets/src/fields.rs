@@ -13,14 +13,21 @@ pub(crate) fn delimiter(line: &str) -> char {
 
 /// The fields that are not empty, without their quotes and the space around them.
 pub(crate) fn split(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
+    all(line, delimiter).filter(|field| !field.is_empty())
+}
+
+/// As [`split`], but an empty field keeps its place, unless spaces divide them.
+pub(crate) fn cells(line: &str, delimiter: char) -> Vec<&str> {
+    all(line, delimiter).filter(|field| delimiter != ' ' || !field.is_empty()).collect()
+}
+
+fn all(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
     let mut quoted = false;
     let ends_field = move |c: char| {
         quoted ^= c == '"';
         !quoted && (c == delimiter || delimiter == ' ' && c.is_whitespace())
     };
-    line.split(ends_field)
-        .map(|field| field.trim().trim_matches('"').trim())
-        .filter(|field| !field.is_empty())
+    line.split(ends_field).map(|field| field.trim().trim_matches('"').trim())
 }
 
 /// Whether text begins a comment. A spreadsheet's `#N/A` or `#DIV/0!` is a spoiled value instead.

@@ -81,7 +81,11 @@ impl Dataset {
                 .collect()
         };
         let count = |entry: &Entry| {
-            Direction::BOTH.map(|way| [entry.visit.packets_going(way).count() as u64, entry.visit.bytes(way)])
+            let up = entry.visit.sizes().iter().fold(0_u64, |up, &size| up.wrapping_add((size > 0).into()));
+            [
+                [up, entry.visit.bytes(Direction::Up)],
+                [entry.visit.len() as u64 - up, entry.visit.bytes(Direction::Down)],
+            ]
         };
         let counts: Vec<[[u64; 2]; 2]> = self.entries.par_iter().map(count).collect();
         let total = |what: usize| Ways {

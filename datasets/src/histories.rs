@@ -59,9 +59,15 @@ impl Histories {
     pub(crate) fn has_header(bytes: &[u8]) -> bool {
         // Enough of it that a spoiled header is reported as that.
         let text = text::decode(&bytes[..bytes.len().min(HEAD_BYTES)]);
-        [["page", "visit"], ["direction", "starts_ms"]]
-            .iter()
-            .any(|columns| find_header(&text, columns).is_some())
+        let is_of_packets =
+            |name: &str| ["time", "size", "len", "bytes"].iter().any(|word| name.contains(word));
+        let is_narrow = |(.., names): (_, _, _, csv::StringRecord)| {
+            names.len() <= 5
+                && names.iter().any(|name| name.contains("start"))
+                && !names.iter().any(is_of_packets)
+        };
+        find_header(&text, &["direction", "starts_ms"]).is_some()
+            || find_header(&text, &["page", "visit"]).is_some_and(is_narrow)
     }
 
     /// Reads a histories file.

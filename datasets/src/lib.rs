@@ -1,28 +1,32 @@
 //! Visits, datasets and their file formats.
 
+mod account;
 mod attempts;
-mod capture;
+mod compression;
 mod dataset;
 mod decimal;
 mod digest;
 mod error;
 mod fields;
 mod filter;
+mod formats;
 mod health;
 mod histories;
 mod manifest;
+mod memory;
 mod merge;
-mod npy;
+mod options;
 mod prior;
 mod read;
+mod remarks;
 mod sites;
 mod spread;
 mod table;
 mod text;
-mod text_visit;
 mod visit;
 mod write;
 
+pub use account::{Account, Interpretation};
 pub use attempts::{Attempt, Status};
 pub use dataset::{Dataset, Entry, Skipped};
 pub use digest::digest;
@@ -31,8 +35,8 @@ pub use filter::{Filtered, Filters};
 pub use health::{Health, PageHealth, Ways};
 pub use histories::{Histories, History};
 pub use manifest::{Manifest, Origin};
+pub use options::{Columns, Label, ReadOptions, TimeUnit, Values};
 pub use prior::read_prior;
-pub use read::{Label, ReadOptions};
 pub use sites::{Site, Sites};
 pub use spread::Spread;
 pub use table::csv_line;

@@ -84,6 +84,11 @@ impl Manifest {
         }
     }
 
+    /// Whether the dataset was made under a defence. The plain tunnel is none.
+    pub fn is_defended(&self) -> bool {
+        self.defence.as_deref().is_some_and(|defence| defence != "plain")
+    }
+
     /// The manifest of the dataset in `folder`, if it has one.
     pub fn read(folder: &Path) -> Result<Option<Self>, Error> {
         let path = folder.join(FILE_NAME);

@@ -11,8 +11,22 @@ use crate::decimal::parse_scaled;
 use crate::error::quoted;
 use crate::{Error, fields, text};
 
-/// Title and header rows tolerated above the first site.
-const MAX_TITLE_LINES: usize = 10;
+/// The lines that show whether a list has columns after its URLs.
+const TRIED_LINES: usize = 100;
+/// What headers call the sites, the most exact first.
+const SITE_COLUMNS: [&str; 11] = [
+    "url",
+    "urls",
+    "origin",
+    "domain",
+    "domains",
+    "domainname",
+    "site",
+    "sites",
+    "website",
+    "hostname",
+    "host",
+];
 
 /// One page to fetch.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -40,50 +54,19 @@ impl Sites {
     /// Reads a list.
     pub fn open(path: &Path) -> Result<Self, Error> {
         let text = text::read(path)?;
-        let (mut found, mut titles, mut warnings) = (Vec::new(), Vec::<(usize, &str)>::new(), Vec::new());
-        for (number, line) in (1..).zip(text.lines()) {
-            let line =
-                line.split_once(" #").or(line.split_once("\t#")).map_or(line, |(before, _)| before).trim();
-            if fields::is_comment(line.trim_start_matches('"'))
-                || line.starts_with("//")
-                || !line.contains(char::is_alphanumeric)
-            {
-                continue;
-            }
-            match parse_line(line) {
-                Ok((rank, url)) => found.push((rank, url, number)),
-                Err(_) if titles.last().is_some_and(|&(_, header)| header == line) => {}
-                Err(_)
-                    if found.is_empty()
-                        && titles.len() < MAX_TITLE_LINES
-                        && !line.contains("://")
-                        && rank_of(line).is_none() =>
-                {
-                    titles.push((number, line))
-                }
-                Err(cause) => return Err(Error::line(path, number, cause)),
-            }
-        }
+        let mut warnings = Vec::new();
+        let mut found = rows(&text, &mut warnings);
         if found.is_empty() {
-            return Err(Error::file(
-                path,
-                "holds no sites; expected lines such as `1,example.org` or `https://example.org/page`",
-            ));
+            let example = warnings.first().map_or(String::new(), |warning| format!(" ({warning})"));
+            let cause = format!(
+                "holds no sites{example}; expected lines such as `1,example.org` or `https://example.org/page`"
+            );
+            return Err(Error::file(path, cause));
         }
-        let is_header = |line: &str| {
-            ["domain", "url", "site", "host", "origin", "sep="]
-                .iter()
-                .any(|word| line.to_lowercase().contains(word))
-        };
-        warnings.extend(
-            titles
-                .iter()
-                .filter(|(_, line)| !is_header(line))
-                .map(|(number, line)| format!("line {number}, {}, was taken for a title", quoted(line))),
-        );
         let ranked = found.iter().all(|(rank, ..)| rank.is_some());
         found.sort_by_key(|(rank, ..)| rank.filter(|_| ranked));
-        let (mut sites, mut names) = (Vec::new(), HashSet::new());
+        let mut sites = Vec::new();
+        let mut names = HashSet::new();
         for (rank, url, number) in found {
             let name = &url[url::Position::BeforeHost..];
             let name =
@@ -102,6 +85,93 @@ impl Sites {
     }
 }
 
+/// Each site with its rank, if it has one, and its line's number.
+fn rows(text: &str, warnings: &mut Vec<String>) -> Vec<(Option<u64>, Url, usize)> {
+    fn without_comment(line: &str) -> &str {
+        line.split_once(" #").or(line.split_once("\t#")).map_or(line, |(before, _)| before).trim_matches(' ')
+    }
+    let has_content = |(_, line): &(usize, &str)| {
+        !fields::is_comment(line.trim_start().trim_start_matches('"'))
+            && !line.starts_with("//")
+            && line.contains(char::is_alphanumeric)
+    };
+    let lines = (1..).zip(text.lines().map(without_comment)).filter(has_content);
+    let goes_on = |(_, line): (usize, &str)| {
+        line.split_once("://")
+            .is_some_and(|(_, rest)| rest.trim_end_matches([',', ';', '|']).contains([',', ';', '|']))
+    };
+    let tried = lines.clone().take(TRIED_LINES);
+    let has_later_columns = 2 * tried.clone().filter(|&line| goes_on(line)).count() > tried.count().max(2);
+
+    let mut header: Option<(&str, Header)> = None;
+    let mut found = Vec::new();
+    for (number, line) in lines {
+        let row = match &header {
+            Some((text, _)) if *text == line => continue,
+            Some((_, header)) => header.row(line),
+            None => parse_line(line.trim(), has_later_columns),
+        };
+        match row {
+            Ok((rank, url)) => found.push((rank, url, number)),
+            Err(cause) if !found.is_empty() => warnings.push(format!("line {number} was left out: {cause}")),
+            Err(_) if line.starts_with("sep=") => {}
+            Err(cause) => match Header::of(line) {
+                Some(named) => header = Some((line, named)),
+                None => warnings.push(format!("line {number} was left out: {cause}")),
+            },
+        }
+    }
+    found
+}
+
+/// The columns that a list names.
+struct Header {
+    delimiter: char,
+    width: usize,
+    site: usize,
+    rank: Option<usize>,
+}
+
+impl Header {
+    fn of(line: &str) -> Option<Self> {
+        let delimiter =
+            Some(fields::delimiter(line)).filter(|&mark| mark != ' ' || !line.contains(',')).unwrap_or(',');
+        let names: Vec<String> = fields::cells(line, delimiter)
+            .iter()
+            .map(|name| name.to_lowercase().replace(['_', '-', ' '], ""))
+            .collect();
+        let find =
+            |known: &[&str]| known.iter().find_map(|known| names.iter().position(|name| name == known));
+        let rank = find(&["rank", "globalrank", "ranking", "position"]);
+        let is_sentence = delimiter == ' ' && names.len() > 1 + usize::from(rank.is_some());
+        Some(Self {
+            delimiter,
+            width: names.len(),
+            site: find(&SITE_COLUMNS).filter(|_| !is_sentence)?,
+            rank,
+        })
+    }
+
+    fn row(&self, line: &str) -> Result<(Option<u64>, Url), String> {
+        let mut cells = fields::cells(line, self.delimiter);
+        cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+        // A delimiter within the URL or the rank, or an index that has no name.
+        if cells.len() > self.width && self.site + 1 == self.width
+            || self.width > 1 && cells.len() == 1 && self.site == 0
+        {
+            return parse_line(line.trim(), false);
+        }
+        let cell = |column: usize| cells.get(column).copied().unwrap_or("");
+        let url = site(cell(self.site)).ok_or_else(|| no_site(cell(self.site)))?;
+        let first_number = || cells.iter().find_map(|cell| rank(cell)).filter(|_| self.width == 2);
+        Ok((self.rank.map_or_else(first_number, |column| rank(cell(column))), url))
+    }
+}
+
+fn no_site(text: &str) -> String {
+    format!("{} is not a domain or an http(s) URL", quoted(text))
+}
+
 fn rank(field: &str) -> Option<u64> {
     // Spreadsheets group digits, and people number lines with a full stop.
     let grouped = field.split([',', '.', ' ', '\u{a0}', '\u{202f}']).skip(1).all(|group| group.len() == 3);
@@ -113,12 +183,8 @@ fn rank(field: &str) -> Option<u64> {
         .filter(|_| field.parse::<IpAddr>().is_err())
 }
 
-fn rank_of(line: &str) -> Option<u64> {
-    let mut fields = fields::split(line, fields::delimiter(line));
-    rank(fields.next()?).filter(|_| fields.count() <= 1)
-}
-
-fn parse_line(line: &str) -> Result<(Option<u64>, Url), String> {
+/// A line of a list with no header.
+fn parse_line(line: &str, has_later_columns: bool) -> Result<(Option<u64>, Url), String> {
     // A URL may hold any delimiter, so unless it is quoted it runs to the next space.
     let start =
         ["https://", "http://"].iter().filter_map(|scheme| line.to_ascii_lowercase().find(scheme)).min();
@@ -133,12 +199,12 @@ fn parse_line(line: &str) -> Result<(Option<u64>, Url), String> {
     // After the host alone, a delimiter can only start the next column.
     fields.extend(url.map(|url| {
         url.split_once([',', ';', '|'])
-            .filter(|(host, _)| host.trim_end_matches('/').matches('/').count() == 2)
+            .filter(|(host, _)| has_later_columns || host.trim_end_matches('/').matches('/').count() == 2)
             .map_or(url, |(host, _)| host)
     }));
     let is_prose = delimiter == ' ' && fields.len() > 1 && (fields.len() > 2 || rank(fields[0]).is_none());
     let site = fields.iter().filter(|_| !is_prose).find_map(|field| site(field));
-    let site = site.ok_or_else(|| format!("{} is not a domain or an http(s) URL", quoted(line)))?;
+    let site = site.ok_or_else(|| no_site(line))?;
     Ok((fields.iter().find_map(|field| rank(field)), site))
 }
 

@@ -55,7 +55,7 @@ impl Packet {
 /// The packets of one fetch, in time order, the first at time zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Visit {
-    // Two columns take 12 bytes a packet; a vector of `Packet` would take 16.
+    // Two columns take 12 bytes a packet; a vector of `Packet` would take 16. Without times this is empty.
     nanos: Box<[i64]>,
     sizes: Box<[i32]>,
 }
@@ -67,15 +67,34 @@ impl Visit {
             packets.sort_by_key(|packet| packet.nanos);
         }
         let start = packets.first().map_or(0, |packet| packet.nanos);
+        let timed = if packets.last().is_some_and(|last| last.nanos > start) { &packets[..] } else { &[] };
         Self {
-            nanos: packets.iter().map(|packet| packet.nanos.saturating_sub(start)).collect(),
+            nanos: timed.iter().map(|packet| packet.nanos.saturating_sub(start)).collect(),
             sizes: packets.iter().map(|packet| packet.size).collect(),
         }
     }
 
+    /// Every packet at time zero.
+    pub(crate) fn untimed(sizes: Vec<i32>) -> Self {
+        Self { nanos: Box::default(), sizes: sizes.into() }
+    }
+
+    pub(crate) fn heap_bytes(&self) -> u64 {
+        (size_of_val(&*self.nanos) + size_of_val(&*self.sizes)) as u64
+    }
+
+    /// What so many packets would take.
+    pub(crate) fn heap_bytes_with_times(packets: usize) -> u64 {
+        (packets * (size_of::<i64>() + size_of::<i32>())) as u64
+    }
+
     /// Every packet, in time order.
     pub fn packets(&self) -> impl DoubleEndedIterator<Item = Packet> + ExactSizeIterator + Clone {
-        self.nanos.iter().zip(&self.sizes).map(|(&nanos, &size)| Packet { nanos, size })
+        let nanos = &*self.nanos;
+        self.sizes
+            .iter()
+            .enumerate()
+            .map(|(index, &size)| Packet { nanos: nanos.get(index).copied().unwrap_or(0), size })
     }
 
     /// The packets of one direction, in time order.
@@ -94,7 +113,10 @@ impl Visit {
 
     /// The bytes (or cells) sent in one direction.
     pub fn bytes(&self, direction: Direction) -> u64 {
-        self.packets_going(direction).map(|packet| u64::from(packet.size.unsigned_abs())).sum()
+        let own =
+            |size: i32| if (size > 0) == (direction == Direction::Up) { size.unsigned_abs() } else { 0 };
+        // No count of packets can overflow this, and a check would keep it from being vectorised.
+        self.sizes.iter().fold(0, |sum, &size| sum.wrapping_add(own(size).into()))
     }
 
     /// The number of packets.

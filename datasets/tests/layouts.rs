@@ -6,7 +6,7 @@ use std::io::{Cursor, Write};
 use std::path::Path;
 
 use common::{folder, names, open_bytes, refusal};
-use wfeval_datasets::{Dataset, Filters, Origin, ReadOptions, Status};
+use wfeval_datasets::{Columns, Dataset, Filters, Origin, ReadOptions, Status, TimeUnit, Values};
 
 const VISIT: &str = "0\t1\n0.5\t-1\n";
 
@@ -63,6 +63,11 @@ fn names_or_folders_give_the_pages() {
         (&["a/trace_1", "a/trace_2", "b/trace_1", "b/last.txt"], &["a-1", "a-2", "b-0", "b-1"]),
         (&["mon/0-0", "mon/1-0", "rest/3"], &["0-0", "1-0", "3"]),
         (&["day1/a_1", "day1/b_2", "day2/a_1", "day2/b_1"], &["a-0", "a-1", "b-1", "b-2"]),
+        (
+            &["0/a.org/0/c.txt", "0/a.org/1/c.txt", "0/b.org/0/c.txt", "1/b.org/2/c.txt"],
+            &["a.org-0", "a.org-1", "b.org-0", "b.org-2"],
+        ),
+        (&["a (1).txt", "a (2).txt", "b_train1.txt", "b_test2.txt"], &["a-1", "a-2", "b-1", "b-2"]),
         (&["03-00-1", "03-01-1", "04-00-5"], &["03-0", "03-1", "04-5"]),
     ] {
         let files: Vec<_> = files.iter().map(|&name| (name, VISIT)).collect();
@@ -92,7 +97,7 @@ fn strays_are_skipped_with_a_reason_and_a_spoiled_visit_is_an_error() {
     assert_eq!((names(&dataset), dataset.skipped.len()), (vec!["0-0".into()], strays.len()));
     assert!(refusal(folder(&[("0-0", VISIT), ("0-1", "Hello")]).path()).contains("0-1, line 1"));
     assert!(refusal(folder(&[("0-0", VISIT), ("0-0.cell", VISIT)]).path()).contains("the same visit twice"));
-    assert!(refusal(folder(&[("X_train.pkl", b"\x80\x02]q\0.")]).path()).contains("numpy.savez"));
+    assert!(refusal(folder(&[("X_train.pkl", b"\x80\x02]q\0.")]).path()).contains("rows without labels"));
 }
 
 #[test]
@@ -124,11 +129,47 @@ fn bombs_and_paths_that_climb_are_refused() {
     }
     let lines = gzip(&b"0\t1\n".repeat(1 << 20));
     for bomb in [lines.repeat(50), zip(&[("0-0.gz", &lines.repeat(50))])] {
-        assert!(open_bytes(&bomb, |_| {}).unwrap_err().contains("200 times its size"));
+        let message = open_bytes(&bomb, |options| options.max_memory = Some(100_000_000)).unwrap_err();
+        assert!(message.contains("the limit is 100 MB") && message.contains("--max-visits"), "{message}");
     }
     let huge = folder(&[("0-0", VISIT)]);
-    std::fs::File::create(huge.path().join("0-1")).unwrap().set_len(1 << 40).unwrap();
-    assert!(refusal(huge.path()).contains("limit of 256 MiB"));
+    std::fs::write(huge.path().join("0-1"), VISIT.repeat(100)).unwrap();
+    std::fs::File::options().write(true).open(huge.path().join("0-1")).unwrap().set_len(1 << 40).unwrap();
+    assert!(refusal(huge.path()).contains("GB of memory"));
+}
+
+#[test]
+fn signs_of_a_misreading_come_with_the_option_that_mends_it() {
+    let warnings = |files: &[(&str, &str)]| Dataset::open(folder(files).path()).unwrap().warnings.join("\n");
+    assert!(
+        warnings(&[("0-0", "0 60\n1 900\n")])
+            .contains("no packet goes down. Sizes down must be negative, or --columns")
+    );
+    assert!(warnings(&[("0-0", "0.5 1\n0.1 -1\n")]).contains("--values gaps"));
+    assert!(warnings(&[("0-0", "0 1\n50000 -1\n")]).contains("--time-unit"));
+    assert!(warnings(&[("a-0", VISIT), ("b-0", VISIT), ("c-0", VISIT)]).contains("only one visit"));
+    assert!(warnings(&[("0-0", "time,size,mood\n0,1,a\n1,-1,b\n")]).contains("\"mood\" was not used"));
+    assert_eq!(warnings(&[("0-0", VISIT), ("0-1", VISIT)]), "");
+}
+
+#[test]
+fn options_say_what_the_files_do_not() {
+    let packets = |text: &str, columns: &str| {
+        let dataset = open_bytes(text.as_bytes(), |options| {
+            options.columns = Some(columns.parse().unwrap());
+            options.time_unit = Some(TimeUnit::Milliseconds);
+            options.values = Some(Values::Gaps);
+        });
+        Vec::from_iter(
+            dataset.unwrap().entries[0].visit.packets().map(|packet| (packet.nanos / 1_000_000, packet.size)),
+        )
+    };
+    assert_eq!(
+        packets("w,x,y,z\n9,60,1,5\n9,900,0,7\n9,70,1,2\n", "ignore,size,is-up,time"),
+        [(0, 60), (7, -900), (9, 70)]
+    );
+    assert_eq!(packets("3 5 -7 2 0\n", "page,values"), [(0, 1), (7, -1), (9, 1)]);
+    assert!("time,gap,size".parse::<Columns>().is_err() && "when,size".parse::<Columns>().is_err());
 }
 
 #[test]

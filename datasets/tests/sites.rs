@@ -19,6 +19,9 @@ fn every_form_gives_the_same_sites() {
         "Top sites from list.example\nRang;Seite\n\"1\";\"example.org\"\n\"2\";\"https://bücher.example\"\n",
         "1. example.org\n2. bücher.example\n",
         "url,rank\nhttps://example.org,999\nhttps://bücher.example,1000\n",
+        "GlobalRank,TldRank,Domain,TLD\n2,1,bücher.example,example\n1,7,example.org,org\n",
+        "source,url\nlist.example,example.org\nlist.example,bücher.example\n",
+        "https://example.org/,NEWS\nhttps://bücher.example/,SHOP\n",
         "999\texample.org\torg\n1,000\tbücher.example\texample\n",
     ] {
         assert_eq!(read(text).unwrap(), ["https://example.org/", "https://xn--bcher-kva.example/"], "{text}");
@@ -30,7 +33,7 @@ fn every_form_gives_the_same_sites() {
 }
 
 #[test]
-fn what_is_not_a_web_page_is_refused_with_its_line() {
+fn what_is_not_a_web_page_is_left_out_with_its_line() {
     for line in [
         "file:///etc/passwd",
         "javascript:alert(1)",
@@ -39,7 +42,10 @@ fn what_is_not_a_web_page_is_refused_with_its_line() {
         "https://user:secret@a.example",
         "two words.example",
     ] {
-        assert!(read(&format!("example.org\n{line}\n")).unwrap_err().contains("line 2"), "{line}");
+        let list =
+            Sites::open(&common::folder(&[("list", format!("example.org\n{line}\n"))]).path().join("list"))
+                .unwrap();
+        assert!(list.sites.len() == 1 && list.warnings[0].starts_with("line 2"), "{line}");
     }
     assert!(read("rank,domain\n").unwrap_err().contains("no sites"));
 }

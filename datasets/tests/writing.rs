@@ -48,7 +48,14 @@ fn every_format_round_trips() {
         }
         let back = save(&dataset, &folder.path().join("out"), format);
         assert_eq!(
-            (back.pages, back.entries, back.warnings),
+            (
+                back.pages,
+                back.entries,
+                back.warnings
+                    .into_iter()
+                    .filter(|warning| !warning.contains("only one visit"))
+                    .collect::<Vec<_>>()
+            ),
             (dataset.pages, expected, vec![]),
             "case {case}"
         );

@@ -43,12 +43,9 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
         judged.iter().map(|(subject, verdict)| (subject.title(), verdict)).collect();
     let limits = limits(rows);
     let mut first = Vec::from_iter(verdict::picture(&named));
-    let doubts = attributed(rows, |row| {
-        row.verdict()
-            .doubts
-            .into_iter()
-            .filter(|_| row.verdict().finding == study::Finding::Undecided)
-            .collect()
+    let doubts = attributed(rows, |row| match row.verdict() {
+        Verdict { finding: study::Finding::Undecided, doubts, .. } => doubts,
+        _ => Vec::new(),
     });
     first.extend((!doubts.is_empty()).then_some(Block::Reasons(doubts)));
     first.extend(verdict::losses(&subjects));

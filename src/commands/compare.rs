@@ -88,10 +88,7 @@ fn summary(rows: &[Row]) -> Vec<String> {
         }
     }
     lines.extend([String::new(), study::comparison_headline(rows)]);
-    let limits = rows
-        .iter()
-        .filter(|row| !row.baseline || rows.len() == 1)
-        .filter_map(|row| row.verdict().limits.into_iter().next());
+    let limits = study::judged_rows(rows).filter_map(|row| row.verdict().limits.into_iter().next());
     lines.extend(distinct(limits).iter().map(|limit| format!("Limit: {limit}")));
     lines
 }

@@ -2,15 +2,25 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use datasets::{Dataset, Filters, Label, ReadOptions};
+use datasets::{Columns, Dataset, Filters, Label, ReadOptions, TimeUnit, Values};
 use study::Data;
 
+use super::one_of;
 use crate::console::Console;
+
+const VALUES: [(&str, Values); 3] =
+    [("times", Values::Times), ("gaps", Values::Gaps), ("sizes", Values::Sizes)];
+const UNITS: [(&str, TimeUnit); 4] = [
+    ("s", TimeUnit::Seconds),
+    ("ms", TimeUnit::Milliseconds),
+    ("us", TimeUnit::Microseconds),
+    ("ns", TimeUnit::Nanoseconds),
+];
 
 /// A dataset to read.
 #[derive(clap::Args)]
 pub(crate) struct Input {
-    /// A crawl; a folder or archive of visit files or captures; or an .npz file
+    /// A crawl; a folder or archive of visit files or captures; or a table, array or pickle of many visits
     #[arg(value_name = "DATASET")]
     pub(crate) path: PathBuf,
     #[command(flatten)]
@@ -33,6 +43,15 @@ pub(crate) struct Reading {
     /// The page that is really the unmonitored visits
     #[arg(long, value_name = "PAGE")]
     unmonitored_label: Option<String>,
+    /// What the columns of text files hold, such as page,visit,time,ignore,size [default: from the header]
+    #[arg(long, value_name = "LIST")]
+    columns: Option<Columns>,
+    /// What an array's numbers, or a column of times, are [default: whole numbers in arrays are sizes, others times]
+    #[arg(long, value_name = "KIND", value_parser = one_of(VALUES))]
+    values: Option<Values>,
+    /// The unit of times or gaps [default: from the format or the header, or else seconds]
+    #[arg(long, value_name = "UNIT", value_parser = one_of(UNITS))]
+    time_unit: Option<TimeUnit>,
     /// The client's addresses in captures [default: found for each file]
     #[arg(long = "client", value_name = "ADDRESS", value_delimiter = ',')]
     clients: Vec<IpAddr>,
@@ -69,9 +88,26 @@ pub(crate) struct Reading {
     /// Keep only the first unmonitored visits
     #[arg(long, value_name = "N")]
     max_unmonitored: Option<usize>,
+    /// The memory that a dataset may take, such as 500M or 8G [default: three quarters of what is free]
+    #[arg(long, value_name = "SIZE", value_parser = memory)]
+    max_memory: Option<u64>,
     /// Set by a command that has no use for the unmonitored visits.
     #[arg(skip)]
     pub(crate) monitored_only: bool,
+}
+
+fn memory(text: &str) -> Result<u64, &'static str> {
+    let text = text.to_ascii_uppercase();
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let base: f64 = if unit.ends_with("IB") { 1024.0 } else { 1000.0 };
+    let power = ["K", "M", "G", "T"].iter().position(|letter| *letter == unit.trim_end_matches(['I', 'B']));
+    let bytes = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| number * base.powi(power as i32 + 1));
+    bytes.filter(|&bytes| bytes >= 1.0).map(|bytes| bytes as u64).ok_or("must be a size such as 500M or 8G")
 }
 
 impl Reading {
@@ -99,11 +135,16 @@ impl Reading {
         options.tunnel_only = self.tunnel_only;
         options.cells = self.cells;
         options.dummy_marks = self.dummy_marks;
+        options.columns.clone_from(&self.columns);
+        options.values = self.values;
+        options.time_unit = self.time_unit;
+        options.max_memory = self.max_memory;
         options.monitored_only = self.monitored_only;
 
-        let mut data = Data::new(path.display().to_string(), Dataset::open_with(path, &options)?);
+        let (dataset, filtered) = Dataset::open_filtered(path, &options, &self.filters())?;
+        let mut data = Data::new(path.display().to_string(), dataset);
         data.provenance.reading = toml::Table::try_from(&options)?;
-        data.provenance.filters = data.dataset.filter(&self.filters());
+        data.provenance.filters = filtered;
         ensure!(!data.dataset.entries.is_empty(), "the filters leave no visit of {}", path.display());
         Ok(data)
     }

@@ -145,7 +145,7 @@ impl<'a> Cells<'a> {
                 Ok(Outcome::of(&evaluate(traffic.dataset()?, test()?, attacks, &settings, self.observer)?))
             })
         };
-        if asked.iter().all(|attack| attack.is_ensemble()) {
+        if attacks::means_defaults(asked) {
             return run(&[]);
         }
         let (suited, left_out): (Vec<String>, _) = self.kept(key(json!(["plan", names(asked)])), || {

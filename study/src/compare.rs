@@ -115,18 +115,18 @@ fn tell_apart(rows: &mut [Row]) {
 }
 
 /// All but the baseline, unless that is all there is.
-fn judged(rows: &[Row]) -> impl Iterator<Item = &Row> {
+pub fn judged_rows(rows: &[Row]) -> impl Iterator<Item = &Row> {
     rows.iter().filter(|row| !row.baseline || rows.len() == 1)
 }
 
 /// Why the rows are not shown to hold every attack under `limit`. Empty if they are.
 pub fn failures(rows: &[Row], limit: f64) -> Vec<String> {
-    judged(rows).filter_map(|row| row.verdict().check(limit, &row.subject.name).err()).collect()
+    judged_rows(rows).filter_map(|row| row.verdict().check(limit, &row.subject.name).err()).collect()
 }
 
 /// The verdict on the row that is shown to protect best, in a sentence or two.
 pub fn comparison_headline(rows: &[Row]) -> String {
-    let mut ranked: Vec<(&Row, Verdict)> = judged(rows).map(|row| (row, row.verdict())).collect();
+    let mut ranked: Vec<(&Row, Verdict)> = judged_rows(rows).map(|row| (row, row.verdict())).collect();
     let rank = |verdict: &Verdict| (!verdict.finding.protects(), verdict.interval[1]);
     ranked.sort_by(|a, b| rank(&a.1).partial_cmp(&rank(&b.1)).expect("no interval is NaN"));
     let Some((row, best)) = ranked.first() else { return "Nothing was attacked.".into() };

@@ -20,7 +20,7 @@ use std::path::PathBuf;
 
 pub use attack::{Observer, apply, attack, contrast};
 pub use cells::DEFAULT_COPIES;
-pub use compare::{Comparison, Row, comparison_headline, failures};
+pub use compare::{Comparison, Row, comparison_headline, failures, judged_rows};
 pub use glimpse::Glimpse;
 pub use lateness::Lateness;
 pub use losses::Losses;

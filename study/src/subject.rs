@@ -1,7 +1,7 @@
 //! A dataset, where it comes from, and all that was found out about it.
 
 use attacks::Evaluation;
-use datasets::{Dataset, Filtered, Histories, Manifest, Origin};
+use datasets::{Account, Dataset, Filtered, Histories, Manifest, Origin};
 use defences::{Cost, Defence, Overhead};
 use packing::Analysis;
 use serde::Serialize;
@@ -22,6 +22,7 @@ impl Data {
     /// `dataset`, as it was read from `path`.
     pub fn new(path: String, dataset: Dataset) -> Self {
         let provenance = Provenance {
+            account: dataset.account.clone(),
             warnings: dataset.warnings.clone(),
             losses: Losses::of(&dataset.attempts),
             weights: Weights::of(&dataset.attempts),
@@ -42,6 +43,8 @@ pub struct Provenance {
     pub manifest: Option<Manifest>,
     /// The options with which it was read.
     pub reading: toml::Table,
+    /// How its files were read.
+    pub account: Account,
     /// What each filter removed.
     pub filters: Vec<Filtered>,
     /// What was left out or repaired while reading.
@@ -61,6 +64,7 @@ impl Provenance {
             path,
             manifest,
             reading: toml::Table::new(),
+            account: Account::default(),
             filters: Vec::new(),
             warnings: Vec::new(),
             losses: None,
@@ -91,7 +95,7 @@ impl Provenance {
 
     /// Whether the data says that it was made under a defence.
     pub fn is_defended(&self) -> bool {
-        self.defence().is_some_and(|defence| defence != "plain")
+        self.manifest.as_ref().is_some_and(Manifest::is_defended)
     }
 
     /// The defence's name in prose, or else the last part of the path.

@@ -1,110 +1,267 @@
-//! Files that some other tool wrote: their paths say which are visits, and of what.
+//! Files that some other tool wrote: their paths and contents say which are visits, and of what.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
-use super::member::{Content, Member, PAGES_FILE};
-use super::names::{self, Name};
-use super::{Labelled, marks, take_description};
+use super::catalogue::{Catalogue, Listed};
+use super::labels;
+use super::member::{Finding, Member, PAGES_FILE, take_description};
+use super::names::Name;
+use crate::formats::{Content, Held, Item, Notes, Page, Part};
 use crate::table::{Table, unshield};
 use crate::{Dataset, Error, ReadOptions, Skipped};
 
-/// If `alone`, the one member is the file that the user named, and must be a visit whatever its name.
+/// A file that holds visits.
+struct Source {
+    place: usize,
+    relative: String,
+    notes: Notes,
+    items: Vec<Item>,
+}
+
+impl Source {
+    fn needs_path(&self) -> bool {
+        self.items.iter().any(|item| item.page == Page::Unsaid)
+    }
+}
+
+/// If `is_alone`, the members are the file that the user named, and must hold visits whatever their names.
 pub(super) fn assemble(
     root: &Path,
     mut members: Vec<Member>,
-    alone: bool,
+    is_alone: bool,
     options: &ReadOptions,
-) -> Result<Dataset, Error> {
+) -> Result<Catalogue, Error> {
     let page_names = page_names(root, &mut members)?;
-    let (paths, contents): (Vec<String>, Vec<_>) =
-        members.into_iter().map(|member| (member.relative, member.content)).unzip();
-    let (mut skipped, mut kept, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
-    for (path, content) in paths.iter().zip(contents) {
-        let name = Name::new(path);
-        let is_meant = alone || name.must_be_a_visit();
-        let mut skip = |reason: &str| skipped.push(Skipped::new(path.clone(), reason));
-        match content {
-            _ if options.label.as_ref().is_some_and(|label| label.page(path).is_none())
-                && !path.ends_with(".npz") =>
-            {
-                skip("--label does not match")
-            }
-            Ok(Content::Ignored(reason)) => skip(reason),
-            Ok(Content::Description(_)) => skip("not a visit"),
-            Ok(Content::Text(visit)) if visit.is_empty() && !is_meant => skip("not a visit"),
-            Ok(content) => kept.push((path, name, content)),
-            Err(error) if is_meant || is_data_file(path) => return Err(error),
-            Err(error) => skip(&format!("not a visit ({})", error.cause())),
-        }
-    }
-    let mut texts: Vec<_> = kept
-        .iter_mut()
-        .flat_map(|(_, _, content)| match content {
-            Content::Text(visit) => vec![visit],
-            Content::Arrays(visits) => visits.iter_mut().map(|(_, _, visit)| visit).collect(),
-            _ => Vec::new(),
+    let mut rest = Dataset::default();
+    leave_out_sidecars(&mut members);
+    let mut sources = sources(root, members, is_alone, options, &mut rest.skipped)?;
+    leave_out_summaries(&mut sources, &mut rest.skipped);
+
+    let paths: Vec<String> =
+        sources.iter().filter(|source| source.needs_path()).map(|source| source.relative.clone()).collect();
+    let names: Vec<Name> = paths.iter().map(|path| Name::new(path)).collect();
+    let by_path = sources.iter().filter(|source| source.needs_path());
+    let files: Vec<labels::File> = by_path
+        .zip(&names)
+        .map(|(source, name)| labels::File {
+            name,
+            visits: source.items.len(),
+            is_sure: is_alone || source.notes.is_capture || source.items.len() > 1,
         })
         .collect();
-    let marks = marks::remove(&mut texts, options.dummy_marks).map_err(|cause| Error::file(root, cause))?;
-    warnings.extend((marks > 0).then(|| {
-        format!("{marks} packets marked as dummies (±888, ±999) were given the size of the others")
-    }));
+    let labelling = labels::choose(&files, options.label.as_ref());
+    rest.warnings.extend(labelling.warning);
+    rest.account.label_rules.extend((!files.is_empty()).then_some(labelling.rule));
+    rest.warnings.extend(several_folders(&sources));
 
-    let by_folder = names::folders_are_pages(kept.iter().map(|(_, name, _)| name));
-    let (mut visits, mut stems) = (Vec::<Labelled>::new(), HashMap::new());
-    let mut has_subpages = false;
-    for (path, name, content) in kept {
-        let (visit, is_capture) = match content {
-            Content::Text(visit) => (visit, false),
-            Content::Capture(visit) => (visit, true),
-            Content::Arrays(labelled) => {
-                visits.extend(labelled);
+    let mut labels = names.iter().zip(labelling.labels);
+    let mut stems = HashMap::new();
+    let mut visits = Vec::new();
+    let mut used = Vec::new();
+    for source in sources {
+        let mut own = labels::Label::default();
+        if source.needs_path() {
+            let (name, label) = labels.next().expect("each such file has a label");
+            let Some(label) = label else {
+                rest.skipped
+                    .push(Skipped::new(source.relative, "not named page-visit; --label can name its page"));
                 continue;
+            };
+            if let Some(other) = stems.insert((name.folder, name.stem), name.relative) {
+                let cause = format!(
+                    "{other} and {} are the same visit twice; remove one, or choose with --label",
+                    name.relative
+                );
+                return Err(Error::file(root, cause));
             }
-            Content::Description(_) | Content::Ignored(_) => continue,
-        };
-        let page = match &options.label {
-            Some(label) => label.page(path),
-            None if by_folder && !name.folder.is_empty() => name.folder_page().map(String::from),
-            None if name.number.is_some() => {
-                has_subpages |= name.has_subpage;
-                name.page.map(|page| page_names.get(page).map_or(page, String::as_str).into())
-            }
-            None if alone || is_capture => Some(name.stem.into()),
-            None => {
-                skipped.push(Skipped::new(path.clone(), "not named page-visit; --label can name its page"));
-                continue;
-            }
-        };
-        if let Some(other) = stems.insert((name.folder, name.stem), path) {
-            return Err(Error::file(
-                root,
-                format!("{other} and {path} are the same visit twice; remove one, or choose with --label"),
-            ));
+            own = label;
         }
-        visits.push((page, name.number, visit));
+        let file_number =
+            own.number.or(Name::new(&source.relative).number).filter(|_| source.items.len() == 1);
+        let listed = |Item { page, number, held }| Listed {
+            page: match page {
+                Page::Named(name) => Some(name),
+                Page::Unmonitored => None,
+                Page::Unsaid => own.page.as_ref().map(|page| page_names.get(page).unwrap_or(page).clone()),
+            },
+            number: number.or(file_number),
+            member: source.place,
+            held,
+            may_be_marked: !source.notes.is_capture,
+        };
+        visits.extend(source.items.into_iter().map(listed));
+        used.push((source.relative, source.notes));
     }
-    warnings.extend(has_subpages.then(|| {
-        "in names of three numbers the first was taken as the page; --label can say otherwise".into()
-    }));
-    Ok(Dataset { skipped, warnings, ..super::numbered(visits, options) })
+    Ok(Catalogue::new(visits, rest, &used))
 }
 
-/// Whether its name alone says that it holds traffic.
-fn is_data_file(path: &str) -> bool {
-    [".npz", ".pcap", ".pcapng", ".cap"]
-        .iter()
-        .any(|extension| path.trim_end_matches(".gz").ends_with(extension))
+/// The members that hold visits, with rows joined to their labels.
+fn sources(
+    root: &Path,
+    members: Vec<Member>,
+    is_alone: bool,
+    options: &ReadOptions,
+    skipped: &mut Vec<Skipped>,
+) -> Result<Vec<Source>, Error> {
+    let mut labels = HashMap::new();
+    let mut unlabelled = Vec::new();
+    let mut sources = Vec::new();
+    for Member { place, relative, finding, notes } in members {
+        let name = Name::new(&relative);
+        let is_meant = is_alone || name.must_be_a_visit();
+        let is_unmatched = options.label.as_ref().is_some_and(|label| label.page(&relative).is_none());
+        let has_own_pages = |items: &[Item]| items.iter().all(|item| item.page != Page::Unsaid);
+        let mut skip = |reason: &str| skipped.push(Skipped::new(relative.clone(), reason));
+        match finding {
+            Ok(Finding::Read(Content::Labels(pages))) => {
+                drop(labels.insert(pair_key(&relative), (relative, pages)))
+            }
+            Ok(Finding::Read(Content::Rows(rows))) => {
+                unlabelled.push((Source { place, relative, notes, items: Vec::new() }, rows))
+            }
+            Ok(Finding::Read(Content::Visits(items))) if !is_unmatched || has_own_pages(&items) => {
+                sources.push(Source { place, relative, notes, items })
+            }
+            _ if is_unmatched && !relative.ends_with(".npz") => skip("--label does not match"),
+            Ok(Finding::Ignored(reason)) => skip(reason),
+            Ok(Finding::Read(Content::Visit(held))) if held.packets > 0 || is_meant || notes.is_capture => {
+                sources.push(Source {
+                    place,
+                    relative,
+                    notes,
+                    items: vec![Item { page: Page::Unsaid, number: None, held }],
+                });
+            }
+            Ok(_) => skip("not a visit"),
+            Err(failure) if is_meant || failure.fault.is_certain || name.is_data_file() => {
+                return Err(failure.into());
+            }
+            Err(failure) => skip(&format!("not a visit ({})", Error::from(failure).cause())),
+        }
+    }
+    for (source, rows) in unlabelled {
+        match labels.remove(&pair_key(&source.relative)).filter(|_| pair_key(&source.relative).is_some()) {
+            Some((file, pages)) => sources.push(labelled(root, source, rows, &file, pages)?),
+            None => skipped.push(Skipped::new(
+                source.relative,
+                "rows without labels; name the two files alike, as X_train.pkl and y_train.pkl",
+            )),
+        }
+    }
+    skipped.extend(labels.into_values().map(|(file, _)| Skipped::new(file, "labels without rows")));
+    Ok(sources)
+}
+
+fn pair_key(relative: &str) -> Option<(String, String)> {
+    let (folder, name) = relative.rsplit_once('/').unwrap_or(("", relative));
+    Some((folder.into(), Part::of(name)?.key))
+}
+
+fn labelled(
+    root: &Path,
+    mut source: Source,
+    rows: Vec<Held>,
+    labels_file: &str,
+    pages: Vec<Page>,
+) -> Result<Source, Error> {
+    if rows.len() != pages.len() {
+        let cause = format!(
+            "{} has {} rows, but {labels_file} has {} labels",
+            source.relative,
+            rows.len(),
+            pages.len()
+        );
+        return Err(Error::file(root, cause));
+    }
+    source.notes.label_rule = Some("the file of labels beside each file of rows".into());
+    source.items =
+        rows.into_iter().zip(pages).map(|(held, page)| Item { page, number: None, held }).collect();
+    Ok(source)
+}
+
+/// Crawlers keep other files under a visit's name, such as `0.fp` or `0.log` beside `0.cap`.
+fn leave_out_sidecars(members: &mut [Member]) {
+    // A capture is surer to be the visit than text, and text with a visit's extension than other text.
+    let standing = |member: &Member| match &member.finding {
+        Ok(Finding::Read(_)) if member.notes.is_capture => 2,
+        _ if Name::new(&member.relative).is_data_file() => 2,
+        Ok(Finding::Read(_)) => u8::from(Name::new(&member.relative).has_visit_extension),
+        _ => 0,
+    };
+    let key = |member: &Member| {
+        Some(Name::new(&member.relative)).map(|name| (name.folder.to_owned(), name.stem.to_owned()))
+    };
+    let extension = |member: &Member| Name::new(&member.relative).extension.to_owned();
+    if members.iter().all(|member| standing(member) == standing(&members[0])) {
+        return;
+    }
+    let mut best = HashMap::new();
+    for member in members.iter() {
+        let most = best.entry(key(member)).or_insert(0);
+        *most = standing(member).max(*most);
+    }
+    let is_outranked = |member: &Member| {
+        let is_visit_spoiled = member.finding.is_err()
+            && Name::new(&member.relative).has_visit_extension
+            && best[&key(member)] < 2;
+        standing(member) < best[&key(member)]
+            && !is_visit_spoiled
+            && !matches!(member.finding, Ok(Finding::Ignored(_) | Finding::Description(_)))
+    };
+    // Its like is a sidecar even where the visit is missing.
+    let kinds: HashSet<String> =
+        members.iter().filter(|member| is_outranked(member)).map(extension).collect();
+    for member in members.iter_mut().filter(|member| standing(member) < 2) {
+        if is_outranked(member)
+            || kinds.contains(&extension(member)) && standing(member) == 0 && member.finding.is_ok()
+        {
+            member.finding = Ok(Finding::Ignored("kept beside a visit's own file"));
+        }
+    }
+}
+
+/// Tables and arrays beside files of one visit each are nearly always made from those.
+fn leave_out_summaries(sources: &mut Vec<Source>, skipped: &mut Vec<Skipped>) {
+    let is_named_visit =
+        |source: &Source| source.items.len() == 1 && Name::new(&source.relative).number.is_some();
+    if sources.iter().any(is_named_visit) {
+        let is_summary = |source: &mut Source| {
+            source.items.len() > 1
+                && Name::new(&source.relative).number.is_none()
+                && !source.relative.ends_with(".npz")
+        };
+        let reason = "holds many visits, beside files of one each; name it on its own to read it";
+        skipped
+            .extend(sources.extract_if(.., is_summary).map(|source| Skipped::new(source.relative, reason)));
+    }
+}
+
+/// Published sets keep each defence, or a copy that is split for training, in a folder of its own.
+fn several_folders(sources: &[Source]) -> Option<String> {
+    let whole_sets = sources.iter().filter(|source| {
+        !source.needs_path() && source.items.iter().any(|item| item.page != source.items[0].page)
+    });
+    let folders: BTreeSet<&str> = whole_sets.map(|source| Name::new(&source.relative).folder).collect();
+    (folders.len() > 1).then(|| {
+        format!(
+            "files of many pages in {} folders were joined. If they are different sets, name only one",
+            folders.len()
+        )
+    })
 }
 
 /// The names behind the numbers of a folder that wfeval exported.
 fn page_names(root: &Path, members: &mut Vec<Member>) -> Result<HashMap<String, String>, Error> {
-    let text = take_description(members, PAGES_FILE)?.unwrap_or_default();
     // Another tool's file of the same name is none of our business.
+    let is_ours = members
+        .iter()
+        .any(|member| member.relative == PAGES_FILE && matches!(member.finding, Ok(Finding::Description(_))));
+    let text =
+        if is_ours { take_description(members, PAGES_FILE)?.unwrap_or_default() } else { String::new() };
     let Ok(table) = Table::parse(&root.join(PAGES_FILE), &text, &["page", "name"]) else {
         return Ok(HashMap::new());
     };
-    let (page, name) = (table.column("page"), table.column("name"));
+    let [page, name] = ["page", "name"].map(|column| table.column(column));
     Ok(table.rows.iter().map(|(_, row)| (row[page].into(), unshield(&row[name]).into())).collect())
 }

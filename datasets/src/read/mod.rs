@@ -1,60 +1,70 @@
-//! A dataset from whatever is at a path.
+//! A dataset from whatever is at a path: its files are found, each is read by its format, and their visits are labelled.
 
 mod archive;
-mod budget;
+mod catalogue;
 mod foreign;
+mod labels;
 mod marks;
 mod member;
 mod names;
-mod npz;
-mod options;
 mod own;
-mod remarks;
 mod source;
+mod suspicions;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::Path;
 
-use self::budget::Budget;
+use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::member::PAGES_FILE;
-use self::member::{Content, Member};
-pub use self::options::{Label, ReadOptions};
-pub(crate) use self::remarks::Remarks;
+use self::member::{Finding, Member, Pass, Wanted};
 use crate::dataset::natural_order;
-use crate::{Dataset, Error, Manifest, Visit, manifest};
+use crate::filter::Outline;
+use crate::memory::Memory;
+use crate::{Dataset, Error, Filtered, Filters, Manifest, ReadOptions, manifest};
 
-const MAX_FILES: usize = 5_000_000;
+pub(crate) fn open(
+    path: &Path,
+    options: &ReadOptions,
+    filters: &Filters,
+) -> Result<(Dataset, Vec<Filtered>), Error> {
+    let memory = Memory::new(options.max_memory);
+    // A first pass then only counts, and a second keeps the packets of the visits that are left. A pipe has one pass.
+    let is_choosy = filters.bounds_size() && !filters.needs_packets() && (path.is_dir() || path.is_file());
+    let pass =
+        Pass { options, memory: &memory, wanted: if is_choosy { Wanted::Counts } else { Wanted::All } };
+    let mut catalogue = catalogue(path, &pass)?;
+    catalogue.sort(options);
+    catalogue
+        .rest
+        .warnings
+        .extend(suspicions::about_pages(&catalogue.visits, catalogue.rest.manifest.is_some()));
 
-/// A visit with its page, `None` if unmonitored, and its number if the files give one.
-type Labelled = (Option<String>, Option<u64>, Visit);
+    let chosen = is_choosy.then(|| choose(path, &mut catalogue.visits, filters, &pass)).transpose()?;
+    let mut dataset = catalogue.into_dataset(options).map_err(|cause| Error::file(path, cause))?;
+    dataset.warnings.extend(suspicions::about_packets(&dataset));
+    let filtered = chosen.unwrap_or_else(|| dataset.filter(filters));
+    Ok((dataset, filtered))
+}
 
-pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Dataset, Error> {
-    let (mut members, alone) =
-        if path.is_dir() { (source::folder(path, options)?, false) } else { source::file(path, options)? };
+fn catalogue(path: &Path, pass: &Pass) -> Result<Catalogue, Error> {
+    let (mut members, is_alone) = source::members(path, pass)?;
     members.sort_by(|a, b| natural_order(&a.relative, &b.relative));
-    let remarks = remarks::summarise(
-        members
-            .iter()
-            .filter(|member| member.content.is_ok())
-            .map(|member| (&*member.relative, &member.remarks)),
-    );
     let folders = members.iter().filter_map(|member| member.relative.strip_suffix(manifest::FILE_NAME));
     let folders: Vec<String> =
         folders.filter(|folder| folder.is_empty() || folder.ends_with('/')).map(String::from).collect();
-    let mut dataset = match &folders[..] {
-        [] => foreign::assemble(path, members, alone, options)?,
+    let mut catalogue = match &folders[..] {
+        [] => foreign::assemble(path, members, is_alone, pass.options)?,
         [folder] => {
-            members.retain_mut(|member| {
-                member
-                    .relative
-                    .strip_prefix(folder)
-                    .map(String::from)
-                    .map(|inside| member.relative = inside)
-                    .is_some()
-            });
+            members.retain(|member| member.relative.starts_with(folder));
+            members.iter_mut().for_each(|member| member.relative.replace_range(..folder.len(), ""));
             let root = path.join(folder);
-            let text = take_description(&mut members, manifest::FILE_NAME)?.unwrap_or_default();
-            own::assemble(&root, Manifest::parse(&root.join(manifest::FILE_NAME), &text)?, members, options)?
+            let text = member::take_description(&mut members, manifest::FILE_NAME)?.unwrap_or_default();
+            own::assemble(
+                &root,
+                Manifest::parse(&root.join(manifest::FILE_NAME), &text)?,
+                members,
+                pass.options,
+            )?
         }
         _ => {
             return Err(Error::file(
@@ -63,37 +73,60 @@ pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Dataset, Error>
             ));
         }
     };
-    dataset.skipped.sort_by(|a, b| natural_order(&a.file, &b.file));
-    if dataset.entries.is_empty() {
-        let telling = dataset.skipped.iter().max_by_key(|skipped| skipped.reason.len());
+    let skipped = &mut catalogue.rest.skipped;
+    skipped.sort_by(|a, b| natural_order(&a.file, &b.file));
+    if catalogue.visits.is_empty() {
+        let telling = skipped.iter().max_by_key(|skipped| skipped.reason.len());
         let hint = telling.map_or("expected files named page-visit, such as 0-0".into(), |skipped| {
             format!("{}: {}", skipped.file, skipped.reason)
         });
         return Err(Error::file(path, format!("holds no visits; {hint}")));
     }
-    dataset.warnings.extend(remarks);
-    Ok(dataset)
+    Ok(catalogue)
 }
 
-/// Removes one of wfeval's own files from the members, and returns its text.
-fn take_description(members: &mut Vec<Member>, name: &str) -> Result<Option<String>, Error> {
-    let Some(index) = members.iter().position(|member| member.relative == name) else { return Ok(None) };
-    Ok(if let Content::Description(text) = members.remove(index).content? { Some(text) } else { None })
-}
+/// Leaves the `visits` that the filters keep, and reads their packets.
+fn choose(
+    path: &Path,
+    visits: &mut Vec<Listed>,
+    filters: &Filters,
+    first: &Pass,
+) -> Result<Vec<Filtered>, Error> {
+    let outline = |(index, listed): (usize, &'_ Listed)| Outline {
+        index,
+        page: listed.page.clone(),
+        packets: listed.held.packets,
+    };
+    let mut outlines: Vec<_> = visits.iter().enumerate().map(outline).collect();
+    let filtered =
+        filters.by_length(&mut outlines).into_iter().chain(filters.by_count(&mut outlines)).collect();
+    Outline::keep(&outlines, visits);
 
-/// A page keeps its files' numbers if they are all different. Otherwise its visits are numbered in order.
-fn numbered(mut visits: Vec<Labelled>, options: &ReadOptions) -> Dataset {
-    for (page, ..) in &mut visits {
-        page.take_if(|page| Some(&*page) == options.unmonitored.as_ref());
+    first.memory.expect(0);
+    let needed = visits.iter().map(|listed| listed.held.bytes).sum();
+    first.memory.allow(needed).map_err(|full| Error::file(path, full.0))?;
+    let mut places = HashMap::<_, std::collections::HashSet<_>>::new();
+    for listed in visits.iter() {
+        places.entry(listed.member).or_default().insert(listed.held.place);
     }
-    let (mut seen, mut next) = (HashSet::new(), HashMap::new());
-    for (page, number, _) in &visits {
-        if number.is_none() || !seen.insert((page, number)) {
-            next.insert(page.clone(), 0..);
+    let (members, _) = source::members(path, &Pass { wanted: Wanted::Only(&places), ..*first })?;
+    let mut found = HashMap::new();
+    for Member { place, finding, .. } in
+        members.into_iter().filter(|member| places.contains_key(&member.place))
+    {
+        if let Finding::Read(content) = finding? {
+            found.extend(
+                content.into_held().into_iter().filter_map(|held| Some(((place, held.place), held.visit?))),
+            );
         }
     }
-    Dataset::from_visits(visits.into_iter().map(|(page, number, visit)| {
-        let number = next.get_mut(&page).and_then(Iterator::next).or(number).unwrap_or(0);
-        (page, number, visit)
-    }))
+    let mut uses = HashMap::<_, usize>::new();
+    visits.iter().for_each(|listed| *uses.entry((listed.member, listed.held.place)).or_default() += 1);
+    for listed in visits {
+        let key = (listed.member, listed.held.place);
+        // A pickle may refer to one row twice.
+        let visit = if uses[&key] > 1 { found.get(&key).cloned() } else { found.remove(&key) };
+        listed.held.visit = Some(visit.ok_or_else(|| Error::file(path, "changed while it was being read"))?);
+    }
+    Ok(filtered)
 }

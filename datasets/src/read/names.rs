@@ -1,18 +1,20 @@
 //! The page and visit that a file's path stands for.
 
-use std::collections::HashMap;
+use crate::compression::plain_name;
 
 /// A file with one of these, or with none, and a numbered name must be a visit. Others may be anything.
-const VISIT_EXTENSIONS: [&str; 11] =
-    ["cap", "cell", "cells", "csv", "dat", "log", "pcap", "pcapng", "trace", "tsv", "txt"];
-const UNMONITORED_FOLDERS: [&str; 6] =
-    ["unmon", "unmonitored", "non-monitored", "nonmonitored", "background", "-1"];
+const VISIT_EXTENSIONS: [&str; 12] =
+    ["burst", "cap", "cell", "cells", "csv", "dat", "log", "pcap", "pcapng", "trace", "tsv", "txt"];
+const DATA_EXTENSIONS: [&str; 4] = ["npz", "pcap", "pcapng", "cap"];
 
 /// A path, taken apart.
 pub(super) struct Name<'a> {
+    pub(super) relative: &'a str,
     pub(super) folder: &'a str,
     pub(super) stem: &'a str,
-    has_visit_extension: bool,
+    /// Empty if it has none.
+    pub(super) extension: &'a str,
+    pub(super) has_visit_extension: bool,
     /// What precedes the number, if anything does.
     pub(super) page: Option<&'a str>,
     pub(super) number: Option<u64>,
@@ -23,7 +25,7 @@ pub(super) struct Name<'a> {
 impl<'a> Name<'a> {
     pub(super) fn new(relative: &'a str) -> Self {
         let (folder, name) = relative.rsplit_once('/').unwrap_or(("", relative));
-        let name = name.strip_suffix(".gz").unwrap_or(name);
+        let name = plain_name(name);
         let is_extension = |(_, extension): &(&str, &str)| {
             extension.starts_with(char::is_alphabetic) && extension.chars().all(char::is_alphanumeric)
         };
@@ -40,8 +42,10 @@ impl<'a> Name<'a> {
             .and_then(|page| page.split_once('-'))
             .filter(|(site, subpage)| whole(site).and(whole(subpage)).is_some());
         Self {
+            relative,
             folder,
             stem,
+            extension: extension.unwrap_or(""),
             has_visit_extension: extension
                 .is_none_or(|extension| VISIT_EXTENSIONS.contains(&&*extension.to_lowercase())),
             page: site.map(|(site, _)| site).or(page),
@@ -55,21 +59,8 @@ impl<'a> Name<'a> {
         self.number.is_some() && self.has_visit_extension
     }
 
-    /// The page, where each folder is one.
-    pub(super) fn folder_page(&self) -> Option<&'a str> {
-        let last = self.folder.rsplit('/').next().unwrap_or("").to_lowercase();
-        Some(self.folder).filter(|_| !UNMONITORED_FOLDERS.contains(&&*last))
+    /// Whether its extension alone says that it holds traffic.
+    pub(super) fn is_data_file(&self) -> bool {
+        DATA_EXTENSIONS.contains(&self.extension)
     }
-}
-
-/// Whether folders name the pages: there are several, and in none of them do the file names tell pages apart.
-pub(super) fn folders_are_pages<'a>(names: impl Iterator<Item = &'a Name<'a>>) -> bool {
-    let mut pages = HashMap::<&str, Option<&str>>::new();
-    for name in names {
-        let known = pages.entry(name.folder).or_default();
-        if name.page.is_some_and(|page| *known.get_or_insert(page) != page) {
-            return false;
-        }
-    }
-    pages.keys().filter(|folder| !folder.is_empty()).count() > 1
 }

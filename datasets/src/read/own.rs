@@ -3,8 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::member::{Content, Member};
-use super::take_description;
+use super::catalogue::{Catalogue, Listed};
+use super::member::{Finding, Member, take_description};
+use crate::compression::plain_name;
+use crate::formats::Content;
 use crate::{Dataset, Error, Manifest, ReadOptions, Skipped, Status, attempts};
 
 pub(super) fn assemble(
@@ -12,37 +14,51 @@ pub(super) fn assemble(
     manifest: Manifest,
     mut members: Vec<Member>,
     options: &ReadOptions,
-) -> Result<Dataset, Error> {
+) -> Result<Catalogue, Error> {
     let log = root.join(attempts::FILE_NAME);
-    let text = take_description(&mut members, attempts::FILE_NAME)?
-        .ok_or_else(|| Error::file(&log, "is missing"))?;
-    let attempts = attempts::parse(&log, &text)?;
-    let mut files: HashMap<String, _> = members
-        .into_iter()
-        .map(|member| (member.relative.trim_end_matches(".gz").into(), member.content))
-        .collect();
-    let (mut visits, mut skipped, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+    let text = take_description(&mut members, attempts::FILE_NAME)?;
+    let attempts =
+        attempts::parse(&log, &text.ok_or_else(|| Error::file(&log, "is missing, or has lost its header"))?)?;
+    let mut files: HashMap<String, Member> =
+        members.into_iter().map(|member| (plain_name(&member.relative).into(), member)).collect();
+    let mut rest = Dataset { manifest: Some(manifest), ..Dataset::default() };
+    let mut visits = Vec::new();
+    let mut used = Vec::new();
+    let mut seen = HashSet::new();
     for attempt in attempts.iter().filter(|attempt| attempt.status == Status::Ok) {
         let name = attempt.file_name();
         if !seen.insert(name.clone()) {
             return Err(Error::file(&log, format!("lists the visit {name} twice")));
         }
-        let Some(Content::Text(visit)) = files.remove(&name).transpose()? else {
-            return Err(Error::file(
-                &root.join(name),
-                "is listed in visits.csv, but is missing or is not a visit",
-            ));
+        let missing =
+            || Error::file(&root.join(&name), "is listed in visits.csv, but is missing or is not a visit");
+        let Member { place, finding, notes, .. } = files.remove(&name).ok_or_else(missing)?;
+        let Finding::Read(Content::Visit(held)) = finding? else { return Err(missing()) };
+        let page = match options.label.as_ref().map(|label| label.page(&name)) {
+            Some(None) => {
+                rest.skipped.push(Skipped::new(name, "--label does not match"));
+                continue;
+            }
+            Some(page) => page,
+            None => attempt.page.map(|_| attempt.name.clone()),
         };
-        match options.label.as_ref().map(|label| label.page(&name)) {
-            Some(None) => skipped.push(Skipped::new(name, "--label does not match")),
-            Some(Some(page)) => visits.push((Some(page), Some(attempt.visit), visit)),
-            None => visits.push((attempt.page.map(|_| attempt.name.clone()), Some(attempt.visit), visit)),
-        }
+        visits.push(Listed { page, number: Some(attempt.visit), member: place, held, may_be_marked: false });
+        used.push((name, notes));
     }
-    let unlisted = files
-        .into_iter()
-        .filter(|(name, content)| !name.contains('/') && matches!(content, Ok(Content::Text(_))));
-    skipped.extend(unlisted.map(|(name, _)| Skipped::new(name, "not a good visit in visits.csv")));
-    let attempts = if options.label.is_some() { Vec::new() } else { attempts };
-    Ok(Dataset { manifest: Some(manifest), attempts, skipped, ..super::numbered(visits, options) })
+    let is_unlisted = |(name, member): &(String, Member)| {
+        !name.contains('/') && matches!(member.finding, Ok(Finding::Read(Content::Visit(_))))
+    };
+    rest.skipped.extend(
+        files
+            .into_iter()
+            .filter(is_unlisted)
+            .map(|(name, _)| Skipped::new(name, "not a good visit in visits.csv")),
+    );
+    rest.account
+        .label_rules
+        .insert(if options.label.is_some() { "--label" } else { attempts::FILE_NAME }.into());
+    if options.label.is_none() {
+        rest.attempts = attempts;
+    }
+    Ok(Catalogue::new(visits, rest, &used))
 }

@@ -1,25 +1,117 @@
 //! The files behind a path: a folder, an archive or one file.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
-use std::io::{BufReader, Read, Seek};
+use std::fs;
+use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use flate2::read::MultiGzDecoder;
 use rayon::prelude::*;
 use zip::ZipArchive;
 
-use super::member::{self, Content, HEAD_BYTES, Kind, Member};
+use super::archive;
+use super::member::{self, MAX_FILES, Member, Pass};
 use super::names::Name;
-use super::{Budget, MAX_FILES, Remarks, archive, npz};
-use crate::{Error, ReadOptions, manifest};
+use crate::compression::Compression;
+use crate::formats::{self, Fault, File, Part, head_of, read_whole};
+use crate::{Error, manifest};
+
+/// A file up to this size is read whole at once, in one call.
+const SMALL_BYTES: u64 = 1 << 20;
+
+/// A file on disk, with its path within the dataset.
+struct Stored {
+    path: PathBuf,
+    relative: String,
+    size: u64,
+}
+
+/// The members, and whether they are the very file that the user named.
+pub(super) fn members(path: &Path, pass: &Pass) -> Result<(Vec<Member>, bool), Error> {
+    if path.is_dir() {
+        return Ok((folder(path, pass)?, false));
+    }
+    let io = Error::io(path);
+    let file = fs::File::open(path).map_err(&io)?;
+    let metadata = file.metadata().map_err(&io)?;
+    pass.begin(metadata.len());
+    let mut file = pass.memory.meter(file);
+    let head = head_of(&mut file).map_err(&io)?;
+    if formats::is_zip(&head) && !formats::is_document(&head) {
+        let archive = ZipArchive::new(BufReader::new(file)).map_err(|cause| Error::file(path, cause))?;
+        if !formats::is_npz(&archive) {
+            return Ok((archive::zip(path, archive, pass)?, false));
+        }
+        return Ok((read_all(vec![Stored::named(path, metadata.len())], pass)?, true));
+    }
+    let compression = Compression::of(&head);
+    let packed = BufReader::with_capacity(1 << 16, head.chain(file));
+    let mut stream = match compression {
+        Some(compression) => compression.undo(packed),
+        None => Box::new(packed),
+    };
+    let inner_head = head_of(&mut stream).map_err(&io)?;
+    let stream = inner_head.chain(stream);
+    if formats::is_tar(&inner_head) {
+        return Ok((archive::tar(path, BufReader::with_capacity(1 << 16, stream), pass)?, false));
+    } else if metadata.is_file() {
+        let files = [Stored::named(path, metadata.len())].into_iter().chain(other_part(path));
+        return Ok((read_all(files.collect(), pass)?, true));
+    }
+    // A pipe cannot be opened again.
+    let whole = || read_whole(stream, 0, pass.memory).map(File::in_memory);
+    Ok((vec![Member::read(path, Stored::named(path, 0).relative, 0, pass, whole)?], true))
+}
+
+impl Stored {
+    fn named(path: &Path, size: u64) -> Self {
+        Self {
+            path: path.into(),
+            relative: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            size,
+        }
+    }
+
+    fn open<'a>(&self, pass: &Pass<'a>) -> Result<File<'a>, Fault> {
+        let mut file = pass.memory.meter(fs::File::open(&self.path)?);
+        if self.size <= SMALL_BYTES {
+            return read_whole(file, self.size, pass.memory).map(File::in_memory);
+        }
+        Ok(File::on_disk(head_of(&mut file)?, file, self.size))
+    }
+}
+
+/// The labels beside a file of rows, or the rows beside a file of labels.
+fn other_part(path: &Path) -> Option<Stored> {
+    let part_of = |path: &Path| {
+        let name = path.file_name()?.to_str()?;
+        Part::of(name).filter(|_| [".npy", ".pkl", ".pickle"].iter().any(|ending| name.contains(ending)))
+    };
+    let own = part_of(path)?;
+    let wanted = Part { is_labels: !own.is_labels, ..own };
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let paths = fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path());
+    let other = paths
+        .filter(|other| part_of(other).as_ref() == Some(&wanted))
+        .min_by_key(|other| (other.extension() != path.extension(), other.clone()))?;
+    Some(Stored::named(&other, other.metadata().ok()?.len()))
+}
+
+fn read_all(files: Vec<Stored>, pass: &Pass) -> Result<Vec<Member>, Error> {
+    pass.begin(files.iter().map(|file| file.size).sum());
+    let read = |(place, file): (usize, &Stored)| {
+        Member::read(&file.path, file.relative.clone(), place, pass, || file.open(pass))
+    };
+    files.par_iter().enumerate().map(read).collect()
+}
 
 /// The files of a folder and those below it.
-pub(super) fn folder(root: &Path, options: &ReadOptions) -> Result<Vec<Member>, Error> {
+fn folder(root: &Path, pass: &Pass) -> Result<Vec<Member>, Error> {
     // A crawl's own subfolders hold its captures and logs, which are not further visits.
     let descends = !root.join(manifest::FILE_NAME).exists();
-    let (mut files, mut members) = (Vec::new(), Vec::new());
-    let (mut folders, mut seen) = (vec![(root.to_path_buf(), String::new())], HashSet::new());
+    let mut files = Vec::new();
+    let mut members = Vec::new();
+    let mut folders = vec![(root.to_path_buf(), String::new())];
+    let mut seen = HashSet::new();
     while let Some((folder, prefix)) = folders.pop() {
         if !seen.insert(fs::canonicalize(&folder).map_err(Error::io(&folder))?) {
             members.push(Member::ignored(prefix, "a second way to a folder that was read"));
@@ -39,67 +131,20 @@ pub(super) fn folder(root: &Path, options: &ReadOptions) -> Result<Vec<Member>, 
                 (None, Ok(found)) if !found.is_file() => {
                     members.push(Member::ignored(relative, "not a regular file"))
                 }
-                (None, found) => files.push((path, relative, found.map_or(0, |found| found.len()))),
+                (None, found) => {
+                    files.push(Stored { path, relative, size: found.map_or(0, |found| found.len()) })
+                }
             }
         }
         if files.len() > MAX_FILES {
             return Err(Error::file(root, format!("holds more than the limit of {MAX_FILES} files")));
         }
     }
-    let has_pages = |(_, relative, _): &(_, String, _)| Name::new(relative).page.is_some();
-    if options.monitored_only
-        && options.label.is_none()
-        && descends
-        && seen.len() == 1
-        && files.iter().any(has_pages)
-    {
-        files.retain(|(_, relative, _)| {
-            !matches!(Name::new(relative), Name { page: None, number: Some(_), .. })
-        });
+    let has_pages = |file: &Stored| Name::new(&file.relative).page.is_some();
+    let may_skip = pass.options.monitored_only && pass.options.label.is_none() && descends && seen.len() == 1;
+    if may_skip && files.iter().any(has_pages) {
+        files.retain(|file| !matches!(Name::new(&file.relative), Name { page: None, number: Some(_), .. }));
     }
-    let budget = Budget::new(files.iter().map(|(_, _, size)| size).sum());
-    members.par_extend(files.into_par_iter().map(|(path, relative, size)| {
-        let bytes = File::open(&path)
-            .map_err(|cause| cause.to_string())
-            .and_then(|file| member::read_whole(file, size));
-        Member::decode(&path, relative, bytes, options, &budget)
-    }));
+    members.extend(read_all(files, pass)?);
     Ok(members)
-}
-
-/// The files in an archive, or else the file itself, and whether it is that.
-pub(super) fn file(path: &Path, options: &ReadOptions) -> Result<(Vec<Member>, bool), Error> {
-    let mut file = File::open(path).map_err(Error::io(path))?;
-    let size = file.metadata().map_err(Error::io(path))?.len();
-    let (budget, relative) =
-        (Budget::new(size), path.file_name().unwrap_or_default().to_string_lossy().into_owned());
-    let head = head_of(path, &mut file)?;
-    let stream: Box<dyn Read> = match Kind::of(&head) {
-        Kind::Zip => {
-            file.rewind().map_err(Error::io(path))?;
-            let archive = ZipArchive::new(BufReader::new(file)).map_err(|cause| Error::file(path, cause))?;
-            if !npz::is_npz(&archive) {
-                return Ok((archive::zip(path, archive, options, &budget)?, false));
-            }
-            let mut remarks = Remarks::default();
-            let visits =
-                npz::read(archive, &budget, &mut remarks).map_err(|cause| Error::file(path, cause))?;
-            return Ok((vec![Member { relative, content: Ok(Content::Arrays(visits)), remarks }], true));
-        }
-        Kind::Gzip => Box::new(budget.meter(MultiGzDecoder::new((&head[..]).chain(file)))),
-        _ => Box::new((&head[..]).chain(file)),
-    };
-    let mut stream = BufReader::with_capacity(1 << 16, stream);
-    let inner_head = head_of(path, &mut stream)?;
-    let stream = (&inner_head[..]).chain(stream);
-    if Kind::of(&inner_head) == Kind::Tar {
-        return Ok((archive::tar(path, stream, options, &budget)?, false));
-    }
-    Ok((vec![Member::decode(path, relative, member::read_whole(stream, size), options, &budget)], true))
-}
-
-fn head_of(path: &Path, reader: &mut impl Read) -> Result<Vec<u8>, Error> {
-    let mut head = Vec::new();
-    reader.take(HEAD_BYTES).read_to_end(&mut head).map_err(Error::io(path))?;
-    Ok(head)
 }

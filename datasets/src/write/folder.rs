@@ -5,10 +5,9 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::Format;
+use super::lines;
 use crate::read::PAGES_FILE;
-use crate::{
-    Attempt, Dataset, Error, Manifest, Origin, Status, attempts, csv_line, text_visit, write_atomically,
-};
+use crate::{Attempt, Dataset, Error, Manifest, Origin, Status, attempts, csv_line, write_atomically};
 
 pub(super) fn write(dataset: &Dataset, folder: &Path, format: Format) -> Result<(), Error> {
     let numbers = dataset.page_numbers();
@@ -16,9 +15,9 @@ pub(super) fn write(dataset: &Dataset, folder: &Path, format: Format) -> Result<
     dataset.entries.par_iter().zip(&rows).try_for_each(|(entry, row)| {
         let (path, text) = match format {
             Format::Maybenot => {
-                (folder.join(row.file_name() + ".log"), text_visit::format_maybenot(&entry.visit, cells))
+                (folder.join(row.file_name() + ".log"), lines::format_maybenot(&entry.visit, cells))
             }
-            _ => (folder.join(row.file_name()), text_visit::format(&entry.visit)),
+            _ => (folder.join(row.file_name()), lines::format(&entry.visit)),
         };
         fs::write(&path, text).map_err(Error::io(&path))
     })?;

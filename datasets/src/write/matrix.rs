@@ -2,7 +2,8 @@ use std::io::Write;
 
 use rayon::prelude::*;
 
-use crate::{Dataset, Destination, Entry, Error, Visit, csv_line, npy};
+use super::npy;
+use crate::{Dataset, Destination, Entry, Error, Visit, csv_line};
 
 /// Rows that are computed at a time.
 const BATCH: usize = 256;

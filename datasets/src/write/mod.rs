@@ -3,7 +3,9 @@
 mod atomic;
 mod destination;
 mod folder;
+pub(crate) mod lines;
 mod matrix;
+mod npy;
 mod npz;
 mod recorder;
 

@@ -3,7 +3,8 @@ use std::io::{self, Seek, Write};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use crate::{Dataset, Packet, npy};
+use super::npy;
+use crate::{Dataset, Packet};
 
 /// Added to every time, since a time of 0 could carry no direction.
 const HEAD_START_NANOS: i64 = 1000;

@@ -2,9 +2,8 @@ use std::fs::{self, File, TryLockError};
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
-use crate::{
-    Attempt, Error, Manifest, Status, Visit, attempts, manifest, text, text_visit, write_atomically,
-};
+use super::lines;
+use crate::{Attempt, Error, Manifest, Status, Visit, attempts, manifest, text, write_atomically};
 
 /// A dataset that grows one attempt at a time and can be resumed after any interruption.
 ///
@@ -62,7 +61,7 @@ impl Recorder {
     /// Stores an attempt, and its packets if its status is [`Status::Ok`].
     pub fn record(&mut self, attempt: Attempt, visit: &Visit) -> Result<(), Error> {
         if attempt.status == Status::Ok {
-            write_atomically(&self.folder.join(attempt.file_name()), text_visit::format(visit).as_bytes())?;
+            write_atomically(&self.folder.join(attempt.file_name()), lines::format(visit).as_bytes())?;
         }
         let path = self.folder.join(attempts::FILE_NAME);
         let whole = self.log.metadata().map_err(Error::io(&path))?.len();

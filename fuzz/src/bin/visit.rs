@@ -1,6 +1,6 @@
-//! A text visit, or a gzip, zip or tar of them.
+//! Text in any format, or a compressed file or an archive.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let _ = datasets::Dataset::open(&wfeval_fuzz::file("0-0", data));
+    wfeval_fuzz::open(&wfeval_fuzz::file("0-0", data));
 });

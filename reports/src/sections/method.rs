@@ -43,6 +43,9 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
         }
     }
     facts.extend(subject.data.lateness.iter().map(|lateness| ("Lateness", lateness.describe())));
+    if subject.data.manifest.is_none() {
+        facts.extend(subject.data.account.describe().into_iter().map(|line| ("Files", line)));
+    }
     facts.extend((!subject.data.reading.is_empty()).then(|| ("Read with", settings(&subject.data.reading))));
     facts.extend(
         subject

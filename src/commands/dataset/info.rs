@@ -37,7 +37,9 @@ struct Findings {
 
 impl Info {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
-        let (mut parts, mut skipped, mut sources) = (Vec::new(), Vec::new(), Vec::new());
+        let mut parts = Vec::new();
+        let mut skipped = Vec::new();
+        let mut sources = Vec::new();
         for path in &self.paths {
             let study::Data { dataset: mut part, provenance } = self.reading.open_silently(path)?;
             console.warn(&part.warnings);
@@ -45,7 +47,10 @@ impl Info {
             sources.push(provenance);
             parts.push((path.clone(), part));
         }
-        let findings = Findings { health: Dataset::merge(parts, true)?.health(), skipped, sources };
+        let dataset = if parts.len() == 1 { parts.remove(0).1 } else { Dataset::merge(parts, true)? };
+        let findings = Findings { health: dataset.health(), skipped, sources };
+        // The process ends sooner than it could free a large dataset.
+        std::mem::forget(dataset);
         let mut lines = [findings.counts(), findings.suspects()].join(&String::new());
         if self.by_page || (2..=LISTED_PAGES).contains(&findings.health.pages) {
             let row = |page: &datasets::PageHealth| {
@@ -72,8 +77,11 @@ impl Info {
 impl Findings {
     fn counts(&self) -> Vec<String> {
         let Health { pages, visits, unmonitored, packets, bytes, cells, spread, .. } = &self.health;
-        let mut lines: Vec<String> =
-            self.sources.iter().map(|source| format!("{} ({})", source.path, source.describe())).collect();
+        let mut lines = Vec::new();
+        for source in &self.sources {
+            lines.push(format!("{} ({})", source.path, source.describe()));
+            lines.extend(source.account.describe().into_iter().map(|line| format!("  {line}")));
+        }
         lines.push(format!("{pages} pages, {visits} visits, {unmonitored} unmonitored visits"));
         lines.push(format!(
             "{} {} up, {} down",
@@ -134,11 +142,9 @@ impl Findings {
         lines.extend(study::origin_limits(&sources));
         let filters = self.sources.iter().flat_map(|source| &source.filters);
         lines.extend(filters.map(|done| format!("{} removed {} visits", done.filter, done.removed)));
-        lines.extend(match health.spread.get("seconds").map(|seconds| seconds.max) {
-            Some(0.0) => Some("The visits have no times, so attacks that need them cannot run.".into()),
-            Some(86_400.0..) => Some("A visit lasts over a day. Are the times in seconds?".into()),
-            _ => None,
-        });
+        if health.spread.get("seconds").is_some_and(|seconds| seconds.max == 0.0) {
+            lines.push("The visits have no times, so attacks that need them cannot run.".into());
+        }
         lines
     }
 }

@@ -5,21 +5,47 @@ mod client;
 mod container;
 mod ip;
 mod link;
+mod sightings;
 
 use std::collections::BTreeMap;
 
 use self::client::Client;
-pub(crate) use self::container::is_capture;
 use self::ip::IpPacket;
-use crate::read::Remarks;
-use crate::{Packet, ReadOptions, Visit};
+pub(super) use self::sightings::{Sighting, Sightings};
+use super::{Answer, File, Reading};
+use crate::{Packet, TimeUnit, Visit};
 
 const ETHERNET_MTU: i32 = 1500;
+/// What text gives for a full packet, since it counts the link's headers too.
+const FULL_FRAME_BYTES: i32 = 1522;
+/// A capture on several cores or interfaces puts packets out of order by less.
+const DISORDER_NANOS: i64 = 100_000_000;
 
-pub(crate) fn parse(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Result<Visit, String> {
+pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
+    if !container::is_capture(file.head()) {
+        return Ok(None);
+    }
+    let bytes = file.bytes(reading.memory())?;
+    let remarks = &mut reading.notes.remarks;
     let frames = container::frames(bytes, remarks)?;
     let mut packets: Vec<IpPacket> = frames.iter().filter_map(IpPacket::parse).collect();
     remarks.add("frames hold no IP packet that can be read, and were left out", frames.len() - packets.len());
+    let goes_back = |pair: &&[IpPacket]| pair[1].nanos < pair[0].nanos.saturating_sub(DISORDER_NANOS);
+    remarks.add(
+        "packets are well before the one before, and were sorted; was the clock set?",
+        packets.windows(2).filter(goes_back).count(),
+    );
+    ip::give_fragments_their_ports(&mut packets);
+    let visit = visit_of(packets, ETHERNET_MTU, reading)?;
+    reading.describe(if reading.options.cells { "Tor cells" } else { "IP lengths" }, Some(TimeUnit::Seconds));
+    reading.notes.is_capture = true;
+    reading.one(visit)
+}
+
+/// The client's packets. One over `full_bytes` has been merged with others.
+fn visit_of(mut packets: Vec<IpPacket>, full_bytes: i32, reading: &mut Reading) -> Result<Visit, String> {
+    let options = reading.options;
+    let remarks = &mut reading.notes.remarks;
     if options.tunnel_only {
         let mut bytes = BTreeMap::new();
         packets.iter().for_each(|packet| *bytes.entry(packet.flow()).or_insert(0) += i64::from(packet.size));
@@ -28,6 +54,7 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) 
         remarks.add("packets outside the tunnel's flow were left out, as asked", others);
     }
     let client = Client::find(&packets, &options.clients)?;
+    reading.notes.clients.extend(client.addresses());
     let mut own: Vec<_> =
         packets.iter().filter_map(|packet| Some((client.direction(packet)?, packet))).collect();
     remarks.add("packets are neither from nor to the client, and were left out", packets.len() - own.len());
@@ -39,7 +66,7 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) 
             own.extract_if(.., |(_, packet)| packet.is_pure_ack()).count(),
         );
     }
-    let merged = own.iter().filter(|(_, packet)| packet.size > ETHERNET_MTU).count();
+    let merged = own.iter().filter(|(_, packet)| packet.size > full_bytes).count();
     remarks.add(
         "packets are over 1500 bytes, probably merged by offloading, and were not so on the wire",
         merged,

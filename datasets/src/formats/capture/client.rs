@@ -33,14 +33,16 @@ impl Client {
         for ipv4 in [true, false] {
             let family: Vec<&IpPacket> =
                 packets.iter().filter(|packet| packet.source.is_ipv4() == ipv4).collect();
+            let unicast = family.iter().filter(|packet| is_host(packet.destination.ip())).count();
+            let is_chatter = 10 * family.len() <= packets.len() || 4 * unicast < packets.len() - family.len();
             match client.likeliest(&family) {
                 Some(address) => client.addresses.push(address),
                 // The other version's chatter is no reason to stop.
-                None if 10 * family.len() <= packets.len() => {}
+                None if is_chatter => {}
                 None => {
                     return Err(format!(
                         "cannot tell which address is the client. {}",
-                        candidates(family.into_iter())
+                        candidates(packets.iter())
                     ));
                 }
             }
@@ -66,6 +68,10 @@ impl Client {
         }
     }
 
+    pub(super) fn addresses(&self) -> impl Iterator<Item = IpAddr> {
+        self.addresses.iter().copied().filter(|address| !address.is_unspecified())
+    }
+
     /// `None` for a packet between others.
     pub(super) fn direction(&self, packet: &IpPacket) -> Option<Direction> {
         let up = match [packet.source, packet.destination].map(|end| self.addresses.contains(&end.ip())) {
@@ -87,7 +93,7 @@ fn openers(packets: &[IpPacket]) -> BTreeMap<Flow, SocketAddr> {
         match packet.tcp.as_ref().map(|tcp| tcp.flags & (SYN | ACK)) {
             Some(SYN) => openers.insert(packet.flow(), packet.source),
             Some(flags) if flags & SYN != 0 => openers.insert(packet.flow(), packet.destination),
-            _ if packet.is_ping => openers.insert(packet.flow(), packet.source),
+            _ if packet.is_opening => openers.insert(packet.flow(), packet.source),
             _ => None,
         };
     }

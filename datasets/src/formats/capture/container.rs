@@ -2,7 +2,7 @@
 
 use pcap_parser::{Block, InterfaceDescriptionBlock, OptionCode, nom};
 
-use crate::read::Remarks;
+use crate::remarks::Remarks;
 
 const PCAPNG: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
 /// Microseconds, nanoseconds, and Kuznetzov's modified format.
@@ -20,7 +20,7 @@ pub(super) struct Frame<'a> {
     pub(super) original_length: u32,
 }
 
-pub(crate) fn is_capture(bytes: &[u8]) -> bool {
+pub(super) fn is_capture(bytes: &[u8]) -> bool {
     let is_pcap = |magic: u32| PCAP_MAGICS.contains(&magic) || PCAP_MAGICS.contains(&magic.swap_bytes());
     match bytes.first_chunk() {
         // Blank lines can begin a text file with the same four bytes.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::ip::{IpPacket, Tcp};
-use crate::read::Remarks;
+use crate::remarks::Remarks;
 use crate::{Direction, Packet};
 
 const CELL_BYTES: i64 = 514;

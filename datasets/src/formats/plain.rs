@@ -1,11 +1,29 @@
 //! The field's usual form, `seconds<TAB>±size`, at the speed that tens of millions of lines need.
 
-use crate::Packet;
+use super::timeline::{BACKWARDS, check_length};
+use super::{Answer, File, Reading};
 use crate::decimal::parse_scaled;
+use crate::{Packet, TimeUnit, Visit};
+
+pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
+    let options = reading.options;
+    if options.columns.is_some() || options.values.is_some() || options.time_unit.is_some() {
+        return Ok(None);
+    }
+    let Some(packets) = parse(file.bytes(reading.memory())?) else { return Ok(None) };
+    reading
+        .notes
+        .remarks
+        .add(BACKWARDS, packets.windows(2).filter(|pair| pair[1].nanos < pair[0].nanos).count());
+    if !packets.is_empty() {
+        reading.describe("time, size", Some(TimeUnit::Seconds));
+    }
+    reading.one(Visit::new(packets))
+}
 
 /// `None` if the file is in any other way than that; the general reader then decides.
 pub(super) fn parse(mut bytes: &[u8]) -> Option<Vec<Packet>> {
-    let mut packets = Vec::with_capacity(bytes.len() / 12);
+    let mut packets = Vec::with_capacity((bytes.len() / 12).min(1 << 20));
     while !bytes.is_empty() {
         let (nanos, rest) = time(bytes)?;
         let rest = rest.strip_prefix(b"\t").or_else(|| rest.strip_prefix(b" "))?;
@@ -13,7 +31,7 @@ pub(super) fn parse(mut bytes: &[u8]) -> Option<Vec<Packet>> {
         let (size, _, rest) = digits(&rest[usize::from(negative)..], 9);
         packets.push(Packet { nanos, size: if negative { -size } else { size } as i32 });
         bytes = match rest {
-            _ if size == 0 => return None,
+            _ if size == 0 || check_length(packets.len()).is_err() => return None,
             [] => rest,
             [b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..] => rest,
             _ => return None,
@@ -44,7 +62,8 @@ fn time(bytes: &[u8]) -> Option<(i64, &[u8])> {
 /// The value of up to `most` leading digits, their number, and what follows.
 #[inline(always)]
 fn digits(bytes: &[u8], most: usize) -> (i64, usize, &[u8]) {
-    let (mut value, mut count) = (0_i64, 0);
+    let mut value = 0_i64;
+    let mut count = 0;
     while let Some(digit @ b'0'..=b'9') = bytes.get(count).filter(|_| count < most) {
         // At most ten digits, so nothing wraps; a check here would cost a third of the time.
         value = value.wrapping_mul(10).wrapping_add((digit - b'0').into());

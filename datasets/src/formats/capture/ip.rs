@@ -1,8 +1,9 @@
 //! What the reader needs of one IP packet, however much of it was captured.
 
+use std::collections::HashMap;
 use std::net::SocketAddr;
 
-use etherparse::{IpNumber, LaxIpSlice};
+use etherparse::{IpNumber, Ipv6ExtensionSlice, LaxIpSlice};
 
 use super::container::Frame;
 use super::link;
@@ -23,7 +24,17 @@ pub(super) struct IpPacket<'a> {
     pub(super) protocol: IpNumber,
     pub(super) size: i32,
     pub(super) tcp: Option<Tcp<'a>>,
-    pub(super) is_ping: bool,
+    /// Whether it begins a flow that has no SYN to show so, as a ping does.
+    pub(super) is_opening: bool,
+    pub(super) fragment: Option<Fragment>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Fragment {
+    /// Shared by the fragments of one datagram.
+    id: u32,
+    /// Only the first has the ports.
+    is_first: bool,
 }
 
 pub(super) struct Tcp<'a> {
@@ -56,27 +67,33 @@ impl<'a> IpPacket<'a> {
             }
         };
         let size = i32::try_from(size.unwrap_or(on_the_wire)).ok().filter(|&size| size > 0)?;
-        let (protocol, payload) =
-            (ip.payload().ip_number, if ip.payload().fragmented { &[][..] } else { ip.payload().payload });
+        let protocol = ip.payload().ip_number;
+        let fragment = Fragment::of(&ip).filter(|_| ip.payload().fragmented);
+        let payload =
+            if fragment.is_none_or(|fragment| fragment.is_first) { ip.payload().payload } else { &[] };
         let ports = match (protocol, payload) {
             (IpNumber::TCP | IpNumber::UDP, &[a, b, c, d, ..]) => [[a, b], [c, d]].map(u16::from_be_bytes),
             _ => [0; 2],
         };
         // Read by hand, since a snap length often cuts the options and a parser would then give nothing.
-        let tcp = payload.first_chunk::<14>().filter(|_| protocol == IpNumber::TCP).map(|start| {
-            let tcp_header = usize::from(start[12] >> 4) * 4;
-            Tcp {
-                sequence: u32::from_be_bytes([start[4], start[5], start[6], start[7]]),
-                flags: start[13],
-                length: (size as u32).saturating_sub((header + tcp_header) as u32),
-                captured: payload.get(tcp_header..).unwrap_or_default(),
-            }
-        });
+        let tcp = payload
+            .first_chunk::<14>()
+            .filter(|_| protocol == IpNumber::TCP && fragment.is_none())
+            .map(|start| {
+                let tcp_header = usize::from(start[12] >> 4) * 4;
+                Tcp {
+                    sequence: u32::from_be_bytes([start[4], start[5], start[6], start[7]]),
+                    flags: start[13],
+                    length: (size as u32).saturating_sub((header + tcp_header) as u32),
+                    captured: payload.get(tcp_header..).unwrap_or_default(),
+                }
+            });
         Some(Self {
             nanos: frame.nanos,
             source: (ip.source_addr(), ports[0]).into(),
             destination: (ip.destination_addr(), ports[1]).into(),
-            is_ping: matches!(
+            fragment,
+            is_opening: matches!(
                 (protocol, payload),
                 (IpNumber::ICMP, [8, ..]) | (IpNumber::IPV6_ICMP, [128, ..])
             ),
@@ -92,5 +109,46 @@ impl<'a> IpPacket<'a> {
 
     pub(super) fn is_pure_ack(&self) -> bool {
         self.tcp.as_ref().is_some_and(|tcp| tcp.length == 0 && tcp.flags & FIN_SYN_RST == 0)
+    }
+}
+
+impl Fragment {
+    fn of(ip: &LaxIpSlice) -> Option<Self> {
+        match ip {
+            LaxIpSlice::Ipv4(ip) => {
+                let header = ip.header();
+                Some(Self {
+                    id: header.identification().into(),
+                    is_first: header.fragments_offset().value() == 0,
+                })
+            }
+            LaxIpSlice::Ipv6(ip) => {
+                ip.extensions().clone().into_iter().find_map(|extension| match extension {
+                    Ipv6ExtensionSlice::Fragment(header) => Some(Self {
+                        id: header.identification(),
+                        is_first: header.fragment_offset().value() == 0,
+                    }),
+                    _ => None,
+                })
+            }
+        }
+    }
+}
+
+/// Puts later fragments in the flow of their datagram's first: the latest with its id, or else the next to come.
+pub(super) fn give_fragments_their_ports(packets: &mut [IpPacket]) {
+    let key = |packet: &IpPacket| {
+        Some((packet.source.ip(), packet.destination.ip(), packet.protocol, packet.fragment?.id))
+    };
+    let is_first = |packet: &IpPacket| packet.fragment.is_some_and(|fragment| fragment.is_first);
+    let firsts = packets.iter().rev().filter(|packet| is_first(packet));
+    let mut ends: HashMap<_, _> =
+        firsts.map(|packet| (key(packet), [packet.source, packet.destination])).collect();
+    for packet in packets.iter_mut().filter(|packet| packet.fragment.is_some()) {
+        if is_first(packet) {
+            ends.insert(key(packet), [packet.source, packet.destination]);
+        } else if let Some(&known) = ends.get(&key(packet)) {
+            [packet.source, packet.destination] = known;
+        }
     }
 }

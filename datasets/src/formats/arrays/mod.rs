@@ -1,0 +1,77 @@
+//! What NumPy's files and pickles share: arrays of numbers, a row for each visit, and their labels.
+
+mod array;
+mod item;
+mod rows;
+
+pub(super) use self::array::Array;
+pub(crate) use self::array::NUMPY_MAGIC;
+pub(super) use self::item::ItemType;
+pub(super) use self::rows::Rows;
+use super::{Fault, Held, Item, Page};
+
+/// The names of the rows and of their labels: WFlib's, Rimmer's, and others'.
+pub(super) const PAIRS: [[&str; 2]; 8] = [
+    ["X", "y"],
+    ["data", "labels"],
+    ["x", "y"],
+    ["X", "Y"],
+    ["data", "label"],
+    ["X", "labels"],
+    ["traces", "labels"],
+    ["data", "target"],
+];
+
+/// One of two files that belong together, such as `X_train.pkl` and `y_train.pkl`.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Part {
+    pub(crate) is_labels: bool,
+    /// What the two names have in common.
+    pub(crate) key: String,
+}
+
+impl Part {
+    pub(crate) fn of(name: &str) -> Option<Self> {
+        let name = name.to_lowercase();
+        let stem = name.split('.').next()?;
+        let words: Vec<&str> = stem.split(['_', '-', ' ']).collect();
+        let part = |sides: &[(&str, bool)]| {
+            words.iter().enumerate().find_map(|(place, word)| {
+                let is_split = |rest: &&str| ["", "train", "valid", "val", "test"].contains(rest);
+                let (rest, is_labels) = sides.iter().find_map(|(side, is_labels)| {
+                    Some((word.strip_prefix(side).filter(is_split)?, *is_labels))
+                })?;
+                Some(Self {
+                    is_labels,
+                    key: [&words[..place], &["*", rest], &words[place + 1..]].concat().join("_"),
+                })
+            })
+        };
+        part(&[("x", false), ("y", true)])
+            .or_else(|| part(&[("data", false), ("traces", false), ("labels", true), ("label", true)]))
+    }
+}
+
+/// One row's label, from its number or from the place of its one 1.
+pub(super) fn numeric_label(row: usize, values: &[f64]) -> Result<String, String> {
+    let mut set = (0..values.len()).filter(|&column| values[column] != 0.0);
+    match (values, set.next(), set.next()) {
+        ([value], ..) if value.is_finite() => Ok((value + 0.0).to_string()),
+        (_, Some(column), None) if values[column] == 1.0 => Ok(column.to_string()),
+        (_, _, Some(_)) => Err(format!(
+            "gives row {row} several labels, as multi-tab sets do. wfeval judges one page a visit: save the rows with \
+             one label each, such as the first tab's"
+        )),
+        _ => Err(format!("has no label in row {row}")),
+    }
+}
+
+pub(super) fn labelled(rows: Vec<Held>, labels: Vec<String>) -> Result<Vec<Item>, Fault> {
+    if rows.len() != labels.len() {
+        return Err(
+            format!("its arrays do not match: {} rows, and {} labels", rows.len(), labels.len()).into()
+        );
+    }
+    let item = |(held, label)| Item { page: Page::labelled(label), number: None, held };
+    Ok(rows.into_iter().zip(labels).map(item).collect())
+}

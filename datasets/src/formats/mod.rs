@@ -1,0 +1,85 @@
+//! Every format that holds visits. Each is one module that says "not mine", "mine" or "mine but broken" of a
+//! file, and one line in [`FORMATS`]. None knows of folders, archives or file names' meanings.
+
+mod arrays;
+mod bursts;
+mod capture;
+mod circpad;
+mod clock;
+mod file;
+mod npy;
+mod npz;
+mod panchenko;
+mod pickle;
+mod plain;
+mod reading;
+mod sessions;
+mod table;
+mod tcpdump;
+mod timeline;
+mod tshark;
+mod unread;
+mod wfdefproxy;
+mod wide;
+
+pub(crate) use self::arrays::{NUMPY_MAGIC, Part};
+pub(crate) use self::file::{File, head_of, is_tar, is_zip, read_whole};
+pub(crate) use self::npz::is_npz;
+pub(crate) use self::reading::{Content, Fault, Held, Item, Keep, Notes, Page, Reading};
+pub(crate) use self::unread::is_document;
+use crate::text;
+
+/// `None` for "not mine".
+type Answer = Result<Option<Content>, Fault>;
+
+enum Reader {
+    Bytes(fn(&mut File, &mut Reading) -> Answer),
+    /// Is given the file as Unicode, with `\n` line ends.
+    Text(fn(&str, &mut Reading) -> Answer),
+}
+
+/// In the order in which they are asked. The last takes any text.
+const FORMATS: [(&str, Reader); 15] = [
+    ("a capture", Reader::Bytes(capture::read)),
+    ("NumPy's .npz", Reader::Bytes(npz::read)),
+    ("NumPy's .npy", Reader::Bytes(npy::read)),
+    ("a pickle", Reader::Bytes(pickle::read)),
+    ("", Reader::Bytes(unread::refuse)),
+    ("text", Reader::Bytes(plain::read)),
+    ("a circpad log", Reader::Text(circpad::read)),
+    ("a WFDefProxy log", Reader::Text(wfdefproxy::read)),
+    ("Panchenko's format", Reader::Text(panchenko::read)),
+    ("tshark's summary lines", Reader::Text(tshark::read)),
+    ("tcpdump's lines", Reader::Text(tcpdump::read)),
+    ("bursts", Reader::Text(bursts::read)),
+    ("a row for each visit", Reader::Text(wide::read)),
+    ("text in sessions", Reader::Text(sessions::read)),
+    ("text", Reader::Text(table::read)),
+];
+
+pub(crate) fn read(mut file: File, reading: &mut Reading) -> Result<Content, Fault> {
+    for (name, reader) in &FORMATS {
+        reading.notes.interpretation.format = name;
+        if let Reader::Bytes(read) = reader
+            && let Some(content) = read(&mut file, reading)?
+        {
+            return Ok(content);
+        }
+    }
+    let text = text::decode(file.bytes(reading.memory())?);
+    for (name, reader) in &FORMATS {
+        reading.notes.interpretation.format = name;
+        if let Reader::Text(read) = reader
+            && let Some(content) = read(&text, reading)?
+        {
+            return Ok(content);
+        }
+    }
+    unreachable!("the table's reader takes any text")
+}
+
+/// Each line that is not blank or a comment, with its number.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let all = (1..).zip(text.lines().map(str::trim));
+    all.filter(|(_, line)| !line.is_empty() && !crate::fields::is_comment(line))
+}

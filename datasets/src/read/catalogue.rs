@@ -1,0 +1,98 @@
+//! The visits that a dataset's files hold, labelled, before their packets are all at hand.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::marks;
+use crate::account::Interpretation;
+use crate::dataset::natural_order;
+use crate::formats::{Held, Notes};
+use crate::{Dataset, ReadOptions, remarks};
+
+pub(super) struct Listed {
+    /// `None` if unmonitored.
+    pub(super) page: Option<String>,
+    /// If the files give one.
+    pub(super) number: Option<u64>,
+    /// Its file's place in the source.
+    pub(super) member: usize,
+    pub(super) held: Held,
+    /// Whether a defence could have marked its dummies by their size.
+    pub(super) may_be_marked: bool,
+}
+
+pub(super) struct Catalogue {
+    pub(super) visits: Vec<Listed>,
+    /// All of the dataset but its pages and entries.
+    pub(super) rest: Dataset,
+}
+
+impl Catalogue {
+    /// Adds what was noted of the `files` that were used.
+    pub(super) fn new(visits: Vec<Listed>, mut rest: Dataset, files: &[(String, Notes)]) -> Self {
+        rest.warnings
+            .extend(remarks::summarise(files.iter().map(|(file, notes)| (file.as_str(), &notes.remarks))));
+        let mut formats = BTreeMap::<&Interpretation, usize>::new();
+        for (_, notes) in files {
+            // An empty file, or one of labels, says nothing of how packets are read.
+            if !notes.interpretation.columns.is_empty() {
+                *formats.entry(&notes.interpretation).or_default() += 1;
+            }
+            rest.account.clients.extend(&notes.clients);
+            rest.account.label_rules.extend(notes.label_rule.clone());
+        }
+        rest.account.formats =
+            formats.into_iter().map(|(way, files)| Interpretation { files, ..way.clone() }).collect();
+        rest.account.formats.sort_by_key(|way| std::cmp::Reverse(way.files));
+        Self { visits, rest }
+    }
+
+    /// Puts the visits in a dataset's order. A page keeps its files' numbers if they are all different, and
+    /// otherwise its visits are numbered as they came.
+    pub(super) fn sort(&mut self, options: &ReadOptions) {
+        let mut renamed = 0;
+        for listed in &mut self.visits {
+            renamed += usize::from(
+                listed.page.take_if(|page| Some(&*page) == options.unmonitored.as_ref()).is_some(),
+            );
+        }
+        if let Some(label) = options.unmonitored.as_ref().filter(|_| renamed == 0) {
+            self.rest
+                .warnings
+                .push(format!("no page is called {label:?}, so --unmonitored-label does nothing"));
+        }
+        let mut seen = HashSet::new();
+        let mut next = HashMap::new();
+        for Listed { page, number, .. } in &self.visits {
+            if (number.is_none() || !seen.insert((page, number))) && !next.contains_key(page) {
+                next.insert(page.clone(), 0..);
+            }
+        }
+        for listed in &mut self.visits {
+            listed.number = next.get_mut(&listed.page).and_then(Iterator::next).or(listed.number);
+        }
+        let mut pages =
+            Vec::from_iter(HashSet::<&String>::from_iter(self.visits.iter().flat_map(|listed| &listed.page)));
+        pages.sort_by(|a, b| natural_order(a, b));
+        let ranks: HashMap<String, usize> = pages.into_iter().cloned().zip(0..).collect();
+        self.visits.sort_by_cached_key(|listed| {
+            (listed.page.as_ref().map_or(usize::MAX, |page| ranks[page]), listed.number)
+        });
+    }
+
+    /// Every visit must have its packets by now.
+    pub(super) fn into_dataset(mut self, options: &ReadOptions) -> Result<Dataset, String> {
+        let markable = self.visits.iter_mut().filter(|listed| listed.may_be_marked);
+        let marks = marks::remove(
+            &mut Vec::from_iter(markable.flat_map(|listed| &mut listed.held.visit)),
+            options.dummy_marks,
+        )?;
+        self.rest.warnings.extend((marks > 0).then(|| {
+            format!("{marks} packets marked as dummies (±888, ±999) were given the size of the others")
+        }));
+        let visit = |listed: Listed| {
+            (listed.page, listed.number.unwrap_or(0), listed.held.visit.expect("its packets were read"))
+        };
+        let Dataset { pages, entries, .. } = Dataset::from_visits(self.visits.into_iter().map(visit));
+        Ok(Dataset { pages, entries, ..self.rest })
+    }
+}

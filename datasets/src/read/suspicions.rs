@@ -1,0 +1,60 @@
+//! Signs that files were not read as their owner meant, each with the option that mends it.
+
+use super::catalogue::Listed;
+use crate::{Dataset, Spread};
+
+/// The last page is suspect from this many times the visits of any other.
+const DWARFING: usize = 3;
+const LEAST_UNMONITORED: usize = 10;
+/// No page takes this long, so the times must be in a finer unit.
+const LONG_SECONDS: f64 = 3600.0;
+
+/// `visits` are sorted. A dataset that `is_own` has been labelled by wfeval.
+pub(super) fn about_pages(visits: &[Listed], is_own: bool) -> Option<String> {
+    let pages: Vec<&[Listed]> =
+        visits.chunk_by(|a, b| a.page == b.page).filter(|page| page[0].page.is_some()).collect();
+    let (last, others) = pages.split_last().filter(|(_, others)| others.len() >= 2)?;
+    let singles = pages.iter().filter(|page| page.len() == 1).count();
+    let has_unmonitored = visits.last().is_some_and(|listed| listed.page.is_none());
+    if 2 * singles > pages.len() {
+        let mend = if is_own {
+            "Crawl with more --visits"
+        } else {
+            "If visits were taken for pages, --label can say where in a file's path the page is"
+        };
+        Some(format!(
+            "{singles} of {} pages have only one visit, which no attack can learn from. {mend}",
+            pages.len()
+        ))
+    } else if !has_unmonitored
+        && last.len() >= LEAST_UNMONITORED
+        && others.iter().all(|page| DWARFING * page.len() <= last.len())
+    {
+        let name = last[0].page.as_deref()?.escape_debug();
+        Some(format!(
+            "the last page, {name}, has {} visits, far more than any other. If it is the open world's class, give --unmonitored-label {name}",
+            last.len()
+        ))
+    } else {
+        None
+    }
+}
+
+pub(super) fn about_packets(dataset: &Dataset) -> Vec<String> {
+    let sizes = || dataset.entries.iter().flat_map(|entry| entry.visit.sizes());
+    let mend = match dataset.account.clients.is_empty() {
+        true => "Sizes down must be negative, or --columns must name the direction or the addresses",
+        false => "--client can name the client",
+    };
+    let is_missing = |sign: i32| sizes().nth(1).is_some() && !sizes().any(|size| size.signum() == sign);
+    let one_way = [(-1, "down"), (1, "up")].into_iter().filter(|(sign, _)| is_missing(*sign));
+    let mut warnings: Vec<String> = one_way.map(|(_, way)| format!("no packet goes {way}. {mend}")).collect();
+    let seconds = Spread::of(dataset.entries.iter().map(|entry| entry.visit.duration()))
+        .map_or(0.0, |spread| spread.median);
+    if seconds > LONG_SECONDS && dataset.manifest.is_none() {
+        warnings.push(format!(
+            "the median visit lasts {seconds:.0} s. If the times are not in seconds, give --time-unit"
+        ));
+    }
+    warnings
+}
