@@ -149,6 +149,8 @@ fn signs_of_a_misreading_come_with_the_option_that_mends_it() {
     assert!(warnings(&[("0-0", "0 1\n50000 -1\n")]).contains("--time-unit"));
     assert!(warnings(&[("a-0", VISIT), ("b-0", VISIT), ("c-0", VISIT)]).contains("only one visit"));
     assert!(warnings(&[("0-0", "time,size,mood\n0,1,a\n1,-1,b\n")]).contains("\"mood\" was not used"));
+    let table = "sep=,\nlabel,0.0,1.0,2.0\na,1,-1,1\na,1,-1,\nb,1,-1,0\nb,-1,1,1\nTotal,2,-2,2\n";
+    assert!(warnings(&[("all.csv", table)]).contains("the page Total has one visit"));
     assert_eq!(warnings(&[("0-0", VISIT), ("0-1", VISIT)]), "");
 }
 

@@ -29,9 +29,14 @@ pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
     let mut items = Vec::new();
     for (index, (start, end)) in starts.zip(ends).enumerate() {
         let section = &text[start..end];
-        // What comes before the first marker may be only a header, or nothing.
-        let found = table.visits(section, first_line, items.len(), reading).map_err(Fault::certain)?;
-        items.extend(found.into_iter().filter(|item| index > 0 || item.held.packets > 0));
+        // What comes before the first marker may be only titles, a header, or nothing.
+        let has_packets = index > 0
+            || section.lines().any(|line| line.trim_start().starts_with(|c: char| c.is_ascii_digit()));
+        match table.visits(section, first_line, items.len(), reading) {
+            Ok(found) => items.extend(found.into_iter().filter(|item| index > 0 || item.held.packets > 0)),
+            Err(fault) if has_packets => return Err(fault.certain()),
+            Err(_) => reading.notes.remarks.say("the lines above the first session were taken for titles"),
+        }
         first_line += section.matches('\n').count();
     }
     Ok(Some(Content::Visits(items)))

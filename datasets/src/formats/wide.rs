@@ -3,6 +3,7 @@
 use super::arrays::Rows;
 use super::table::names::{meaning, words};
 use super::{Answer, Content, Fault, Item, Page, Reading, lines};
+use crate::decimal::{parse_scaled, parse_whole};
 use crate::error::quoted;
 use crate::options::Column;
 use crate::{Values, fields};
@@ -10,6 +11,7 @@ use crate::{Values, fields};
 /// Fewer numbered columns than this may be something else, and without a header far more are needed.
 const LEAST_NAMED: usize = 3;
 const LEAST_UNNAMED: usize = 10;
+const MAX_TITLE_LINES: usize = 10;
 
 /// Which columns hold what.
 struct Layout {
@@ -25,17 +27,23 @@ struct Layout {
 }
 
 pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
-    let Some((first_line, first)) = lines(text).next() else { return Ok(None) };
+    let is_title = |(_, line): &(usize, &str)| {
+        let cells = fields::cells(line, fields::delimiter(line));
+        cells.iter().filter(|cell| number(cell).is_some() || numbered(cell).is_some()).count() < 2
+    };
+    let titles = lines(text).take(MAX_TITLE_LINES).take_while(is_title).count();
+    let Some((first_line, first)) = lines(text).nth(titles) else { return Ok(None) };
     let delimiter = fields::delimiter(first);
     let layout = Layout::of(&fields::cells(first, delimiter), reading);
     let Some(layout) = layout.map_err(|cause| Fault::at(first_line, cause))? else { return Ok(None) };
+    reading.notes.remarks.add("lines above the rows were taken for titles", titles);
 
     let mut rows = Rows::new(reading, layout.meaning);
     let mut labels = Vec::new();
     let has_content = |(_, line): &(usize, &str)| {
         line.contains(char::is_alphanumeric) && (!layout.has_header || *line != first)
     };
-    for (number, line) in lines(text).filter(has_content) {
+    for (number, line) in lines(text).skip(titles).filter(has_content) {
         let wrong = |cause: String| Fault::at(number, cause).certain();
         let cells = fields::cells(line, delimiter);
         rows.add(&layout.values(&cells).map_err(wrong)?)
@@ -57,9 +65,11 @@ fn number(cell: &str) -> Option<f64> {
 
 /// `size_12` as its stem and its number.
 fn numbered(name: &str) -> Option<(&str, usize)> {
+    if let Some((number @ 0.., true)) = parse_scaled(name, 0) {
+        return Some(("", number as usize));
+    }
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    Some((stem, name[stem.len()..].parse().ok()?))
-        .filter(|_| stem.is_empty() || stem.starts_with(char::is_alphabetic))
+    Some((stem, name[stem.len()..].parse().ok()?)).filter(|_| stem.starts_with(char::is_alphabetic))
 }
 
 impl Layout {
@@ -140,10 +150,9 @@ impl Layout {
         if words(stem).iter().any(|word| ["f", "feat", "feature"].contains(&word.as_str())) {
             return Err("holds features, not packets".into());
         }
-        for &column in others
-            .iter()
-            .filter(|&&column| ![page, visit].contains(&Some(column)) && !header[column].is_empty())
-        {
+        for &column in others.iter().filter(|&&column| {
+            ![page, visit].contains(&Some(column)) && (column > 0 || !header[column].is_empty())
+        }) {
             let name = quoted(header[column]);
             if page.is_none() {
                 return Err(format!(
@@ -178,6 +187,9 @@ impl Layout {
         let page = match self.page_column(cells).map(|column| cells.get(column).copied().unwrap_or("")) {
             Some("") => return Err("the page is missing".into()),
             Some(label) => Page::labelled(super::table::label(label)),
+            None if self.has_header && cells.first().is_some_and(|cell| number(cell).is_none()) => {
+                return Err("the first column may name the pages; call it `page`, or give --columns".into());
+            }
             None => Page::Unsaid,
         };
         Ok((page, self.visit.and_then(|column| cells.get(column)?.parse().ok())))
@@ -191,6 +203,11 @@ impl Layout {
         }
         let value = |column: usize| match cells.get(column).copied().unwrap_or("") {
             "" => Ok(0.0),
+            cell if cell.contains(',')
+                && parse_whole(cell).is_err_and(|cause| cause.contains("thousands")) =>
+            {
+                Err(format!("{} could hold a thousands separator or a decimal mark", quoted(cell)))
+            }
             cell => number(cell)
                 .ok_or_else(|| format!("{} in column {} is not a number", quoted(cell), column + 1)),
         };

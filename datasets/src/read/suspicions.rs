@@ -16,7 +16,14 @@ pub(super) fn about_pages(visits: &[Listed], is_own: bool) -> Option<String> {
     let (last, others) = pages.split_last().filter(|(_, others)| others.len() >= 2)?;
     let singles = pages.iter().filter(|page| page.len() == 1).count();
     let has_unmonitored = visits.last().is_some_and(|listed| listed.page.is_none());
-    if 2 * singles > pages.len() {
+    let is_sum = |name: &&String| ["total", "sum", "mean", "average"].contains(&&*name.to_lowercase());
+    if let Some(name) =
+        pages.iter().filter(|page| page.len() == 1).filter_map(|page| page[0].page.as_ref()).find(is_sum)
+    {
+        Some(format!(
+            "the page {name} has one visit, and may be a spreadsheet's last row; --min-visits 2 leaves it out"
+        ))
+    } else if 2 * singles > pages.len() {
         let mend = if is_own {
             "Crawl with more --visits"
         } else {
