@@ -1,8 +1,9 @@
 """Time and peak memory as the data grows.
 
-Usage: python benches/scale.py [load] [standard] [attacks] [protocol] [packing] [replay]
+Usage: python benches/scale.py [load] [standard] [default] [attacks] [protocol] [packing] [replay]
 """
 
+import os
 import pickle
 import re
 import subprocess
@@ -10,12 +11,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common import BINARY, Run, real_data, wang, wfeval
+
+T = TypeVar("T")
 
 
 def show(work: str, run: Run, remark: str = "") -> None:
@@ -48,37 +53,50 @@ def standard_rows() -> tuple[NDArray[np.int8], NDArray[np.int64]]:
     return rows, labels
 
 
-def beside_numpy(work: str, path: Path, load: Callable[[], object]) -> None:
-    """wfeval's time is that of the whole of `dataset info`. Each reads the files once before."""
-    load()
+def apart(work: Callable[..., T], *arguments: object) -> T:
+    """Works in another process, since a child's peak memory counts that of the parent which started it."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def store_standard(path: Path, layout: str) -> None:
+    rows, labels = standard_rows()
+    if layout == "compressed .npz of bytes":
+        np.savez_compressed(path, X=rows, y=labels)
+    elif layout == ".npz of floats":
+        np.savez(path, X=rows.astype(np.float64), y=labels)
+    else:
+        path.with_name("y_all.pkl").write_bytes(pickle.dumps(labels))
+        floats = rows.astype(np.float64)
+        with path.open("wb") as file:
+            pickle.dump(list(floats) if layout == "a pickled list of rows" else floats, file, 4)
+
+
+def numpy_seconds(path: Path) -> float:
     began = time.perf_counter()
-    load()
-    seconds = time.perf_counter() - began
-    run = wfeval("dataset", "info", path)
-    show(f"read {work}", run, f"NumPy {seconds:.1f} s, ratio {run.seconds / seconds:.2f}")
-    show("take 100 visits a page of it", wfeval("dataset", "info", path, "--max-visits", 100))
+    with path.open("rb") as file:
+        np.asarray(np.load(file)["X"] if path.suffix == ".npz" else pickle.load(file))
+    return time.perf_counter() - began
 
 
 def standard(scratch: Path) -> None:
     """Generated data in the shape of Deep Fingerprinting's set, as the field stores it."""
-    rows, labels = standard_rows()
-    arrays = scratch / "visits.npz"
-    pickles = scratch / "X_all.pkl"
-    np.savez(arrays, X=rows.astype(np.float64), y=labels)
-    beside_numpy(".npz of floats", arrays, lambda: np.load(arrays)["X"])
-    np.savez_compressed(arrays, X=rows, y=labels)
-    beside_numpy("compressed .npz of bytes", arrays, lambda: np.load(arrays)["X"])
+    for layout in ("a pickled list of rows", "a pickled array", ".npz of floats", "compressed .npz of bytes"):
+        path = scratch / ("X_all.pkl" if "pickled" in layout else "visits.npz")
+        apart(store_standard, path, layout)
+        os.sync()
+        # Both read the file twice, and the quicker counts. wfeval's time is that of the whole of `dataset info`.
+        seconds = min(apart(numpy_seconds, path) for _ in range(2))
+        run = min((wfeval("dataset", "info", path) for _ in range(2)), key=lambda run: run.seconds)
+        show(f"read {layout}", run, f"NumPy {seconds:.1f} s, ratio {run.seconds / seconds:.2f}")
+        show("take 100 visits a page of it", wfeval("dataset", "info", path, "--max-visits", 100))
+        path.unlink()
 
-    def load_pickle() -> object:
-        with pickles.open("rb") as file:
-            return np.asarray(pickle.load(file))
 
-    (scratch / "y_all.pkl").write_bytes(pickle.dumps(labels))
-    for work, shape, protocol in [("a pickled list of rows", list, 2), ("a pickled array", np.asarray, 4)]:
-        with pickles.open("wb") as file:
-            pickle.dump(shape(rows.astype(np.float64)), file, protocol)
-        beside_numpy(work, pickles, load_pickle)
-    run = wfeval("attack", arrays, "--unmonitored-label", 95)
+def default(scratch: Path) -> None:
+    """Every suitable attack on that data, with no options but its open-world label."""
+    apart(store_standard, scratch / "visits.npz", "compressed .npz of bytes")
+    run = wfeval("attack", scratch / "visits.npz", "--unmonitored-label", 95)
     show("a default attack on it", run, ", ".join(attack["name"] for attack in run.result["attacks"]))
 
 
@@ -140,7 +158,7 @@ def replay(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {work.__name__: work for work in [load, standard, attacks, protocol, packing, replay]}
+    benchmarks = {work.__name__: work for work in [load, standard, default, attacks, protocol, packing, replay]}
     print("| work | time | peak memory | |\n|---|---|---|---|")
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as folder:

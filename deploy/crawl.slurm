@@ -5,7 +5,7 @@
 #
 # FOLDER must be shared between the nodes; the dataset is then FOLDER/dataset. Run it again to resume.
 # WFEVAL names the binary. sbatch's own variables, such as SBATCH_PARTITION and SBATCH_TIMELIMIT, apply.
-# Each part has a node to itself, since a busy neighbour would make the tunnel late.
+# Each part has a node to itself, since the crawl opens as many lanes as the node can carry.
 set -euo pipefail
 wfeval=${WFEVAL:-wfeval}
 

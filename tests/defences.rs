@@ -146,6 +146,44 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
 }
 
 #[test]
+fn tune_sweeps_any_defence_that_can_run_live() {
+    let folder = visits();
+    let folder = folder.path();
+    let line = "tune visits --defence buflo:interval=0.01 --attack kfp --max-overhead 1000% --max-latency 9 --out tuned";
+    let tuning = json(folder, &format!("{line} --sweep min_duration=0,4,90"))["tuning"].take();
+    let tried = tuning["candidates"].as_array().unwrap().iter();
+    let durations = Vec::from_iter(tried.map(|candidate| number(&candidate["parameters"]["min_duration"])));
+    assert_eq!(durations, [10.0, 0.0, 4.0, 90.0]);
+    assert_eq!(tuning["chosen"]["parameters"]["min_duration"], 4.0, "the shortest that outlasts every page");
+    let written: toml::Table = fs::read_to_string(folder.join("tuned/server.toml")).unwrap().parse().unwrap();
+    let expected = json!({"name": "buflo", "interval": 0.01, "min_duration": 4.0, "idle": 2.0});
+    assert_eq!(json!(written["defence"]), expected);
+    assert!(!written.contains_key("shaping"));
+    for (wrong, cause) in [("--sweep tau=1", "no setting tau"), ("--gammas 3", "use --sweep")] {
+        assert!(failure(folder, &format!("{line} {wrong}"), 2).contains(cause));
+    }
+}
+
+#[test]
+fn padded_sizes_are_not_credited_to_a_defence() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    fs::create_dir(folder.join("sized")).unwrap();
+    // Only their sizes tell the two pages apart.
+    for (page, visit) in (0..2).flat_map(|page| (0..10).map(move |visit| (page, visit))) {
+        let line = |index: i32| {
+            format!("{}\t{}\n", f64::from(index) / 10.0, [200, [-1000, -600][page]][index as usize % 2])
+        };
+        fs::write(folder.join(format!("sized/{page}-{visit}")), (0..40).map(line).collect::<String>())
+            .unwrap();
+    }
+    let rows = json(folder, "compare sized --defence front --attack cumul --out results")["defences"].take();
+    assert_eq!(rows[1]["overhead"]["bandwidth_sizes"], 1.0);
+    let report = fs::read_to_string(folder.join("results/report.html")).unwrap().replace('\u{a0}', " ");
+    assert!(report.contains("costs 100.0 % extra data, and the best attack then gets 50.0 %"));
+}
+
+#[test]
 fn completions_know_the_commands() {
     let script = stdout(common::project(), "completions bash")
         + "COMP_WORDS=(wfeval def); COMP_CWORD=1; _wfeval wfeval def wfeval; echo $COMPREPLY";

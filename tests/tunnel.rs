@@ -94,6 +94,30 @@ mod live {
     }
 
     #[test]
+    fn gateways_run_the_defence_that_their_files_name_and_finish_its_load() {
+        isolated("live::gateways_run_the_defence_that_their_files_name_and_finish_its_load", || {
+            let folder = tempfile::tempdir().unwrap();
+            let folder = folder.path();
+            configure(folder, "deploy");
+            for path in ["client.toml", "server.toml"].map(|name| folder.join(name)) {
+                let text = fs::read_to_string(&path).unwrap();
+                let tamaraw = "name = 'tamaraw'\ninterval_up = 0.002\ninterval_down = 0.002\nmultiple = 333\nidle = 0.3";
+                fs::write(path, format!("{}[defence]\n{tamaraw}", text.split("[shaping]").next().unwrap()))
+                    .unwrap();
+            }
+            shell(NETWORK);
+            start_unit(folder, "a", "deploy/wfeval-guard.service");
+            let b = start(folder, "b");
+            let a = start(folder, "a");
+            echo("one", "b", "10.49.0.1", 300_000);
+            for status in [stop(folder, "a", a), stop(folder, "b", b)] {
+                let sent = number(&status["totals"]["sent"]);
+                assert!(sent > 0.0 && sent % 333.0 == 0.0, "{status}");
+            }
+        });
+    }
+
+    #[test]
     fn measure_runs_kernel_tcp_and_udp_and_resumes() {
         let folder = tempfile::tempdir().unwrap();
         let line = "tunnel measure --quick --out out --trace-slots 500 --trace-packets 200 --zeta 0.02 --only download,udp-rate,timing";

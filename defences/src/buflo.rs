@@ -1,10 +1,12 @@
 //! BuFLO (Dyer, Coull, Ristenpart and Shrimpton, IEEE S&P 2012): one rate each way, for a least time.
 
-use datasets::Direction;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use crate::defence::{Model, Sender};
-use crate::source::Source;
+use crate::beat::Beat;
+use crate::defence::Model;
+use crate::pacing::{Begin, Drive};
 use crate::{Error, nanos, within};
 
 /// Times are seconds. The defaults are the strongest setting of the authors' code.
@@ -33,16 +35,13 @@ impl Model for Buflo {
         Some(1500)
     }
 
-    fn prepare<'a>(&'a self, _: &Source) -> Result<Sender<'a>, Error> {
-        let (interval, least) = (nanos(self.interval), nanos(self.min_duration));
-        Ok(Box::new(move |link, _| {
-            let mut now = 0;
-            while !link.is_done() || now <= least {
-                link.send(Direction::Up, now)?;
-                link.send(Direction::Down, now)?;
-                now += interval;
-            }
-            Ok(())
-        }))
+    fn pacing(&self, _: u64) -> Option<Begin> {
+        let interval = nanos(self.interval);
+        let least = (nanos(self.min_duration) / interval + 1) as u64;
+        Some(Arc::new(move |_, now, _| Box::new(Beat::new(now, interval, move |sent, _| sent.max(least)))))
+    }
+
+    fn adjust(&self, drive: &mut Drive) {
+        drive.keeps_own_time = true;
     }
 }

@@ -3,10 +3,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::link::Link;
+use crate::pacing::{Begin, Drive};
 use crate::source::Source;
 use crate::{Error, buflo, front, machines, regulator, seculink, supersequence, tamaraw, wtf_pad};
 
-/// A defence that can be replayed.
+/// A defence that wfeval has.
 #[derive(Clone, Copy, Debug)]
 pub struct Defence {
     name: &'static str,
@@ -26,8 +27,20 @@ pub(crate) trait Model: Send + Sync {
     /// Fails on a setting outside its range, and reads any file that a setting names.
     fn check(&mut self) -> Result<(), Error>;
 
-    /// Does what all visits share.
-    fn prepare<'a>(&'a self, source: &Source) -> Result<Sender<'a>, Error>;
+    /// How each end begins a load, if the defence decides packet by packet.
+    fn pacing(&self, _seed: u64) -> Option<Begin> {
+        None
+    }
+
+    /// Changes how that is replayed.
+    fn adjust(&self, _drive: &mut Drive) {}
+
+    /// Does what all visits share. A defence with no `pacing` must have its own.
+    fn prepare<'a>(&'a self, source: &Source) -> Result<Sender<'a>, Error> {
+        let mut drive = Drive::new(self.pacing(source.seed).expect("it has no other way to send"), source);
+        self.adjust(&mut drive);
+        Ok(drive.into_sender())
+    }
 
     /// The published size of its packets, if it cuts the data up anew to fill them.
     fn filled_bytes(&self) -> Option<u32> {

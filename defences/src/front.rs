@@ -1,15 +1,19 @@
 //! FRONT (Gong and Wang, USENIX Security 2020): a random number of dummies, early in the load. Nothing is delayed.
 
+use std::sync::Arc;
+
 use datasets::Direction;
 use rand::Rng;
+use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
+use tunnel::{Event, Filling, Waiting};
 
-use crate::defence::{Model, Sender};
-use crate::source::Source;
+use crate::defence::Model;
+use crate::pacing::{Begin, Course};
 use crate::{Error, nanos, within};
 
 /// Times are seconds. The defaults are the paper's FT-1.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Front {
     /// N_c.
@@ -36,25 +40,48 @@ impl Model for Front {
         within("max_window", self.max_window, self.min_window, 3600.0)
     }
 
-    fn prepare<'a>(&'a self, _: &Source) -> Result<Sender<'a>, Error> {
-        Ok(Box::new(|link, random| {
-            let recorded = link.recorded();
-            let end = recorded.last().map_or(0, |&(_, nanos)| nanos);
-            // The server learns of the load no sooner than it answers.
-            let answer =
-                recorded.iter().find(|&&(way, _)| way == Direction::Down).map_or(0, |&(_, nanos)| nanos);
-            link.pass()?;
-            for (way, most, start) in
-                [(Direction::Up, self.dummies_up, 0), (Direction::Down, self.dummies_down, answer)]
-            {
-                let window = random.random_range(self.min_window..=self.max_window);
-                let dummies = random.random_range(most.min(1)..=most);
-                let rayleigh =
-                    |_| start + nanos(window * (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt());
-                (0..dummies).map(rayleigh).filter(|&at| at <= end).try_for_each(|at| link.pad(way, at))?;
-            }
-            link.round_to_recorded_clock();
-            Ok(())
-        }))
+    fn pacing(&self, _: u64) -> Option<Begin> {
+        let settings = *self;
+        Some(Arc::new(move |way, now, random| Box::new(settings.draw(way, now, random))))
+    }
+}
+
+impl Front {
+    fn draw(self, way: Direction, now: i64, random: &mut ChaCha8Rng) -> Dummies {
+        let most = [self.dummies_up, self.dummies_down][way as usize];
+        let window = random.random_range(self.min_window..=self.max_window);
+        let count = random.random_range(most.min(1)..=most);
+        let rayleigh = |_| nanos(window * (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt());
+        let mut offsets: Vec<i64> = (0..count).map(rayleigh).collect();
+        offsets.sort_unstable_by_key(|&offset| std::cmp::Reverse(offset));
+        Dummies { start: (way == Direction::Up).then_some(now), offsets }
+    }
+}
+
+/// Those that are left when the load ends are never sent.
+struct Dummies {
+    /// The server's clock starts at its first packet.
+    start: Option<i64>,
+    /// The soonest last.
+    offsets: Vec<i64>,
+}
+
+impl Course for Dummies {
+    fn hear(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
+        if event == Event::Queued {
+            self.start.get_or_insert(now);
+        }
+    }
+
+    fn lets_pass(&self) -> bool {
+        true
+    }
+
+    fn due(&self, _: Waiting) -> Option<i64> {
+        Some(self.start? + self.offsets.last()?)
+    }
+
+    fn act(&mut self, _: i64, _: Waiting, _: &mut ChaCha8Rng) -> Option<Filling> {
+        self.offsets.pop().map(|_| Filling::Dummy)
     }
 }

@@ -1,11 +1,14 @@
-//! Defences replayed over recorded visits, and what a defence costs, replayed or live.
+//! Defences, for the live tunnel and for replays of recorded visits, and what they cost.
 
+mod beat;
 mod buflo;
 mod defence;
 mod front;
 mod link;
 mod machines;
+mod models;
 mod overhead;
+mod pacing;
 mod regulator;
 mod replay;
 mod seculink;
@@ -18,7 +21,7 @@ pub use defence::Defence;
 pub use overhead::{Cost, Overhead};
 pub use replay::Replay;
 
-/// Why a defence could not be replayed.
+/// Why a defence could not be run.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs)]
@@ -41,8 +44,12 @@ pub enum Error {
     TooLarge { what: &'static str, limit: usize },
     #[error("a visit would last over {0} hours, which is the limit")]
     TooLong(i64),
-    #[error("the machines were still holding back real packets after {0} steps of the simulator")]
+    #[error("the machines were still holding back real packets after {0} steps")]
     Stuck(usize),
+    #[error("it must know a whole visit in advance, so it can only be replayed")]
+    OnlyReplayed,
+    #[error("{0} is a setting of replays, and means nothing live")]
+    ReplaySetting(String),
 }
 
 /// Fails unless the setting called `name` is from `low` to `high`.

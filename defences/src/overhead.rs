@@ -5,6 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::replay::load_ms;
 
+/// Under both of these, a defence does next to nothing. The live tunnel's own slots cost a millisecond or two.
+const LEAST_DUMMIES: f64 = 0.1;
+const LEAST_WAIT_MS: f64 = 5.0;
+
 /// The cost of a defence on some visits. Every figure is a ratio of sums, not a mean of ratios.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -15,6 +19,8 @@ pub struct Cost {
     pub bandwidth_up: Option<f64>,
     /// The same, down only.
     pub bandwidth_down: Option<f64>,
+    /// The part of `bandwidth` that only makes real packets one size. Replays only.
+    pub bandwidth_sizes: Option<f64>,
     /// Dummies as a share of all packets on the link.
     pub dummy_fraction: Option<f64>,
     /// The same, up only.
@@ -23,6 +29,8 @@ pub struct Cost {
     pub dummy_fraction_down: Option<f64>,
     /// Extra time to load, as a share of the baseline's.
     pub latency: Option<f64>,
+    /// The least and the most that `latency` is under the replay's models of the link and the browser.
+    pub latency_range: Option<[f64; 2]>,
     /// The delay of the load's last real packet up, as a share of the baseline's time to load. Replays only.
     pub latency_up: Option<f64>,
     /// The same, down.
@@ -35,6 +43,21 @@ pub struct Cost {
     pub load_seconds: Option<f64>,
     /// The mean bytes on the link in a visit.
     pub bytes: Option<f64>,
+}
+
+impl Cost {
+    /// A warning if the defence hardly sent a dummy or held a packet back.
+    pub fn idleness(&self) -> Option<String> {
+        let has_waited =
+            [self.wait_ms_up, self.wait_ms_down].into_iter().any(|ms| ms.is_none_or(|ms| ms > LEAST_WAIT_MS));
+        self.dummy_fraction.filter(|&share| share < LEAST_DUMMIES && !has_waited).map(|share| {
+            format!(
+                "The defence does almost nothing here: {:.1}\u{a0}% of the packets are dummies, and the others hardly wait. \
+                 Published settings were made for Tor's slow loads, and may need shorter times or more dummies.",
+                share * 100.0
+            )
+        })
+    }
 }
 
 /// The cost of a defence on a dataset. What cannot be known from the data is `None`.
@@ -55,6 +78,8 @@ struct Sums {
     bytes: [f64; 2],
     packets: [f64; 2],
     dummies: [f64; 2],
+    /// Of the packets that are not dummies, in a replay.
+    padded_bytes: f64,
     /// Over all real packets.
     waited_ms: [f64; 2],
     end_delay_ms: [f64; 2],
@@ -65,6 +90,7 @@ impl Sums {
     fn add(&mut self, other: &Self, weight: f64) {
         self.visits += weight * other.visits;
         self.load_ms += weight * other.load_ms;
+        self.padded_bytes += weight * other.padded_bytes;
         for way in 0..2 {
             self.bytes[way] += weight * other.bytes[way];
             self.packets[way] += weight * other.packets[way];
@@ -93,10 +119,12 @@ impl Comparison {
             bandwidth: extra(both(shared.bytes), both(baseline.bytes)),
             bandwidth_up: extra(shared.bytes[0], baseline.bytes[0]),
             bandwidth_down: extra(shared.bytes[1], baseline.bytes[1]),
+            bandwidth_sizes: extra(shared.padded_bytes, both(baseline.bytes)),
             dummy_fraction: ratio(both(all.dummies), both(all.packets)),
             dummy_fraction_up: ratio(all.dummies[0], all.packets[0]),
             dummy_fraction_down: ratio(all.dummies[1], all.packets[1]),
             latency: extra(shared.load_ms, baseline.load_ms),
+            latency_range: None,
             latency_up: ratio(shared.end_delay_ms[0], baseline.load_ms),
             latency_down: ratio(shared.end_delay_ms[1], baseline.load_ms),
             wait_ms_up: ratio(all.waited_ms[0], all.packets[0] - all.dummies[0]),
@@ -117,7 +145,8 @@ impl Overhead {
         let baseline = baseline.filter(|baseline| baseline.is_cells() == defended.is_cells());
         let sums_by_page = |dataset| sums_by_page(dataset, by_last_packet);
         let baselines = baseline.map(sums_by_page).unwrap_or_default();
-        let (mut total, mut pages) = (Comparison::default(), BTreeMap::new());
+        let mut total = Comparison::default();
+        let mut pages = BTreeMap::new();
         for (name, sums) in sums_by_page(defended) {
             let mut page = Comparison::default();
             for comparison in [&mut page, &mut total] {
@@ -135,6 +164,10 @@ impl Overhead {
 
 fn sums_by_page(dataset: &Dataset, by_last_packet: bool) -> BTreeMap<&str, Sums> {
     let attempts = dataset.records();
+    let replay = dataset.manifest.as_ref().filter(|manifest| manifest.origin == Origin::Replayed);
+    let packet_bytes = replay.and_then(|made| made.replay.get("packet_bytes")?.as_integer());
+    // Its paper gives no timing, so any time would only be that of our choice.
+    let is_timeless = replay.is_some_and(|made| made.defence.as_deref() == Some("supersequence"));
     let mut pages = BTreeMap::<&str, Sums>::new();
     for (page, entry) in dataset.monitored() {
         let name = &*dataset.pages[page];
@@ -144,15 +177,21 @@ fn sums_by_page(dataset: &Dataset, by_last_packet: bool) -> BTreeMap<&str, Sums>
         let packets = Direction::BOTH.map(|direction| entry.visit.packets_going(direction).count() as f64);
         let dummies = [recorded(|row| row.dummies_up), recorded(|row| row.dummies_down)];
         let waits_us = [recorded(|row| row.wait_up_us), recorded(|row| row.wait_down_us)];
-        let visit = Sums {
+        let real = packets[0] + packets[1] - dummies[0] - dummies[1];
+        let mut visit = Sums {
             visits: 1.0,
             bytes: Direction::BOTH.map(|direction| entry.visit.bytes(direction) as f64),
             packets,
             dummies,
+            padded_bytes: packet_bytes.map_or(f64::NAN, |bytes| real * bytes as f64),
             waited_ms: [0, 1].map(|way| waits_us[way] * (packets[way] - dummies[way]) / 1e3),
             end_delay_ms: [recorded(|row| row.end_delay_up_ms), recorded(|row| row.end_delay_down_ms)],
             load_ms: if by_last_packet { load_ms(entry, row) as f64 } else { recorded(|row| row.load_ms) },
         };
+        if is_timeless {
+            visit =
+                Sums { waited_ms: [f64::NAN; 2], end_delay_ms: [f64::NAN; 2], load_ms: f64::NAN, ..visit };
+        }
         pages.entry(name).or_default().add(&visit, 1.0);
     }
     pages

@@ -1,12 +1,15 @@
 //! RegulaTor (Holland and Hopper, PoPETs 2022): surges down at a decaying rate, and packets up in step with them.
 
-use datasets::Direction::{Down, Up};
-use rand::Rng;
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-use crate::defence::{Model, Sender};
-use crate::link::Link;
-use crate::source::Source;
+use datasets::Direction;
+use rand::Rng;
+use rand_chacha::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+use tunnel::{Event, Filling, Waiting};
+
+use crate::defence::Model;
+use crate::pacing::{Begin, Course};
 use crate::{Error, nanos, within};
 
 /// The real packets down before the first surge.
@@ -15,7 +18,7 @@ const OPENING_PACKETS: usize = 10;
 const OPENING_INTERVAL: i64 = 100_000_000;
 
 /// Times are seconds. The defaults are the paper's heavy setting.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Regulator {
     /// R, in packets a second.
@@ -30,11 +33,21 @@ pub(crate) struct Regulator {
     ratio: f64,
     /// C.
     max_wait: f64,
+    /// Sends up with packets down that are drawn at random, as the authors' simulator does, not with every U-th.
+    authors: bool,
 }
 
 impl Default for Regulator {
     fn default() -> Self {
-        Self { rate: 277.0, decay: 0.94, threshold: 3.55, budget: 3550, ratio: 3.95, max_wait: 1.77 }
+        Self {
+            rate: 277.0,
+            decay: 0.94,
+            threshold: 3.55,
+            budget: 3550,
+            ratio: 3.95,
+            max_wait: 1.77,
+            authors: false,
+        }
     }
 }
 
@@ -48,55 +61,114 @@ impl Model for Regulator {
         within("max_wait", self.max_wait, 0.0, 60.0)
     }
 
-    fn prepare<'a>(&'a self, _: &Source) -> Result<Sender<'a>, Error> {
-        Ok(Box::new(|link, random| {
-            let opened = open(link)?;
-            self.surge(link, opened, random.random_range(0..self.budget.max(1)))?;
-            link.round_to_recorded_clock();
-            Ok(())
+    fn pacing(&self, _: u64) -> Option<Begin> {
+        let settings = *self;
+        Some(Arc::new(move |way, now, random| match way {
+            Direction::Up => {
+                Box::new(Client { settings, opening_left: OPENING_PACKETS, next: now, credit: 0.0 })
+            }
+            Direction::Down => Box::new(Server {
+                settings,
+                opening_left: OPENING_PACKETS,
+                next: now,
+                surge_began: now,
+                rate: settings.rate,
+                budget: random.random_range(0..settings.budget.max(1)),
+            }),
         }))
     }
 }
 
-/// Returns the time at which the first surge starts.
-fn open(link: &mut Link) -> Result<i64, Error> {
-    let (mut now, mut real) = (-OPENING_INTERVAL, 0);
-    while real < OPENING_PACKETS && !link.is_done() {
-        now += OPENING_INTERVAL;
-        if now % (2 * OPENING_INTERVAL) == 0 {
-            link.send(Up, now)?;
-        }
-        real += usize::from(link.send(Down, now)?);
-    }
-    Ok(now)
+struct Server {
+    settings: Regulator,
+    opening_left: usize,
+    next: i64,
+    surge_began: i64,
+    /// That of the wait for `next`.
+    rate: f64,
+    budget: u32,
 }
 
-impl Regulator {
-    fn surge(&self, link: &mut Link, mut now: i64, mut budget: u32) -> Result<(), Error> {
-        let (mut began, mut credit) = (now, 0.0);
-        while !link.is_done() {
-            let rate = (self.rate * self.decay.powf((now - began) as f64 / 1e9)).max(1.0);
-            let previous = now;
-            now += nanos(1.0 / rate);
-            link.admit(Up, now);
-            while let Some(due) =
-                link.queued_since(Up).map(|since| since + nanos(self.max_wait)).filter(|&due| due <= now)
-            {
-                link.send(Up, due.max(previous))?;
-            }
-            link.admit(Down, now);
-            if link.queued(Down) as f64 > self.threshold * rate {
-                began = now;
-            }
-            if link.queued(Down) > 0 || budget > 0 {
-                budget -= u32::from(!link.send(Down, now)?);
-                credit += 1.0;
-            }
-            while credit >= self.ratio {
-                credit -= self.ratio;
-                link.send(Up, now)?;
-            }
+impl Course for Server {
+    fn hear(&mut self, _: i64, _: Event, _: &mut ChaCha8Rng) {}
+
+    fn lets_pass(&self) -> bool {
+        false
+    }
+
+    fn due(&self, _: Waiting) -> Option<i64> {
+        Some(self.next)
+    }
+
+    fn act(&mut self, _: i64, waiting: Waiting, _: &mut ChaCha8Rng) -> Option<Filling> {
+        let is_real = waiting.packets > 0;
+        let sends = self.opening_left > 0 || is_real || self.budget > 0;
+        if self.opening_left > 0 {
+            self.opening_left -= usize::from(is_real);
+            self.surge_began = self.next;
+        } else if waiting.packets as f64 > self.settings.threshold * self.rate {
+            self.surge_began = self.next;
+        } else if !is_real {
+            self.budget = self.budget.saturating_sub(1);
         }
-        Ok(())
+        let seconds = (self.next - self.surge_began) as f64 / 1e9;
+        self.rate = (self.settings.rate * self.settings.decay.powf(seconds)).max(1.0);
+        self.next += if self.opening_left > 0 { OPENING_INTERVAL } else { nanos(1.0 / self.rate) };
+        sends.then_some(Filling::Any)
+    }
+}
+
+/// How often one packet is drawn, if many are drawn with replacement: `mean` times on average.
+fn poisson(mean: f64, random: &mut ChaCha8Rng) -> f64 {
+    let gaps = std::iter::repeat_with(|| -(1.0 - random.random::<f64>()).ln());
+    let mut total = 0.0;
+    let is_within = |gap: &f64| {
+        total += gap;
+        total < mean
+    };
+    gaps.take_while(is_within).count() as f64
+}
+
+/// After the opening it sends in step with what it receives.
+struct Client {
+    settings: Regulator,
+    opening_left: usize,
+    /// The opening's next packet; after it, when the latest packet was received.
+    next: i64,
+    /// Packets received that have not yet been matched by one sent.
+    credit: f64,
+}
+
+impl Course for Client {
+    fn hear(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
+        let Event::Received { real } = event else { return };
+        if self.opening_left > 0 {
+            self.opening_left -= usize::from(real);
+        } else {
+            let Regulator { ratio, authors, .. } = self.settings;
+            self.credit += if authors { ratio * poisson(1.0 / ratio, random) } else { 1.0 };
+            self.next = now;
+        }
+    }
+
+    fn lets_pass(&self) -> bool {
+        false
+    }
+
+    fn due(&self, waiting: Waiting) -> Option<i64> {
+        if self.opening_left > 0 || self.credit >= self.settings.ratio {
+            Some(self.next)
+        } else {
+            Some(waiting.since? + nanos(self.settings.max_wait))
+        }
+    }
+
+    fn act(&mut self, _: i64, _: Waiting, _: &mut ChaCha8Rng) -> Option<Filling> {
+        if self.opening_left > 0 {
+            self.next += 2 * OPENING_INTERVAL;
+        } else if self.credit >= self.settings.ratio {
+            self.credit -= self.settings.ratio;
+        }
+        Some(Filling::Any)
     }
 }

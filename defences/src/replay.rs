@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Status};
@@ -5,9 +6,11 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use tunnel::Pacing;
 
 use crate::defence::{self, Model};
 use crate::link::{Carriage, Link};
+use crate::pacing::Loads;
 use crate::source::{self, Source};
 use crate::{Defence, Error, nanos, within};
 
@@ -20,9 +23,18 @@ struct Common {
     packet_bytes: Option<u32>,
     round_trip: Option<f64>,
     causal: Option<bool>,
+    /// The seconds without a real packet that end a load; 0 if a replay tells the defence when it is over.
+    idle: Option<f64>,
+    bottleneck: Option<f64>,
 }
 
 const COMMON: [&str; 3] = ["packet_bytes", "round_trip", "causal"];
+/// Only defences that decide packet by packet have these.
+const PACED: [&str; 2] = ["idle", "bottleneck"];
+/// Longer than the pauses within most loads, and than RegulaTor holds a packet back.
+const LIVE_IDLE_SECONDS: f64 = 2.0;
+/// Every datagram of the live tunnel leaves in a slot of this length.
+const SLOT_NANOS: i64 = 1_000_000;
 
 /// A defence with checked settings.
 pub struct Replay {
@@ -37,15 +49,27 @@ impl Replay {
     pub fn new(defence: Defence, given: toml::Table) -> Result<Self, Error> {
         let defaults = defence.defaults();
         let (common, own): (toml::Table, toml::Table) =
-            given.into_iter().partition(|(name, _)| COMMON.contains(&name.as_str()));
-        if let Some(name) = own.keys().find(|&name| !defaults.contains_key(name)) {
+            given.into_iter().partition(|(name, _)| COMMON.iter().chain(&PACED).any(|common| common == name));
+        let unknown = |name: &str| {
             let known: Vec<&str> = defaults.keys().map(String::as_str).chain(COMMON).collect();
-            return Err(Error::UnknownSetting { name: name.clone(), known: known.join(", ") });
+            Error::UnknownSetting { name: name.into(), known: known.join(", ") }
+        };
+        if let Some(name) = own.keys().find(|&name| !defaults.contains_key(name)) {
+            return Err(unknown(name));
         }
         let common: Common = defence::read(&common)?;
         within("packet_bytes", common.packet_bytes.unwrap_or(1), 1.0, 65_535.0)?;
         within("round_trip", common.round_trip.unwrap_or(0.0), 0.0, 60.0)?;
+        within("idle", common.idle.unwrap_or(0.0), 0.0, 600.0)?;
+        within("bottleneck", common.bottleneck.unwrap_or(1.0), 0.01, 1000.0)?;
         let (model, parameters) = (defence.configure)(&own)?;
+        let paced = defence::table(&common)
+            .into_iter()
+            .map(|(name, _)| name)
+            .find(|name| PACED.contains(&name.as_str()));
+        if let Some(name) = paced.filter(|_| model.pacing(0).is_none()) {
+            return Err(unknown(&name));
+        }
         Ok(Self { defence, model, parameters, common })
     }
 
@@ -59,6 +83,27 @@ impl Replay {
         self.parameters.clone().into_iter().chain(defence::table(&self.common)).collect()
     }
 
+    /// Those that mean something in the live tunnel too.
+    pub fn live_settings(&self) -> toml::Table {
+        let idle = self.common.idle.filter(|&idle| idle > 0.0).unwrap_or(LIVE_IDLE_SECONDS);
+        self.parameters.clone().into_iter().chain([("idle".into(), idle.into())]).collect()
+    }
+
+    /// The defence for the live tunnel, with every setting in force there. Seculink has its scheduler instead.
+    pub fn live(&self) -> Result<(Pacing, toml::Table), Error> {
+        if let Some((name, _)) = defence::table(&Common { idle: None, ..self.common }).into_iter().next() {
+            return Err(Error::ReplaySetting(name));
+        }
+        let idle = self.common.idle.unwrap_or(LIVE_IDLE_SECONDS);
+        within("idle", idle, 0.01, 600.0)?;
+        let begin = self.model.pacing(rand::random()).ok_or(Error::OnlyReplayed)?;
+        let pacing = Pacing(Arc::new(move |is_client| {
+            let way = if is_client { Direction::Up } else { Direction::Down };
+            Box::new(Loads::new(begin.clone(), way, nanos(idle), ChaCha8Rng::from_os_rng()))
+        }));
+        Ok((pacing, self.live_settings()))
+    }
+
     /// The visits as an eavesdropper would see them under the defence, with a record of what each cost.
     pub fn apply(&self, dataset: &Dataset, seed: u64) -> Result<Dataset, Error> {
         self.apply_again(dataset, seed, 0)
@@ -70,14 +115,20 @@ impl Replay {
             return Err(Error::NoTimes);
         }
         let filled = self.model.filled_bytes();
+        // What was crawled through the plain tunnel is replayed as the tunnel would have defended it.
+        let is_plain_crawl =
+            dataset.manifest.as_ref().is_some_and(|made| made.defence.as_deref() == Some("plain"));
+        let is_as_live = is_plain_crawl && self.model.pacing(seed).is_some();
+        let idle = self.common.idle.or(is_as_live.then_some(LIVE_IDLE_SECONDS)).filter(|&idle| idle > 0.0);
         let carriage = Carriage {
             bytes: self.common.packet_bytes.unwrap_or_else(|| source::packet_bytes(dataset, filled)),
             filled: filled.is_some(),
             causal: self.common.causal.unwrap_or(true),
             round_trip: self.common.round_trip.map(nanos),
-            resolution: source::resolution(dataset),
+            resolution: if is_as_live { SLOT_NANOS } else { source::resolution(dataset) },
         };
-        let source = Source { dataset, carriage, seed };
+        let source =
+            Source { dataset, carriage, seed, idle: idle.map(nanos), bottleneck: self.common.bottleneck };
         let send = self.model.prepare(&source)?;
         let training_pages = self.model.training_pages(dataset.pages.len());
         let records = dataset.records();
@@ -115,8 +166,9 @@ impl Replay {
         manifest.seed = source.seed;
         manifest.parameters.clone_from(&self.parameters);
         let Carriage { bytes, causal, .. } = source.carriage;
+        let idle = source.idle.map(|idle| idle as f64 / 1e9);
         manifest.replay =
-            defence::table(&Common { packet_bytes: Some(bytes), causal: Some(causal), ..self.common });
+            defence::table(&Common { packet_bytes: Some(bytes), causal: Some(causal), idle, ..self.common });
         if let Some(recorded) = &source.dataset.manifest {
             manifest.synthetic = recorded.synthetic;
             manifest.browser = recorded.browser.clone();

@@ -13,6 +13,10 @@ pub(crate) struct Source<'a> {
     pub(crate) dataset: &'a Dataset,
     pub(crate) carriage: Carriage,
     pub(crate) seed: u64,
+    /// The silence that ends a load; `None` if a defence is told when it is over.
+    pub(crate) idle: Option<i64>,
+    /// The link's capacity, as a multiple of each visit's own peak.
+    pub(crate) bottleneck: Option<f64>,
 }
 
 impl Source<'_> {

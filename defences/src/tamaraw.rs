@@ -1,15 +1,18 @@
 //! Tamaraw (Cai, Nithyanand, Wang, Johnson and Goldberg, CCS 2014): a rate for each way, and lengths rounded up.
 
-use datasets::Direction;
+use std::sync::Arc;
+
 use rand::Rng;
+use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
-use crate::defence::{Model, Sender};
-use crate::source::Source;
+use crate::beat::Beat;
+use crate::defence::Model;
+use crate::pacing::{Begin, Drive};
 use crate::{Error, nanos, within};
 
 /// Times are seconds. The defaults are those of Gong and Wang's comparison (USENIX Security 2020).
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Tamaraw {
     /// ρ_out.
@@ -39,28 +42,18 @@ impl Model for Tamaraw {
         Some(750)
     }
 
-    fn prepare<'a>(&'a self, _: &Source) -> Result<Sender<'a>, Error> {
-        let (intervals, multiple) =
-            ([self.interval_up, self.interval_down].map(nanos), self.multiple as usize);
-        Ok(Box::new(move |link, random| {
-            let mut ends = None;
-            loop {
-                if link.is_done() && ends.is_none() {
-                    ends = Some(Direction::BOTH.map(|way| match link.packets(way) {
-                        sent if self.random_tail => {
-                            (sent / multiple + 1 + random.random::<u64>().trailing_zeros() as usize)
-                                * multiple
-                        }
-                        sent => sent.next_multiple_of(multiple),
-                    }));
-                }
-                let slots = Direction::BOTH
-                    .into_iter()
-                    .filter(|&way| ends.is_none_or(|ends| link.packets(way) < ends[way as usize]))
-                    .map(|way| (link.packets(way) as i64 * intervals[way as usize], way));
-                let Some((now, way)) = slots.min() else { return Ok(()) };
-                link.send(way, now)?;
-            }
-        }))
+    fn pacing(&self, _: u64) -> Option<Begin> {
+        let Self { interval_up, interval_down, multiple, random_tail } = *self;
+        let intervals = [interval_up, interval_down].map(nanos);
+        let multiple = u64::from(multiple);
+        let tail = move |sent: u64, random: &mut ChaCha8Rng| match random_tail {
+            true => (sent / multiple + 1 + u64::from(random.random::<u64>().trailing_zeros())) * multiple,
+            false => sent.next_multiple_of(multiple),
+        };
+        Some(Arc::new(move |way, now, _| Box::new(Beat::new(now, intervals[way as usize], tail))))
+    }
+
+    fn adjust(&self, drive: &mut Drive) {
+        drive.keeps_own_time = true;
     }
 }

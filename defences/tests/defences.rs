@@ -102,6 +102,46 @@ fn regulator_surges_at_a_decaying_rate() {
 }
 
 #[test]
+fn without_being_told_a_defence_ends_a_load_by_silence_and_begins_the_next_anew() {
+    let plain = copies(&visit([(0, 1), (100, -1), (10_000, 1)]), 1, 1);
+    // The answer leaves at 108 ms, so the load ends at 1,108: after 28 packets up and 93 down.
+    let defended = defend("tamaraw", "idle = 1\nmultiple = 10", &plain);
+    let beats = |start: i64, interval: i64, count: i64| (0..count).map(move |beat| start + beat * interval);
+    assert_eq!(millis(&defended, Up), Vec::from_iter(beats(0, 40, 30).chain(beats(10_008, 40, 30))));
+    assert_eq!(millis(&defended, Down), Vec::from_iter(beats(0, 12, 100).chain(beats(10_008, 12, 90))));
+}
+
+#[test]
+fn padding_costs_time_only_at_a_bottleneck_and_without_dummies_changes_nothing() {
+    let plain =
+        copies(&visit((0..300).map(|index| (index / 3 * 30, [-1, 1, -1][index as usize % 3]))), 1, 20);
+    let latency = |settings: &str| {
+        Overhead::measure(&defend("front", settings, &plain), Some(&plain)).total.latency.unwrap()
+    };
+    assert!(latency("max_window = 2") == 0.0 && latency("max_window = 2\nbottleneck = 1") > 1.0);
+    let untouched = defend("front", "dummies_up = 0\ndummies_down = 0\nbottleneck = 1", &plain);
+    assert_eq!(untouched.entries, plain.entries);
+    assert!(Overhead::measure(&untouched, Some(&plain)).total.idleness().is_some());
+}
+
+#[test]
+fn extra_time_has_the_range_of_its_models_and_is_unknown_without_a_timing() {
+    // Each answer takes 110 ms, and each next request 110 more. BuFLO makes both 200.
+    let plain = copies(&visit((0..11).map(|index| (index * 110, [1, -1][index as usize % 2]))), 3, 1);
+    let cost = |name: &str, settings: &str| {
+        let replay = Replay::new(Defence::named(name).unwrap(), settings.parse().unwrap()).unwrap();
+        replay.overhead(&replay.apply(&plain, 0).unwrap(), &plain, 0).total
+    };
+    for causal in [true, false] {
+        let range = cost("buflo", &format!("interval = 0.1\ncausal = {causal}")).latency_range;
+        assert_eq!(range, Some([0.0, 900.0 / 1100.0]));
+    }
+    let timeless = cost("supersequence", "");
+    assert!(timeless.bandwidth.is_some() && timeless.idleness().is_none());
+    assert_eq!([timeless.latency, timeless.wait_ms_up, timeless.latency_down], [None; 3]);
+}
+
+#[test]
 fn seculink_sends_whole_traces_and_sleeps_between_them() {
     let plain = copies(&visit([(0, 1), (40, -1), (60_000, 1)]), 1, 1);
     let defended = defend("seculink", "", &plain);

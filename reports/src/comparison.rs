@@ -21,7 +21,11 @@ pub fn comparison_table(rows: &[Row]) -> Vec<Vec<String>> {
         let chance = row.outcome.strongest().map(|cell| cell.chance);
         [row.subject.name.clone(), row.subject.data.describe()]
             .into_iter()
-            .chain([cost.bandwidth, cost.latency, chance].map(|share| or_dash(share, percent)))
+            .chain([
+                or_dash(cost.bandwidth, percent),
+                study::words::extra_time(&cost),
+                or_dash(chance, percent),
+            ])
             .chain(attacks.iter().map(|(name, _)| cell(name.as_str())))
             .chain([row.verdict().finding.name().into()])
             .collect()

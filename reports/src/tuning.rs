@@ -1,6 +1,6 @@
-//! The report on a sweep of Seculink's settings.
+//! The report on a sweep of a defence's settings.
 
-use study::{Candidate, Subject, TraceLength, Tuning};
+use study::{Candidate, Subject, TraceLength, Tunable, Tuning};
 
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
@@ -11,11 +11,12 @@ use study::words::distinct;
 use study::words::{count, percent};
 
 /// The report on `tuning`, for which `subject` was replayed.
-pub fn tuning(subject: &Subject, tuning: &Tuning, method: &Method) -> Document {
+pub fn tuning<P: Tunable>(subject: &Subject, tuning: &Tuning<P>, method: &Method) -> Document {
     let introduction = format!(
-        "Recorded visits were replayed through {} of Seculink, to find the one that hides pages best within {}. \
+        "Recorded visits were replayed through {} of {}, to find the one that hides pages best within {}. \
          The choice was then scored on other visits, which had no part in it. Lower accuracy means better protection.",
         count(tuning.candidates.len(), "setting"),
+        tuning.paper.parameters.defence().title(),
         tuning.budget()
     );
     let scored = tuning.chosen.as_ref().unwrap_or(&tuning.paper);
@@ -39,27 +40,31 @@ pub fn tuning(subject: &Subject, tuning: &Tuning, method: &Method) -> Document {
         }));
     }
     let caption = "Replayed, on the held-out visits; accuracy with its 95\u{a0}% interval";
-    let blocks =
-        vec![Block::Text(introduction), Table::block(caption, Tuning::score_header(), tuning.scores())];
+    let blocks = vec![Block::Text(introduction), table(caption, tuning.score_table())];
     let choice = Section { heading: "The choice".into(), blocks };
+    let lengths = (!tuning.trace_lengths.is_empty()).then(|| trace_lengths(&tuning.trace_lengths));
     Document {
         title: "wfeval tuning".into(),
         finding: tuning.chosen.as_ref().map(|_| found.finding),
         headline: tuning.headline(subject),
         verdict: first,
-        sections: vec![choice, frontier(tuning), trace_lengths(&tuning.trace_lengths), method],
+        sections: [choice, frontier(tuning)].into_iter().chain(lengths).chain([method]).collect(),
     }
 }
 
-type Measure = (&'static str, fn(&Candidate) -> Option<f64>);
+fn table(caption: &str, mut rows: Vec<Vec<String>>) -> Block {
+    Block::Table(Table { caption: caption.into(), header: rows.remove(0), rows })
+}
 
-fn frontier(tuning: &Tuning) -> Section {
-    let data: Measure = ("Extra data", |candidate| candidate.overhead.bandwidth);
-    let time: Measure = ("Extra time", |candidate| candidate.overhead.latency);
-    let accuracy: Measure = ("Best attack's accuracy", |candidate| Some(candidate.accuracy()));
-    let figure = |(x, y): (Measure, Measure)| {
+type Measure<P> = (&'static str, fn(&Candidate<P>) -> Option<f64>);
+
+fn frontier<P: Tunable>(tuning: &Tuning<P>) -> Section {
+    let data: Measure<P> = ("Extra data", |candidate| candidate.overhead.bandwidth);
+    let time: Measure<P> = ("Extra time", |candidate| candidate.overhead.latency);
+    let accuracy: Measure<P> = ("Best attack's accuracy", |candidate| Some(candidate.accuracy()));
+    let figure = |(x, y): (Measure<P>, Measure<P>)| {
         let chosen = tuning.chosen.as_ref().map(|chosen| &chosen.parameters);
-        let kind = |candidate: &Candidate| match &candidate.parameters {
+        let kind = |candidate: &Candidate<P>| match &candidate.parameters {
             own if Some(own) == chosen => "chosen",
             own if *own == tuning.paper.parameters => "the paper's",
             _ if candidate.frontier => "on the frontier",
@@ -87,7 +92,7 @@ fn frontier(tuning: &Tuning) -> Section {
     let blocks = vec![
         Block::Text(introduction.into()),
         Block::Figures([(data, accuracy), (time, accuracy), (data, time)].map(figure).into()),
-        Table::block("The frontier", Candidate::HEADER, tuning.frontier().into_iter().map(Candidate::row)),
+        table("The frontier", tuning.frontier_table()),
     ];
     Section { heading: "The frontier".into(), blocks }
 }

@@ -12,20 +12,28 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use study::words::{count, percent};
 
 use crate::console::Console;
-use crate::options::{LabOptions, Shaping, number_within};
+use crate::options::{LabOptions, Named, Shaping, number_within};
 use crate::wrong_call;
 
 /// The seconds between lines of progress in a log, where there is no bar.
 const LOG_EVERY: u64 = 120;
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone)]
 enum Tunnel {
-    /// Encrypted, padded and shaped
-    Seculink,
-    /// Encrypted and padded only
+    Defended(Named),
     Plain,
-    /// Your own VPN or proxy; needs --interface and --filter
     External,
+}
+
+fn carrier(text: &str) -> Result<Tunnel, String> {
+    match text {
+        "plain" => Ok(Tunnel::Plain),
+        "external" => Ok(Tunnel::External),
+        _ => text
+            .parse()
+            .map(Tunnel::Defended)
+            .map_err(|cause| format!("must be plain, external or a defence: {cause}")),
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -38,6 +46,7 @@ enum WayOut {
 #[derive(clap::Args)]
 #[command(
     after_help = "Run the same command again to resume.\n\nExamples:\n  wfeval crawl --out crawl/ --pages 20 --visits 10\n  \
+                        wfeval crawl --out front/ --tunnel front:dummies_down=2500 --visits 10\n  \
                         wfeval crawl --out recorded/ --web recordings/ --visits 10\n  \
                         wfeval crawl --out real/ --web internet --sites tranco.csv --pages 100"
 )]
@@ -51,8 +60,9 @@ pub(crate) struct Crawl {
     /// The sites to fetch from the real web, or to pick from recordings: `rank,domain` rows, domains or URLs
     #[arg(long, value_name = "FILE")]
     sites: Option<PathBuf>,
-    /// What carries the pages
-    #[arg(long, default_value = "seculink")]
+    /// A defence, as NAME or NAME:SETTING=VALUE:…, which `wfeval defend --help` lists; plain, which only encrypts and
+    /// pads sizes; or external, your own VPN or proxy, which needs --interface and --filter
+    #[arg(long, default_value = "seculink", value_name = "DEFENCE|plain|external", value_parser = carrier)]
     tunnel: Tunnel,
     /// How many pages to monitor, from the first
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = value_parser!(u64).range(1..=10_000))]
@@ -180,7 +190,20 @@ impl Crawl {
     fn settings(&self, console: &Console) -> Result<CrawlSettings> {
         let mut settings = CrawlSettings::default();
         settings.web = self.web(console)?;
-        settings.shaping = Some(self.shaping.parameters()?).filter(|_| self.tunnel == Tunnel::Seculink);
+        let shaping = self.shaping.parameters()?;
+        settings.shaping = None;
+        if let Tunnel::Defended(named) = &self.tunnel {
+            settings.shaping = named.shaping(shaping.settings())?;
+            if settings.shaping.is_none() {
+                if shaping != tunnel::Parameters::default() {
+                    return Err(wrong_call(
+                        "the options of Seculink's scheduler do not apply to another defence; give its settings as NAME:SETTING=VALUE",
+                    ));
+                }
+                let (pacing, parameters) = named.live()?;
+                settings.defend_with(named.defence.name(), parameters, pacing);
+            }
+        }
         settings.pages = self.pages;
         settings.unmonitored = self.unmonitored;
         settings.visits = self.visits;
@@ -209,7 +232,7 @@ impl Crawl {
             ));
         }
         if let ExternalOptions { interface: Some(interface), filter, proxy } = &self.external {
-            if self.tunnel != Tunnel::External || !matches!(settings.web, Web::Internet(_)) {
+            if !matches!(self.tunnel, Tunnel::External) || !matches!(settings.web, Web::Internet(_)) {
                 return Err(wrong_call(
                     "--interface needs --tunnel external, and that needs --web internet and --sites",
                 ));

@@ -3,7 +3,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use datasets::{Destination, Format};
-use defences::{Cost, Overhead};
+use defences::Cost;
 use reports::percent;
 use serde_json::json;
 
@@ -38,8 +38,8 @@ pub(crate) struct Defend {
 
 impl Defend {
     pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
-        let (shaping, defaults) =
-            (self.shaping.settings(), toml::Table::try_from(tunnel::Settings::default())?);
+        let shaping = self.shaping.settings();
+        let defaults = toml::Table::try_from(tunnel::Settings::default())?;
         let changed =
             toml::Table::try_from(shaping)?.into_iter().filter(|(name, value)| defaults[name] != *value);
         self.defence.settings.extend(changed.chain(self.settings.iter().cloned()));
@@ -64,7 +64,9 @@ impl Defend {
             began.elapsed().as_secs_f64()
         ));
         destination.map(|destination| defended.save(&destination, Format::Own)).transpose()?;
-        let (overhead, visits) = (Overhead::measure(&defended, Some(&dataset)), defended.monitored().count());
+        let overhead = replay.overhead(&defended, &dataset, console.seed);
+        console.warn(&Vec::from_iter(overhead.total.idleness()));
+        let visits = defended.monitored().count();
         let unmonitored = defended.entries.len() - visits;
         let title = format!(
             "{} (replayed): {} pages, {visits} visits, {unmonitored} unmonitored visits",
@@ -91,5 +93,16 @@ fn costs(cost: &Cost) -> Vec<String> {
         row("extra time", [cost.latency, cost.latency_up, cost.latency_down], percent),
         row("a packet's wait", [None, cost.wait_ms_up, cost.wait_ms_down], |ms| format!("{ms:.1} ms")),
     ];
-    table(["", "both", "up", "down"], rows)
+    let mut lines = table(["", "both", "up", "down"], rows);
+    if let Some(share) = cost.bandwidth_sizes.filter(|&share| share >= 0.001) {
+        lines.push(format!("Of the extra data, {} only pads packets to one size.", percent(share)));
+    }
+    if let Some([least, most]) =
+        cost.latency_range.map(|range| range.map(percent)).filter(|[least, most]| least != most)
+    {
+        lines.push(format!(
+            "The extra time rests on a model of the browser and the link: it may be from {least} to {most}."
+        ));
+    }
+    lines
 }

@@ -39,8 +39,9 @@ impl std::str::FromStr for NamedList {
 }
 
 /// Splits at each `separator` outside brackets and quotes.
-fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
-    let (mut depth, mut quoted) = (0_i32, false);
+pub(crate) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
+    let mut depth = 0_i32;
+    let mut quoted = false;
     let splits = move |c: char| {
         quoted ^= c == '"';
         depth += i32::from(c == '[' && !quoted) - i32::from(c == ']' && !quoted);
@@ -57,10 +58,34 @@ pub(crate) fn setting(text: &str) -> Result<(String, toml::Value), String> {
 
 impl Named {
     pub(crate) fn replay(&self) -> Result<Replay> {
-        Replay::new(self.defence, self.settings.clone()).map_err(|error| match error {
+        Replay::new(self.defence, self.settings.clone()).map_err(|error| self.explain(error))
+    }
+
+    /// The defence for the live tunnel, and its settings.
+    #[cfg(feature = "live")]
+    pub(crate) fn live(&self) -> Result<(tunnel::Pacing, toml::Table)> {
+        self.replay()?.live().map_err(|error| self.explain(error))
+    }
+
+    /// Seculink's settings, if this is Seculink. Those that it names change `base`.
+    #[cfg(feature = "live")]
+    pub(crate) fn shaping(&self, base: &tunnel::Settings) -> Result<Option<tunnel::Parameters>> {
+        if self.defence.name() != "seculink" {
+            return Ok(None);
+        }
+        let mut settings = toml::Table::try_from(base)?;
+        settings.extend(self.settings.clone());
+        let wrong = |cause: &str| wrong_call(format!("seculink: {cause}"));
+        let settings: tunnel::Settings =
+            settings.try_into().map_err(|error: toml::de::Error| wrong(error.message()))?;
+        settings.check().map(Some).map_err(|error| wrong(&error.to_string()))
+    }
+
+    pub(crate) fn explain(&self, error: defences::Error) -> anyhow::Error {
+        match error {
             defences::Error::File(_) | defences::Error::Machine { .. } => error.into(),
             _ => wrong_call(format!("{}: {error}", self.defence.name())),
-        })
+        }
     }
 
     /// The defence's name in prose, with the settings that were given.
@@ -83,7 +108,8 @@ pub(crate) fn catalogue() -> String {
     };
     format!(
         "Defences, with their published settings (times in seconds, but Seculink's in milliseconds):\n{}  \
-         every one: packet_bytes and round_trip, both from the data, and causal=true",
+         every one: packet_bytes and round_trip, both from the data, and causal=true\n  \
+         all but seculink and supersequence: idle, the silence that ends a load, and bottleneck",
         Defence::ALL.iter().map(line).collect::<String>()
     )
 }

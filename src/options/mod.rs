@@ -9,7 +9,7 @@ mod lab;
 mod shaping;
 
 pub(crate) use attacking::{Attacking, attack_names};
-pub(crate) use defending::{Named, NamedList, catalogue, setting};
+pub(crate) use defending::{Named, NamedList, catalogue, setting, split};
 pub(crate) use input::{Input, Reading};
 pub(crate) use known::{Knowledge, Known};
 #[cfg(feature = "live")]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use attacks::{Attack, Settings};
 use datasets::Dataset;
-use defences::Replay;
+use defences::{Overhead, Replay};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -60,6 +60,14 @@ impl<'a> Traffic<'a> {
             copies.push(Arc::new(copy));
         }
         Ok(copies)
+    }
+
+    /// The cost against `baseline`. That of a replay is what it replays.
+    pub(crate) fn overhead(&self, baseline: Option<&Traffic>) -> Result<Overhead> {
+        Ok(match self.replay {
+            Some((replay, seed)) => replay.overhead(self.dataset()?, self.recorded, seed),
+            None => Overhead::measure(self.dataset()?, baseline.map(Traffic::dataset).transpose()?),
+        })
     }
 
     pub(crate) fn dataset(&self) -> Result<&Dataset> {

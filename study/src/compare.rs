@@ -3,13 +3,16 @@
 use std::path::Path;
 
 use attacks::{Attack, Settings};
-use defences::{Overhead, Replay};
+use defences::{Defence, Replay};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::cells::{Cells, Traffic};
-use crate::words::{count, percent};
+use crate::words::{count, or_dash, percent};
 use crate::{Data, Error, Finding, Glimpse, Observer, Outcome, Provenance, Subject, Verdict};
+
+/// The extra data for sizes from which their part in the protection is measured too.
+const NOTABLE_PADDING: f64 = 0.01;
 
 /// One kind of traffic in a comparison.
 #[derive(Clone, Debug, Serialize)]
@@ -72,8 +75,7 @@ impl Comparison<'_> {
             let key = json!(["overhead", traffic.key, baseline.map(|baseline| &baseline.key)]);
             let (manifest, overhead, glimpses) = cells.kept(key, || {
                 let dataset = traffic.dataset()?;
-                let overhead = Overhead::measure(dataset, baseline.map(Traffic::dataset).transpose()?);
-                Ok((dataset.manifest.clone(), Some(overhead), Glimpse::of(dataset)))
+                Ok((dataset.manifest.clone(), Some(traffic.overhead(baseline)?), Glimpse::of(dataset)))
             })?;
             let data = Provenance { manifest, ..data.clone() };
             let outcome = cells
@@ -81,10 +83,17 @@ impl Comparison<'_> {
                 .map_err(|error| error.about(&name))?;
             observer.warn(&outcome.warnings());
             let undefended = rows.first().filter(|first| first.baseline).map(|first| &first.outcome);
+            let notes = Vec::from_iter(
+                overhead
+                    .as_ref()
+                    .filter(|_| data.is_defended())
+                    .and_then(|overhead| overhead.total.idleness()),
+            );
+            observer.warn(&notes);
             rows.push(Row {
                 baseline: has_baseline && rows.is_empty(),
                 outcome: outcome.judged(undefended, &data),
-                subject: Subject { name, overhead, glimpses, ..Subject::new(data) },
+                subject: Subject { name, overhead, glimpses, notes, ..Subject::new(data) },
             });
             Ok(())
         };
@@ -94,8 +103,41 @@ impl Comparison<'_> {
         for (name, replay) in self.replays {
             add(&recorded[0].through(replay, self.settings.seed), name.clone(), &datasets[0].provenance)?;
         }
+        let pads_sizes = |row: &Row| row.subject.cost().bandwidth_sizes > Some(NOTABLE_PADDING);
+        if rows[datasets.len()..].iter().any(pads_sizes) {
+            observer.note("Sizes padded, with no defence…");
+            let note = self.sizes_alone(&cells, &recorded[0], &rows[0].outcome)?;
+            observer.warn(note.as_slice());
+            rows[0].subject.notes.extend(note);
+        }
         tell_apart(&mut rows);
         Ok(rows)
+    }
+
+    /// Every replay also makes packets one size. This says what that does by itself.
+    fn sizes_alone(
+        &self,
+        cells: &Cells,
+        recorded: &Traffic,
+        undefended: &Outcome,
+    ) -> Result<Option<String>, Error> {
+        let no_dummies = ["dummies_up", "dummies_down"].map(|name| (name.into(), 0.into()));
+        let replay = Replay::new(
+            Defence::named("front").expect("a built-in defence"),
+            no_dummies.into_iter().collect(),
+        )?;
+        let padded = recorded.through(&replay, self.settings.seed);
+        let cost = cells.kept(json!(["sizes", padded.key]), || Ok(padded.overhead(None)?.total.bandwidth))?;
+        let outcome = cells.attack(&padded, None, self.attacks, self.settings)?;
+        Ok(outcome.strongest().zip(undefended.strongest()).map(|(with, without)| {
+            format!(
+                "Padding packets to one size, with no defence, costs {} extra data, and the best attack then gets {} instead of {}. \
+                 Only what a replay does beyond that is its defence's own.",
+                or_dash(cost, percent),
+                with.describe(),
+                percent(without.accuracy)
+            )
+        }))
     }
 }
 

@@ -32,6 +32,9 @@ pub struct Lateness {
 impl Lateness {
     /// `None` unless the dataset is a live crawl through Seculink.
     pub(crate) fn of(dataset: &Dataset) -> Option<Self> {
+        if dataset.manifest.as_ref().is_some_and(|made| made.defence.as_deref() != Some("seculink")) {
+            return None;
+        }
         let settings = crate::recorded_settings(dataset).ok()?;
         let records = dataset.records();
         let mut histories = BTreeMap::<_, Vec<(usize, f64)>>::new();

@@ -27,7 +27,7 @@ pub use losses::Losses;
 pub use outcome::{Cell, Outcome, describe_evaluation};
 pub use recovery::{Recovery, recorded_settings, recover, trace_shape};
 pub use subject::{Data, Provenance, Subject};
-pub use tune::{Candidate, Search, TraceLength, Tuning, trace};
+pub use tune::{Candidate, Search, TraceLength, Tunable, Tuning, Variant, trace};
 pub use verdict::{Finding, REPLAYED, Verdict, neural_caveat, origin_limits};
 pub use weights::Weights;
 
@@ -52,6 +52,8 @@ pub enum Error {
     NoTraces,
     #[error("--defence needs an undefended dataset to replay; name that first")]
     NoBaseline,
+    #[error("no settings were given to try")]
+    NothingToTune,
     #[error("{0} is defended already; tune needs visits without a defence")]
     AlreadyDefended(String),
     #[error("tune needs three visits of each page, and {page} has {visits}; --min-visits 3 leaves it out")]

@@ -32,6 +32,13 @@ pub fn or_dash(value: Option<f64>, show: impl Fn(f64) -> String) -> String {
     value.map_or("–".into(), show)
 }
 
+/// The extra time to load, with its range where that rests on a replay's model.
+pub fn extra_time(cost: &defences::Cost) -> String {
+    let range = cost.latency_range.filter(|[least, most]| most - least >= 0.01);
+    let range = range.map(|[least, most]| format!(" ({:.0} to {:.0})", least * 100.0, most * 100.0));
+    or_dash(cost.latency, percent) + &range.unwrap_or_default()
+}
+
 /// A count with its noun: `1 page`, `1,431 histories`.
 pub fn count(number: usize, noun: &str) -> String {
     let digits = number.to_string();

@@ -8,6 +8,7 @@ mod histogram;
 pub mod live;
 mod measurement;
 mod overload;
+mod pacer;
 mod parameters;
 mod policy;
 mod queue;
@@ -18,6 +19,7 @@ mod traces;
 
 pub use histogram::Histogram;
 pub use measurement::{Measurement, Sample, TimingLeak};
+pub use pacer::{Event, Filling, Pacer, Pacing, Waiting};
 pub use parameters::{InvalidSetting, Kind, Parameters, Rule, Settings};
 pub use scheduler::{Demand, Scheduler, Slot};
 pub use shaper::{Shaper, Totals};

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 use datasets::{Attempt, Direction, Histories, History, Status, Visit, write_atomically};
 use tunnel::live::Log;
 
-use super::lateness::Schedule;
+use super::lateness::{Schedule, TOLERABLE};
 use super::plan::Task;
 use super::settling::Watched;
 use super::{Crawl, Link, watch};
@@ -69,6 +69,7 @@ fn in_the_lab(
     }
     let lane_settings = LaneSettings {
         shaping: settings.shaping.clone(),
+        pacing: settings.paced.as_ref().map(|paced| paced.pacing.clone()),
         link: settings.link,
         egress: crawl.egress.clone(),
         ..LaneSettings::default()
@@ -111,7 +112,7 @@ fn in_the_lab(
     photograph(crawl, window, attempt)?;
     let sniffed = sniffer.finish(&[CLIENT_LINK_ADDRESS.into()])?;
     let counted = count(attempt, &sniffed);
-    note_tunnel(attempt, &logs);
+    note_tunnel(attempt, &logs, settings.has_schedule());
     if let Some(Served { requests, missed, bytes }) = server.as_ref().map(Server::served) {
         attempt.requests = Some(requests);
         attempt.missed_requests = Some(missed);
@@ -129,13 +130,13 @@ fn in_the_lab(
     Ok(verdict.map(|()| sniffed.visit))
 }
 
-fn note_tunnel(attempt: &mut Attempt, logs: &[Log; 2]) {
+fn note_tunnel(attempt: &mut Attempt, logs: &[Log; 2], has_schedule: bool) {
     let [up, down] = logs.each_ref().map(|log| log.status);
     attempt.dummies_up = Some(up.totals.dummies());
     attempt.dummies_down = Some(down.totals.dummies());
     [attempt.wait_up_us, attempt.wait_down_us] =
         [up, down].map(|end| Some((end.totals.mean_delay_ms() * 1e3) as u64));
-    attempt.lateness_p99_us = (up.totals.traces > 0).then(|| up.lateness_p99_us.max(down.lateness_p99_us));
+    attempt.lateness_p99_us = has_schedule.then(|| up.lateness_p99_us.max(down.lateness_p99_us));
 }
 
 /// Closes the browser, first taking a picture if that was asked for and the page loaded.
@@ -184,15 +185,17 @@ fn check_lateness(
     starts_ms: &[Vec<u64>; 2],
 ) -> Result<(), Failure> {
     let lateness = Duration::from_micros(attempt.lateness_p99_us.unwrap_or(0));
+    let is_later_than =
+        |limit| (lateness > limit).then(|| format!("1 % of packets left more than {lateness:?} late"));
     let spoilage = match (&crawl.settings.shaping, &crawl.recover) {
-        _ if crawl.settings.limits_lateness() => (lateness > crawl.settings.max_lateness)
-            .then(|| format!("1 % of packets left more than {lateness:?} late")),
+        _ if crawl.settings.limits_lateness() => is_later_than(crawl.settings.max_lateness),
         (Some(shaping), Some(recover)) => Schedule { starts_ms, offsets_ms: shaping.offsets() }.spoilage(
             visit,
             seen_as_sent(crawl),
             recover,
         ),
-        _ => None,
+        // Other defences have no history to check.
+        _ => is_later_than(TOLERABLE),
     };
     spoilage.map_or(Ok(()), |detail| Err(Failure(Status::Late, detail)))
 }

@@ -7,7 +7,7 @@ use datasets::{Direction, Packet, Visit};
 /// A visit with no packet later than this is sound, whatever is recovered from it.
 const HARMLESS: Duration = Duration::from_millis(10);
 /// Where even punctual packets would not give the true history, a visit is kept up to this lateness.
-const TOLERABLE: Duration = Duration::from_millis(250);
+pub(super) const TOLERABLE: Duration = Duration::from_millis(250);
 /// A start that is off by a hundredth of what the analysis rounds it to is the same start.
 const SAME_START_MS: u64 = 25;
 

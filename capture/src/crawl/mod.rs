@@ -175,7 +175,7 @@ impl<'a> Crawl<'a> {
     pub fn run(self, notify: impl Fn(Progress) + Sync) -> Result<Summary, Error> {
         notify(self.shared().summary.progress);
         let began = Instant::now();
-        let is_strict = self.settings.shaping.is_some() && self.settings.max_lateness < SLOW_WAKING;
+        let is_strict = self.settings.has_schedule() && self.settings.max_lateness < SLOW_WAKING;
         let _awake = is_strict.then(|| self.lab.cores.stay_awake());
         let lanes = match self.settings.lanes {
             // A tunnel that is not ours would mix the lanes' traffic.

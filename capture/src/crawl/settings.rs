@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use datasets::{Manifest, Origin, Site};
-use tunnel::Parameters;
+use tunnel::{Pacing, Parameters};
 
 use super::External;
 use super::pages::{Pages, static_sites};
@@ -48,6 +48,14 @@ pub struct Link {
     pub loss: f64,
 }
 
+/// A defence other than Seculink, with what the dataset records of it.
+#[derive(Clone, Debug)]
+pub(super) struct Paced {
+    name: String,
+    parameters: toml::Table,
+    pub(super) pacing: Pacing,
+}
+
 /// What to crawl, and how.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -91,6 +99,7 @@ pub struct CrawlSettings {
     pub user_agent: Option<String>,
     /// The way to the real web; `None` for the one that the crawl began with, or else the best that is installed.
     pub egress: Option<Egress>,
+    pub(super) paced: Option<Paced>,
 }
 
 impl Default for CrawlSettings {
@@ -116,11 +125,23 @@ impl Default for CrawlSettings {
             screenshots: false,
             user_agent: None,
             egress: None,
+            paced: None,
         }
     }
 }
 
 impl CrawlSettings {
+    /// Puts another defence in Seculink's place. The dataset records its `name` and `parameters`.
+    pub fn defend_with(&mut self, name: &str, parameters: toml::Table, pacing: Pacing) {
+        self.shaping = None;
+        self.paced = Some(Paced { name: name.into(), parameters, pacing });
+    }
+
+    /// Whether the tunnel sends at set times, and so can be late.
+    pub(super) fn has_schedule(&self) -> bool {
+        self.shaping.is_some() || self.paced.is_some()
+    }
+
     pub(super) fn is_outside(&self) -> bool {
         matches!(self.web, Web::Internet(_))
     }
@@ -152,6 +173,10 @@ impl CrawlSettings {
         if let Some(parameters) = shaping {
             manifest.parameters =
                 toml::Table::try_from(parameters.settings()).during("record the parameters")?;
+        }
+        if let Some(paced) = self.paced.as_ref().filter(|_| self.external.is_none()) {
+            manifest.defence = Some(paced.name.clone());
+            manifest.parameters = paced.parameters.clone();
         }
         let web = match self.web {
             Web::Builtin => "builtin",

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use tunnel::Parameters;
 use tunnel::live::{Config, Gateway, KeyPair, Log, Monitor, Status, Tunnel};
+use tunnel::{Pacing, Parameters};
 
 use super::egress::{self, Way};
 use super::wire::{self, Line, SPARE_INDEX, WEB_RANGE, Wire, origin_address};
@@ -31,6 +31,8 @@ const DATAGRAM_BITS: f64 = 1480.0 * 8.0;
 pub(crate) struct LaneSettings {
     /// `None` for the padded tunnel without shaping.
     pub(crate) shaping: Option<Parameters>,
+    /// Another defence, in the scheduler's place.
+    pub(crate) pacing: Option<Pacing>,
     /// With no other lane running, each gateway gets a core and may spin on it, as on two real hosts.
     pub(crate) alone: bool,
     /// The most packets a millisecond between the web and gateway B.
@@ -135,6 +137,7 @@ fn configs(settings: &LaneSettings) -> [Config; 2] {
     ];
     for config in &mut configs {
         config.shaping = settings.shaping.clone();
+        config.pacing = settings.pacing.clone();
         if !settings.alone {
             // On a shared core, one tunnel's spinning would make the others late.
             config.spin = Duration::ZERO;

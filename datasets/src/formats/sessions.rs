@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::table::Table;
-use super::{Answer, Content, Fault, Reading};
+use super::{Answer, Content, Reading};
 
 static MARKER: LazyLock<Regex> = LazyLock::new(|| {
     let pattern = r#"(?mi)^[ \t#%=*"-]*(?:session|visit|trace|capture|instance|sample)(?:[ _]?id)?[ \t,;:=_"]+[\w.-]*[0-9][\w.-]*[ \t,;:="*-]*$"#;

@@ -31,6 +31,8 @@ pub(crate) struct Carriage {
 #[derive(Clone, Copy)]
 struct Piece {
     recorded: i64,
+    /// In the recorded order of both directions.
+    place: u32,
     /// It waits for this many pieces the other way, the last of which is its cause.
     causes: u32,
     unsent_bytes: u32,
@@ -119,13 +121,22 @@ impl Link {
                 Direction::Up => down.pieces.len(),
                 Direction::Down => answerable,
             } as u32;
-            let (pieces, mut left) = (&mut link.ways[direction as usize].pieces, packet.size.unsigned_abs());
+            let pieces = &mut link.ways[direction as usize].pieces;
+            let mut left = packet.size.unsigned_abs();
             if link.order.len() + left.div_ceil(carriage.bytes) as usize > MAX_PACKETS {
                 return Err(TOO_LARGE);
             }
             while left > 0 {
                 let unsent_bytes = left.min(carriage.bytes);
-                pieces.push(Piece { recorded: packet.nanos, causes, unsent_bytes, arrived: 0, sent: 0 });
+                let place = link.order.len() as u32;
+                pieces.push(Piece {
+                    recorded: packet.nanos,
+                    place,
+                    causes,
+                    unsent_bytes,
+                    arrived: 0,
+                    sent: 0,
+                });
                 link.order.push(direction);
                 left -= unsent_bytes;
             }
@@ -180,11 +191,32 @@ impl Link {
     pub(crate) fn admit(&mut self, direction: Direction, now: i64) -> usize {
         let before = self.ways[direction as usize].arrived;
         while let Some(arrival) = self.next_arrival(direction).filter(|&arrival| arrival <= now) {
-            let way = &mut self.ways[direction as usize];
-            way.pieces[way.arrived].arrived = arrival;
-            way.arrived += 1;
+            self.admit_one(direction, arrival);
         }
         self.ways[direction as usize].arrived - before
+    }
+
+    /// Queues the next real packet, which has arrived at this time.
+    #[inline]
+    pub(crate) fn admit_one(&mut self, direction: Direction, arrival: i64) {
+        let way = &mut self.ways[direction as usize];
+        way.pieces[way.arrived].arrived = arrival;
+        way.arrived += 1;
+    }
+
+    /// The place in the recorded order of the next real packet to arrive. There must be one.
+    pub(crate) fn next_place(&self, direction: Direction) -> u32 {
+        let way = &self.ways[direction as usize];
+        way.pieces[way.arrived].place
+    }
+
+    /// The most real packets that were recorded in less than `window`.
+    pub(crate) fn peak(&self, direction: Direction, window: i64) -> usize {
+        let pieces = &self.ways[direction as usize].pieces;
+        let within = |first: usize| {
+            pieces[first..].partition_point(|piece| piece.recorded - pieces[first].recorded < window)
+        };
+        (0..pieces.len()).map(within).max().unwrap_or(0)
     }
 
     pub(crate) fn queued(&self, direction: Direction) -> usize {
@@ -201,14 +233,21 @@ impl Link {
     /// Sends one packet: real data if any has arrived, and then returns true, or else a dummy.
     pub(crate) fn send(&mut self, direction: Direction, now: i64) -> Result<bool, Error> {
         self.admit(direction, now);
-        let (way, mut room) = (&mut self.ways[direction as usize], self.carriage.bytes);
+        self.send_queued(direction, now)
+    }
+
+    /// As [`send`](Self::send), but only what has been admitted counts as arrived.
+    pub(crate) fn send_queued(&mut self, direction: Direction, now: i64) -> Result<bool, Error> {
+        let way = &mut self.ways[direction as usize];
+        let mut room = self.carriage.bytes;
         if way.sent == way.arrived {
             return self.pad(direction, now).map(|()| false);
         }
         while room > 0 && way.sent < way.arrived {
             let piece = &mut way.pieces[way.sent];
             let taken = room.min(piece.unsent_bytes);
-            (piece.unsent_bytes, piece.sent) = (piece.unsent_bytes - taken, now);
+            piece.unsent_bytes -= taken;
+            piece.sent = now;
             way.sent += usize::from(piece.unsent_bytes == 0);
             room = if self.carriage.filled { room - taken } else { 0 };
         }
@@ -227,13 +266,9 @@ impl Link {
             ahead.into_iter().flatten().fold(wanted.max(piece.recorded), |at, ahead| at.max(ahead.sent));
         let way = &mut self.ways[direction as usize];
         way.pieces[way.sent] = Piece { arrived: arrived.min(sent), sent, ..piece };
-        (way.arrived, way.sent) = (way.sent + 1, way.sent + 1);
+        way.sent += 1;
+        way.arrived = way.sent;
         self.emit(direction, sent)
-    }
-
-    /// Sends every real packet at its recorded time.
-    pub(crate) fn pass(&mut self) -> Result<(), Error> {
-        self.recorded().into_iter().try_for_each(|(direction, recorded)| self.place(direction, recorded))
     }
 
     /// Sends a dummy, whatever waits.

@@ -66,17 +66,25 @@ fn no_defence_loses_reorders_or_hastens_a_packet_or_answers_before_the_question(
         ("seculink", "grid = 4".into()),
         ("seculink", "scheduler = 'on-off'\ncapacity = 0.5".into()),
         ("seculink", "dummy_traces_per_minute = 30".into()),
+        ("wtf-pad", "authors = true".into()),
+        ("regulator", "authors = true".into()),
         ("regulator", "budget = 0\nmax_wait = 0.01".into()),
     ];
     let plain = Defence::ALL
         .iter()
         .filter(|defence| defence.name() != "maybenot")
         .map(|defence| (defence.name(), String::new()));
-    for (name, settings) in plain.chain(variants) {
+    let models = [(None, None), (Some(300 * MS), None), (None, Some(0.5))];
+    for ((name, settings), (idle, bottleneck)) in
+        plain.chain(variants).flat_map(|defence| models.map(|model| (defence.clone(), model)))
+    {
+        if ["seculink", "supersequence"].contains(&name) && (idle, bottleneck) != models[0] {
+            continue;
+        }
         let (model, _) = (Defence::named(name).unwrap().configure)(&settings.parse().unwrap()).unwrap();
         // With no round trip, every earlier packet the other way is a cause.
         let carriage = Carriage { filled: model.filled_bytes().is_some(), round_trip: Some(0), ..CARRIAGE };
-        let source = Source { dataset: &dataset, carriage, seed: 0 };
+        let source = Source { dataset: &dataset, carriage, seed: 0, idle, bottleneck };
         let send = model.prepare(&source).unwrap();
         for entry in &dataset.entries {
             let mut link = source.link(entry).unwrap();

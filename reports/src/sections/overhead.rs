@@ -4,22 +4,23 @@ use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section, Table};
-use study::words::{or_dash, percent};
+use study::words::{extra_time, or_dash, percent};
 
 pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     let measured = || subjects.iter().filter_map(|subject| Some((&subject.name, subject.overhead.as_ref()?)));
     measured().next()?;
     let tenths = |value| or_dash(value, |value| format!("{value:.1}"));
     let total = |(name, Overhead { total: cost, .. }): (&String, &Overhead)| {
-        let [data, dummies, time] =
-            [cost.bandwidth, cost.dummy_fraction, cost.latency].map(|share| or_dash(share, percent));
+        let [data, sizes, dummies] =
+            [cost.bandwidth, cost.bandwidth_sizes, cost.dummy_fraction].map(|share| or_dash(share, percent));
         [
             name.clone(),
             tenths(cost.bytes.map(|bytes| bytes / 1e3)),
             data,
+            sizes,
             dummies,
             tenths(cost.load_seconds),
-            time,
+            extra_time(cost),
         ]
     };
     let ways = |(name, Overhead { total: cost, .. }): (&String, &Overhead)| {
@@ -35,7 +36,15 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     let blocks = vec![
         Table::block(
             "Cost, as means over visits",
-            ["Traffic", "kB or thousand cells", "Extra data", "Dummies", "Load time (s)", "Extra time"],
+            [
+                "Traffic",
+                "kB or thousand cells",
+                "Extra data",
+                "Of it, for sizes",
+                "Dummies",
+                "Load time (s)",
+                "Extra time",
+            ],
             measured().map(total),
         ),
         Table::block(
@@ -47,7 +56,8 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     ];
     let introduction = "Extra data and extra time are measured against the same pages without the defence, as the extra \
                         total over the undefended total. Dummies are a share of all packets on the link. A load ends at \
-                        the browser's load event, or where none was recorded, at its last real packet. A dash is a \
+                        the browser's load event, or where none was recorded, at its last real packet. A replay's extra \
+                        time rests on a model of the browser and the link, so the range of three models follows it. A dash is a \
                         figure that the data does not hold.";
     super::introduced("Overhead", introduction, blocks)
 }

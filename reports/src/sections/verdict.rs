@@ -79,7 +79,7 @@ pub(crate) fn summary(pages: &str, judged: &[(&Subject, Verdict)]) -> Vec<Block>
             or_dash(attack.map(|_| verdict.chance), percent),
             verdict.exposed_pages.len().to_string(),
             or_dash(cost.bandwidth, percent),
-            or_dash(cost.latency, percent),
+            study::words::extra_time(&cost),
         ]
     };
     let header = [

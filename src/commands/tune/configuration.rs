@@ -1,35 +1,45 @@
 use std::path::Path;
 
 use anyhow::Result;
-use tunnel::Settings;
+use defences::Replay;
 
 const TEMPLATES: [(&str, &str); 2] = [
     ("client.toml", include_str!("../../../deploy/client.toml")),
     ("server.toml", include_str!("../../../deploy/server.toml")),
 ];
 
-/// Writes both gateways' files, and says how to go on. A file that is there keeps all but its `[shaping]`.
-pub(super) fn write(folder: &Path, settings: &Settings) -> Result<Vec<String>> {
+/// Writes both gateways' files, and says how to go on. A file that is there keeps all but its defence.
+pub(super) fn write(folder: &Path, replay: &Replay) -> Result<Vec<String>> {
+    let defence = replay.defence();
+    let defaults = defence.defaults();
+    let mut settings = replay.live_settings();
+    let changed = settings.iter().filter(|&(name, value)| defaults.get(name).is_some_and(|own| own != value));
+    let mut named = Vec::from_iter(changed.map(|(name, value)| format!(":{name}={value}")));
+    let section = if defence.name() == "seculink" {
+        settings.remove("idle");
+        "[shaping]".into()
+    } else {
+        named.extend(replay.settings().contains_key("idle").then(|| format!(":idle={}", settings["idle"])));
+        format!("[defence]\nname = \"{}\"", defence.name())
+    };
     for (name, template) in TEMPLATES {
         let path = folder.join(name);
         let text = if path.exists() { datasets::read_text(&path)? } else { template.into() };
-        let above: String = text
-            .split_inclusive('\n')
-            .take_while(|line| !line.trim_start().starts_with("[shaping]"))
-            .collect();
-        datasets::write_atomically(
-            &path,
-            format!("{}\n[shaping]\n{}", above.trim_end(), toml::to_string(settings)?).as_bytes(),
-        )?;
+        let is_defence =
+            |line: &str| ["[shaping]", "[defence]"].iter().any(|title| line.trim_start().starts_with(title));
+        let above: String = text.split_inclusive('\n').take_while(|line| !is_defence(line)).collect();
+        let text = format!("{}\n{section}\n{}", above.trim_end(), toml::to_string(&settings)?);
+        datasets::write_atomically(&path, text.as_bytes())?;
     }
-    let Settings { trace_slots, trace_packets, gamma, grid, .. } = settings;
     Ok(vec![
         format!(
             "Wrote client.toml and server.toml in {}; give them your keys and addresses.",
             folder.display()
         ),
         format!(
-            "To check it live: wfeval crawl --out check/ --trace-slots {trace_slots} --trace-packets {trace_packets} --gamma {gamma} --grid {grid}"
+            "To check it live: wfeval crawl --out check/ --tunnel '{}{}'",
+            defence.name(),
+            named.concat()
         ),
     ])
 }

@@ -2,7 +2,7 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use reports::percent;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -10,10 +10,14 @@ use tunnel::live::{Config, Guard, Monitor, Status, Tunnel};
 
 use super::sentry::Sentry;
 use crate::console::Console;
+use crate::options::Named;
 
 const POLL: Duration = Duration::from_millis(250);
 /// Between status lines in a log, where they cannot overwrite each other.
 const LOG_EVERY: Duration = Duration::from_secs(300);
+
+/// How long another defence gets to finish its load.
+const LOAD_PATIENCE: Duration = Duration::from_secs(60);
 
 /// Run one gateway of the VPN until it is stopped
 #[derive(clap::Args)]
@@ -22,12 +26,22 @@ const LOG_EVERY: Duration = Duration::from_secs(300);
 pub(crate) struct Up {
     /// A TOML file; docs/tunnel.md lists its settings
     config: PathBuf,
+    /// A defence in place of the file's, as NAME or NAME:SETTING=VALUE:…; give the same at both gateways
+    #[arg(long, value_name = "NAME")]
+    defence: Option<Named>,
 }
 
 impl Up {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         let text = datasets::read_text(&self.config)?;
-        let config = Config::parse(&self.config, &text)?;
+        let mut config = Config::parse(&self.config, &text)?;
+        let written = config.defence.take().map(|table| self.named(table)).transpose()?;
+        if let Some(named) = self.defence.as_ref().or(written.as_ref()) {
+            let base = config.shaping.take().unwrap_or_default();
+            config.shaping = named.shaping(base.settings())?;
+            config.pacing =
+                config.shaping.is_none().then(|| named.live()).transpose()?.map(|(pacing, _)| pacing);
+        }
         let mut sentry = Sentry::new(&config, Guard::parse(&self.config, &text)?);
         let signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
         let tunnel = Tunnel::open(&config)?;
@@ -35,13 +49,31 @@ impl Up {
         let monitor = tunnel.monitor();
         sentry.look(console, &monitor, Duration::ZERO);
         let running = std::thread::spawn(move || tunnel.run());
-        let trace_ms = config.shaping.as_ref().map_or(0, |shaping| shaping.settings().trace_slots);
+        let trace_ms = config.shaping.as_ref().map(|shaping| shaping.settings().trace_slots);
         // The traces that run, and those that the queue and the running average may still start.
-        let patience = 3 * Duration::from_millis(trace_ms.into());
+        let patience = trace_ms.map_or(LOAD_PATIENCE, |ms| 3 * Duration::from_millis(ms.into()));
         supervise(console, &monitor, sentry, signals, patience, || running.is_finished());
         monitor.stop();
         let status = capture::returned(running.join())?.status;
         console.print(&status, &[format!("Stopped: {}", counts(&status))])
+    }
+
+    /// The file's `[defence]`. The files of machines that it names are relative to it.
+    fn named(&self, mut settings: toml::Table) -> Result<Named> {
+        let name = settings.remove("name");
+        let named = name.as_ref().and_then(toml::Value::as_str).unwrap_or_default().parse::<Named>();
+        let mut named = named
+            .map_err(anyhow::Error::msg)
+            .with_context(|| format!("{}: [defence]", self.config.display()))?;
+        for (_, value) in settings.iter_mut() {
+            if let Some(file) =
+                value.as_str().map(|name| self.config.with_file_name(name)).filter(|file| file.is_file())
+            {
+                *value = file.display().to_string().into();
+            }
+        }
+        named.settings.extend(settings);
+        Ok(named)
     }
 }
 

@@ -1,24 +1,27 @@
-//! The job of `wfeval tune`: the setting of Seculink that protects best within a budget.
+//! The job of `wfeval tune`: the setting of a defence that protects best within a budget.
 
 mod sweep;
+mod tunable;
 mod tuning;
 
 use std::path::Path;
 
 use attacks::Attack;
 use datasets::{Manifest, Origin};
+use defences::Defence;
 use tunnel::Settings;
 
 use self::sweep::Sweep;
 pub use self::sweep::trace;
+pub use self::tunable::{Tunable, Variant};
 pub use self::tuning::{Candidate, TraceLength, Tuning};
 use crate::cells::Cells;
 use crate::{Data, Error, Observer, Provenance, Subject};
 
 /// The settings to try, and the budget.
-pub struct Search<'a> {
+pub struct Search<'a, P = Settings> {
     /// Tried besides the paper's.
-    pub settings: &'a [Settings],
+    pub settings: &'a [P],
     /// The most extra data, as a share; if not given, what the paper's setting costs.
     pub max_overhead: Option<f64>,
     /// The most extra time, likewise.
@@ -31,9 +34,14 @@ pub struct Search<'a> {
     pub seed: u64,
 }
 
-impl Search<'_> {
+impl<P: Tunable> Search<'_, P> {
     /// Replays and attacks every setting. Finished cells are kept under `out`.
-    pub fn run(&self, data: Data, out: &Path, observer: &dyn Observer) -> Result<(Subject, Tuning), Error> {
+    pub fn run(
+        &self,
+        data: Data,
+        out: &Path,
+        observer: &dyn Observer,
+    ) -> Result<(Subject, Tuning<P>), Error> {
         let Data { dataset, provenance } = data;
         if provenance.is_defended() {
             return Err(Error::AlreadyDefended(provenance.path));
@@ -41,16 +49,18 @@ impl Search<'_> {
         let [choosing, held_out] = sweep::split(dataset, self.holdout, self.seed)?;
         let sweep =
             Sweep::new(self, Cells::open(out, crate::DEFAULT_COPIES, observer)?, &choosing, &held_out);
-        let settings = crate::words::distinct([Settings::default()].iter().chain(self.settings).cloned());
+        let published = P::published(self.settings)?.ok_or(Error::NothingToTune)?;
+        let defence = published.defence();
+        let settings = crate::words::distinct([published].iter().chain(self.settings).cloned());
         let candidates = sweep.candidates(&settings, observer)?;
         let paper = &candidates[0];
         let max_overhead = self.max_overhead.or(paper.overhead.bandwidth).unwrap_or(0.0);
         let max_latency = self.max_latency.or(paper.overhead.latency).unwrap_or(0.0);
 
         let baseline = sweep.baseline()?;
-        let score = |candidate| sweep.score(candidate, &baseline, &replayed(&provenance));
+        let score = |candidate| sweep.score(candidate, &baseline, &replayed(&provenance, defence));
         let chosen = sweep::best(&candidates, max_overhead, max_latency).map(score).transpose()?;
-        let overruns = |chosen: &&Candidate| {
+        let overruns = |chosen: &&Candidate<P>| {
             chosen.overhead.bandwidth > Some(max_overhead) || chosen.overhead.latency > Some(max_latency)
         };
         let notes = Vec::from_iter(chosen.as_ref().filter(overruns).map(|_| {
@@ -62,17 +72,17 @@ impl Search<'_> {
             max_latency,
             chosen,
             paper,
-            trace_lengths: sweep.trace_lengths()?,
+            trace_lengths: if defence.name() == "seculink" { sweep.trace_lengths()? } else { Vec::new() },
             candidates,
         };
         Ok((Subject { notes, ..Subject::new(provenance) }, tuning))
     }
 }
 
-/// Where a replay of `recorded` through Seculink comes from.
-fn replayed(recorded: &Provenance) -> Provenance {
+/// Where a replay of `recorded` through `defence` comes from.
+fn replayed(recorded: &Provenance, defence: Defence) -> Provenance {
     let mut manifest = recorded.manifest.clone().unwrap_or_else(|| Manifest::new(Origin::Replayed));
     manifest.origin = Origin::Replayed;
-    manifest.defence = Some("seculink".into());
+    manifest.defence = Some(defence.name().into());
     Provenance { manifest: Some(manifest), ..recorded.clone() }
 }

@@ -1,13 +1,13 @@
 //! Settings replayed and attacked on some visits, and the choice among them scored on the others.
 
 use datasets::{Dataset, Direction};
-use defences::{Cost, Defence, Overhead, Replay};
+use defences::Cost;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use serde_json::json;
 use tunnel::Settings;
 
-use super::{Candidate, Search, TraceLength};
+use super::{Candidate, Search, TraceLength, Tunable};
 use crate::cells::{Cells, Traffic};
 use crate::{Error, Observer, Outcome, Provenance};
 
@@ -48,23 +48,16 @@ pub(super) fn split(mut dataset: Dataset, share: f64, seed: u64) -> Result<[Data
     Ok(parts)
 }
 
-fn replay(settings: &Settings) -> Result<Replay> {
-    Ok(Replay::new(
-        Defence::named("seculink").expect("a built-in defence"),
-        toml::Table::try_from(settings).expect("settings are a table"),
-    )?)
-}
-
-pub(super) struct Sweep<'a> {
-    search: &'a Search<'a>,
+pub(super) struct Sweep<'a, P> {
+    search: &'a Search<'a, P>,
     cells: Cells<'a>,
     choosing: Traffic<'a>,
     held_out: Traffic<'a>,
 }
 
-impl<'a> Sweep<'a> {
+impl<'a, P: Tunable> Sweep<'a, P> {
     pub(super) fn new(
-        search: &'a Search,
+        search: &'a Search<P>,
         cells: Cells<'a>,
         choosing: &'a Dataset,
         held_out: &'a Dataset,
@@ -72,9 +65,8 @@ impl<'a> Sweep<'a> {
         Self { search, cells, choosing: Traffic::recorded(choosing), held_out: Traffic::recorded(held_out) }
     }
 
-    fn cost(&self, defended: &Traffic, recorded: &Traffic) -> Result<Cost> {
-        let measure = || Ok(Overhead::measure(defended.dataset()?, Some(recorded.dataset()?)).total);
-        self.cells.kept(json!(["cost", defended.key]), measure)
+    fn cost(&self, defended: &Traffic) -> Result<Cost> {
+        self.cells.kept(json!(["cost", defended.key]), || Ok(defended.overhead(None)?.total))
     }
 
     fn attack_settings(&self) -> attacks::Settings {
@@ -83,25 +75,26 @@ impl<'a> Sweep<'a> {
         settings
     }
 
-    pub(super) fn candidates(&self, all: &[Settings], observer: &dyn Observer) -> Result<Vec<Candidate>> {
+    pub(super) fn candidates(&self, all: &[P], observer: &dyn Observer) -> Result<Vec<Candidate<P>>> {
         let mut quick = self.attack_settings();
         quick.learning_curve = false;
         quick.folds = SWEEP_FOLDS;
         quick.trees = SWEEP_TREES;
         let mut candidates = Vec::new();
         for (number, settings) in (1..).zip(all) {
-            let replay = replay(settings)?;
+            let replay = settings.replay()?;
             let traffic = self.choosing.through(&replay, self.search.seed);
             let outcome = self.cells.attack(&traffic, None, self.search.attacks, &quick)?;
             if outcome.attacks.is_empty() {
                 return Err(Error::NoAttack(outcome.left_out.join(" ")));
             }
-            let overhead = self.cost(&traffic, &self.choosing)?;
+            let overhead = self.cost(&traffic)?;
             let candidate = Candidate { parameters: settings.clone(), overhead, outcome, frontier: false };
-            let [rate, length, gamma, grid, data, time, accuracy] = candidate.row();
+            let [data, time, accuracy] = candidate.results();
             observer.note(&format!(
-                "{number} of {}: {rate} packets/s for {length} ms, γ {gamma}, grid {grid}: {data} data, {time} time, attack {accuracy}",
-                all.len()
+                "{number} of {}: {}: {data} data, {time} time, attack {accuracy}",
+                all.len(),
+                settings.describe()
             ));
             candidates.push(candidate);
         }
@@ -131,15 +124,15 @@ impl<'a> Sweep<'a> {
 
     pub(super) fn score(
         &self,
-        candidate: &Candidate,
+        candidate: &Candidate<P>,
         baseline: &Outcome,
         data: &Provenance,
-    ) -> Result<Candidate> {
-        let replay = replay(&candidate.parameters)?;
+    ) -> Result<Candidate<P>> {
+        let replay = candidate.parameters.replay()?;
         let train = self.choosing.through(&replay, self.search.seed);
         let test = self.held_out.through(&replay, self.search.seed);
         let outcome = self.test(&train, &test)?.judged(Some(baseline), data);
-        Ok(Candidate { overhead: self.cost(&test, &self.held_out)?, outcome, ..candidate.clone() })
+        Ok(Candidate { overhead: self.cost(&test)?, outcome, ..candidate.clone() })
     }
 
     /// The paper's section IV: traces of its rate and of several lengths, one at a time.
@@ -149,10 +142,10 @@ impl<'a> Sweep<'a> {
             let mut settings =
                 trace(f64::from(paper.trace_packets) * 1e3 / f64::from(paper.trace_slots), duration_ms);
             settings.capacity = 1.5 * f64::from(settings.trace_packets) / f64::from(duration_ms);
-            let replay = replay(&settings)?;
+            let replay = settings.replay()?;
             let traffic = self.choosing.through(&replay, self.search.seed);
             self.cells.kept(json!(["length", traffic.key]), || {
-                let cost = self.cost(&traffic, &self.choosing)?;
+                let cost = self.cost(&traffic)?;
                 let visits = &traffic.dataset()?.entries;
                 let traces = || {
                     visits.iter().map(|entry| {
@@ -173,14 +166,18 @@ impl<'a> Sweep<'a> {
 }
 
 /// Accuracy, extra data and extra time: less of each is better.
-fn figures(candidate: &Candidate) -> [f64; 3] {
+fn figures<P>(candidate: &Candidate<P>) -> [f64; 3] {
     let Cost { bandwidth, latency, .. } = candidate.overhead;
     [candidate.accuracy(), bandwidth.unwrap_or(f64::INFINITY), latency.unwrap_or(f64::INFINITY)]
 }
 
 /// The least accurately attacked within the budget; of equals, the cheapest.
-pub(super) fn best(candidates: &[Candidate], max_overhead: f64, max_latency: f64) -> Option<&Candidate> {
-    let affordable = |candidate: &&Candidate| matches!(figures(candidate), [_, data, time] if data <= max_overhead && time <= max_latency);
+pub(super) fn best<P>(
+    candidates: &[Candidate<P>],
+    max_overhead: f64,
+    max_latency: f64,
+) -> Option<&Candidate<P>> {
+    let affordable = |candidate: &&Candidate<P>| matches!(figures(candidate), [_, data, time] if data <= max_overhead && time <= max_latency);
     candidates
         .iter()
         .filter(affordable)

@@ -1,17 +1,18 @@
-//! What a sweep of Seculink's settings found.
+//! What a sweep of a defence's settings found.
 
 use defences::Cost;
 use serde::{Deserialize, Serialize};
 use tunnel::Settings;
 
-use crate::words::{or_dash, percent};
+use super::Tunable;
+use crate::words::{extra_time, or_dash, percent};
 use crate::{Cell, Outcome, REPLAYED, Subject, Verdict};
 
-/// One setting of the scheduler, replayed and attacked.
+/// One setting of a defence, replayed and attacked.
 #[derive(Clone, Debug, Serialize)]
-pub struct Candidate {
+pub struct Candidate<P = Settings> {
     /// The settings.
-    pub parameters: Settings,
+    pub parameters: P,
     /// What they cost.
     pub overhead: Cost,
     /// How the attacks did.
@@ -21,28 +22,33 @@ pub struct Candidate {
     pub frontier: bool,
 }
 
-impl Candidate {
+impl<P> Candidate<P> {
     /// The strongest attack's accuracy.
     pub fn accuracy(&self) -> f64 {
         self.outcome.strongest().map_or(1.0, |cell| cell.accuracy)
     }
 
+    /// Extra data, extra time and the best attack, in words.
+    pub(super) fn results(&self) -> [String; 3] {
+        let attack = self.outcome.strongest().map_or("–".into(), Cell::describe);
+        [or_dash(self.overhead.bandwidth, percent), extra_time(&self.overhead), attack]
+    }
+}
+
+impl<P: Tunable> Candidate<P> {
+    fn cells(&self) -> Vec<String> {
+        self.parameters.columns().into_iter().map(|(_, value)| value).chain(self.results()).collect()
+    }
+}
+
+impl Candidate {
     /// The columns of [`row`](Self::row).
     pub const HEADER: [&str; 7] =
         ["Packets/s", "Trace (ms)", "γ", "Grid", "Extra data", "Extra time", "Best attack"];
 
     /// The swept settings and their results.
     pub fn row(&self) -> [String; 7] {
-        let Settings { trace_packets, trace_slots, gamma, grid, .. } = self.parameters;
-        [
-            format!("{:.0}", f64::from(trace_packets) * 1e3 / f64::from(trace_slots)),
-            trace_slots.to_string(),
-            gamma.to_string(),
-            grid.to_string(),
-            or_dash(self.overhead.bandwidth, percent),
-            or_dash(self.overhead.latency, percent),
-            self.outcome.strongest().map_or("–".into(), Cell::describe),
-        ]
+        self.cells().try_into().expect("Seculink has four swept settings")
     }
 }
 
@@ -61,22 +67,22 @@ pub struct TraceLength {
 
 /// All that a sweep found.
 #[derive(Clone, Debug, Serialize)]
-pub struct Tuning {
+pub struct Tuning<P = Settings> {
     /// The most extra data allowed, as a share.
     pub max_overhead: f64,
     /// The most extra time allowed, as a share.
     pub max_latency: f64,
     /// Every setting, on the visits that were used to choose.
-    pub candidates: Vec<Candidate>,
+    pub candidates: Vec<Candidate<P>>,
     /// The best within the budget, on the visits that were not.
-    pub chosen: Option<Candidate>,
+    pub chosen: Option<Candidate<P>>,
     /// The paper's setting, on those too.
-    pub paper: Candidate,
-    /// The paper's plots.
+    pub paper: Candidate<P>,
+    /// The Seculink paper's plots; empty for another defence.
     pub trace_lengths: Vec<TraceLength>,
 }
 
-impl Tuning {
+impl<P: Tunable> Tuning<P> {
     /// The budget, in words.
     pub fn budget(&self) -> String {
         format!("{} extra data and {} extra time", percent(self.max_overhead), percent(self.max_latency))
@@ -96,16 +102,19 @@ impl Tuning {
         let Some(chosen) = &self.chosen else {
             return format!("In replay, no setting tried stays within {}.", self.budget());
         };
-        let [rate, length, gamma, grid, data, time, _] = chosen.row();
-        let tuned = Subject { name: "Tuned Seculink".into(), ..Subject::new(super::replayed(&subject.data)) };
+        let [data, time, _] = chosen.results();
+        let defence = chosen.parameters.defence();
+        let name = format!("Tuned {}", defence.title());
+        let tuned = Subject { name, ..Subject::new(super::replayed(&subject.data, defence)) };
         format!(
-            "{} Its traces of {rate} packets a second for {length} ms (γ {gamma}, grid {grid}) cost {data} extra data and {time} extra time.",
-            self.verdict(subject).headline(&tuned)
+            "{} Its {} cost {data} extra data and {time} extra time.",
+            self.verdict(subject).headline(&tuned),
+            chosen.parameters.describe()
         )
     }
 
     /// The candidates on the frontier, cheapest in data first.
-    pub fn frontier(&self) -> Vec<&Candidate> {
+    pub fn frontier(&self) -> Vec<&Candidate<P>> {
         let mut frontier: Vec<_> = self.candidates.iter().filter(|candidate| candidate.frontier).collect();
         frontier.sort_by(|a, b| {
             a.overhead.bandwidth.unwrap_or(0.0).total_cmp(&b.overhead.bandwidth.unwrap_or(0.0))
@@ -113,17 +122,29 @@ impl Tuning {
         frontier
     }
 
-    /// The chosen setting and the paper's, on the held-out visits.
+    /// A table of them, the header first.
+    pub fn frontier_table(&self) -> Vec<Vec<String>> {
+        let swept = self.paper.parameters.columns().into_iter().map(|(heading, _)| heading);
+        let header = swept.chain(Candidate::HEADER[4..].iter().map(|&heading| heading.into())).collect();
+        [header].into_iter().chain(self.frontier().into_iter().map(Candidate::cells)).collect()
+    }
+
+    /// The chosen setting and the paper's on the held-out visits, the header first.
+    pub fn score_table(&self) -> Vec<Vec<String>> {
+        let header = ("Held out", self.frontier_table().swap_remove(0));
+        let chosen = self.chosen.as_ref().map(|chosen| ("Chosen", chosen.cells()));
+        let rows = [header].into_iter().chain(chosen).chain([("The paper's", self.paper.cells())]);
+        rows.map(|(name, cells)| [vec![name.into()], cells].concat()).collect()
+    }
+}
+
+impl Tuning {
+    /// The rows of [`score_table`](Self::score_table) below its header.
     pub fn scores(&self) -> impl Iterator<Item = [String; 8]> {
-        let named = |name: &str, candidate: &Candidate| {
-            let [a, b, c, d, e, f, g] = candidate.row();
-            [name.into(), a, b, c, d, e, f, g]
-        };
-        self.chosen
-            .as_ref()
-            .map(|chosen| named("Chosen", chosen))
+        self.score_table()
             .into_iter()
-            .chain([named("The paper's", &self.paper)])
+            .skip(1)
+            .map(|row| row.try_into().expect("a name and a candidate's row"))
     }
 
     /// The columns of [`scores`](Self::scores).

@@ -5,7 +5,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 
 use super::{PrivateKey, PublicKey};
-use crate::Parameters;
+use crate::{Pacing, Parameters};
 
 /// Which end of the tunnel a gateway is. It decides which address of a packet names the user.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -47,6 +47,10 @@ pub struct Config {
     pub spin: Duration,
     /// The scheduler's parameters; `None` pads and encrypts but does not shape.
     pub shaping: Option<Parameters>,
+    /// Another defence, which then takes the scheduler's place.
+    pub pacing: Option<Pacing>,
+    /// The file's `[defence]`. The tunnel opens only once `pacing` has been made from it.
+    pub defence: Option<toml::Table>,
 }
 
 impl Config {
@@ -71,6 +75,8 @@ impl Config {
             mtu: Self::DEFAULT_MTU,
             spin: Self::DEFAULT_SPIN,
             shaping: Some(Parameters::default()),
+            pacing: None,
+            defence: None,
         }
     }
 }

@@ -36,8 +36,8 @@ struct Written {
     peer_sources: Option<Vec<IpNet>>,
     mtu: Option<Spanned<u16>>,
     spin_us: Option<Spanned<u64>>,
-    #[serde(default)]
-    shaping: Settings,
+    shaping: Option<Settings>,
+    defence: Option<Spanned<toml::Table>>,
 }
 
 /// A file that has passed every check that needs no other file and no network.
@@ -55,6 +55,7 @@ pub(super) struct ConfigFile {
     mtu: u16,
     spin: Duration,
     shaping: Parameters,
+    defence: Option<toml::Table>,
 }
 
 /// The other gateway, before its name is looked up.
@@ -118,7 +119,12 @@ impl ConfigFile {
             let cause = format!("format {}, but this wfeval reads format {FORMAT_VERSION}", format.get_ref());
             return Err(source.error(format.span().start, cause));
         }
-        let shaping = source.shaping(file.shaping)?;
+        let cause = "[defence] needs a name, and takes the place of [shaping]".into();
+        let is_whole = |table: &toml::Table| {
+            file.shaping.is_none() && table.get("name").is_some_and(toml::Value::is_str)
+        };
+        let defence = source.checked(file.defence, is_whole, cause)?;
+        let shaping = source.shaping(file.shaping.unwrap_or_default())?;
         let cause = format!("device must be 1 to {MAX_DEVICE_NAME} letters, digits, - or _");
         let device = source.checked(file.device, |name| is_device_name(name), cause)?;
         let cause = format!("mtu must be from {} to {}", MTU_RANGE.start(), MTU_RANGE.end());
@@ -147,6 +153,7 @@ impl ConfigFile {
             mtu: mtu.unwrap_or(Config::DEFAULT_MTU),
             spin: spin_us.map_or(Config::DEFAULT_SPIN, Duration::from_micros),
             shaping,
+            defence,
         })
     }
 }
@@ -181,6 +188,8 @@ impl Config {
             mtu: file.mtu,
             spin: file.spin,
             shaping: Some(file.shaping),
+            pacing: None,
+            defence: file.defence,
         })
     }
 }
@@ -241,6 +250,7 @@ mod tests {
             ("peer = '127.0.0.1'", "line 5: peer must be HOST:PORT"),
             ("peer = 'b:port'", "line 5: peer must be HOST:PORT"),
             ("addresses = ['10.0.0.1']", "line 5: invalid IP address"),
+            ("[shaping]\n[defence]\nname = 'front'", "line 6: [defence] needs"),
             ("\n[shaping]\ngama = 3", "line 7: unknown field `gama`"),
             ("\n[shaping]\ngamma = -3", "line 7: gamma is -3"),
         ] {

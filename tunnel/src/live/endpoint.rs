@@ -9,6 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 
 use super::channel::{Channel, Now, Opened};
+use super::paced::{Paced, Places};
 use super::{Config, Gateway, inner};
 use crate::{Scheduler, Shaper, Slot, Totals};
 
@@ -25,7 +26,7 @@ pub struct Status {
     pub connected: bool,
     /// Whether nothing is queued and no trace runs or is about to.
     pub resting: bool,
-    /// Traces running.
+    /// Traces running; with another defence, 1 during a load.
     pub active: u32,
     /// User packets waiting.
     pub queued: usize,
@@ -54,7 +55,19 @@ pub(super) struct Datagram {
 
 enum Outbox {
     Shaped(Box<Shaper<Vec<u8>>>),
+    Paced(Paced),
     Plain(VecDeque<Vec<u8>>, Totals),
+}
+
+impl Outbox {
+    /// The next user packet for the slot just decided.
+    fn pop(&mut self) -> Option<Vec<u8>> {
+        match self {
+            Self::Shaped(shaper) => shaper.pop(),
+            Self::Paced(paced) => paced.pop(),
+            Self::Plain(..) => None,
+        }
+    }
 }
 
 pub(super) struct Endpoint {
@@ -71,12 +84,13 @@ pub(super) struct Endpoint {
 
 impl Endpoint {
     pub(super) fn new(config: &Config, now: Now) -> Self {
-        let outbox = match config.shaping.clone() {
-            Some(parameters) => {
+        let outbox = match (&config.pacing, config.shaping.clone()) {
+            (Some(pacing), _) => Outbox::Paced(Paced::new(pacing.0(config.gateway == Gateway::Client))),
+            (None, Some(parameters)) => {
                 let scheduler = Scheduler::with_random(parameters, ChaCha8Rng::from_os_rng());
                 Outbox::Shaped(Box::new(Shaper::new(scheduler)))
             }
-            None => Outbox::Plain(VecDeque::new(), Totals::default()),
+            (None, None) => Outbox::Plain(VecDeque::new(), Totals::default()),
         };
         let mtu = config.mtu.into();
         Self {
@@ -94,6 +108,7 @@ impl Endpoint {
     pub(super) fn status(&self, now: Now) -> Status {
         let (queued, totals, resting) = match &self.outbox {
             Outbox::Shaped(shaper) => (shaper.queued(), shaper.totals(), shaper.is_resting()),
+            Outbox::Paced(paced) => (paced.queued(), paced.totals, paced.queued() == 0 && !paced.is_active()),
             Outbox::Plain(queue, totals) => (queue.len(), *totals, queue.is_empty()),
         };
         Status {
@@ -114,6 +129,7 @@ impl Endpoint {
         };
         match &mut self.outbox {
             Outbox::Shaped(shaper) => shaper.push(inner.user, packet.to_vec(), inner.dns),
+            Outbox::Paced(paced) => paced.push(packet.to_vec()),
             Outbox::Plain(queue, totals) => {
                 totals.arrived += 1;
                 if queue.len() < PLAIN_QUEUE_LIMIT {
@@ -137,6 +153,8 @@ impl Endpoint {
         match (&opened, &mut self.outbox) {
             (None, _) => self.status.rejected += 1,
             (Some(Opened::Dummy | Opened::Packet(_)), Outbox::Shaped(shaper)) => shaper.hear_peer(),
+            (Some(Opened::Dummy), Outbox::Paced(paced)) => paced.receive(false),
+            (Some(Opened::Packet(_)), Outbox::Paced(paced)) => paced.receive(true),
             _ => {}
         }
         self.status.received += u64::from(matches!(opened, Some(Opened::Packet(_))));
@@ -145,7 +163,11 @@ impl Endpoint {
 
     /// The next slot that needs [`fill_slot`](Self::fill_slot), if any. At rest, none before `earliest`.
     pub(super) fn next_slot(&mut self, earliest: u64) -> Option<u64> {
-        let Outbox::Shaped(shaper) = &mut self.outbox else { return None };
+        let shaper = match &mut self.outbox {
+            Outbox::Shaped(shaper) => shaper,
+            Outbox::Paced(paced) => return paced.next_slot(earliest),
+            Outbox::Plain(..) => return None,
+        };
         shaper.skip_to(earliest);
         let scheduler = shaper.scheduler();
         if shaper.is_resting() { scheduler.next_dummy_trace() } else { Some(scheduler.now()) }
@@ -154,21 +176,28 @@ impl Endpoint {
     /// Decides the next slot and makes exactly its quota of datagrams. Handshakes take users' places.
     pub(super) fn fill_slot(&mut self, now: Now, out: &mut Vec<Datagram>) -> Slot {
         self.give_up_without_keys(now);
-        let Outbox::Shaped(shaper) = &mut self.outbox else { return Slot::default() };
-        let slot = shaper.step();
+        let can_send = self.channel.can_send(now);
+        let (slot, most_real) = match &mut self.outbox {
+            Outbox::Shaped(shaper) => (shaper.step(), shaper.queued() as u32),
+            Outbox::Paced(paced) => {
+                paced.has_keys = can_send;
+                let Places { all, real } = paced.step();
+                (Slot { quota: all, active: paced.is_active().into(), ..Slot::default() }, real)
+            }
+            Outbox::Plain(..) => return Slot::default(),
+        };
         self.status.active = slot.active;
         let mut places = slot.quota;
-        let can_send = self.channel.can_send(now);
         if places > 0
             && let Some(bytes) = self.channel.handshake(now, true)
         {
             out.push(Datagram { bytes, real: false });
             places -= 1;
         }
-        let mut real = if can_send { places.min(shaper.queued() as u32) } else { 0 };
+        let mut real = if can_send { places.min(most_real) } else { 0 };
         for left in (1..=places).rev() {
             // Users' packets take random places, or the first of a slot would be real most often.
-            let packet = (rand::rng().random_range(0..left) < real).then(|| shaper.pop()).flatten();
+            let packet = (rand::rng().random_range(0..left) < real).then(|| self.outbox.pop()).flatten();
             real -= u32::from(packet.is_some());
             let bytes = self.channel.seal(now, packet.as_deref().unwrap_or_default());
             out.push(Datagram { bytes, real: packet.is_some() });
@@ -181,8 +210,18 @@ impl Endpoint {
         self.channel.forget_old_keys(now);
         self.give_up_without_keys(now);
         let first_call = self.announces && self.channel.handshakes == 0;
-        let in_use = first_call || matches!(&self.outbox, Outbox::Plain(queue, _) if !queue.is_empty());
-        if self.status.active == 0 {
+        let can_send = self.channel.can_send(now);
+        let (is_waiting, has_places) = match &mut self.outbox {
+            Outbox::Shaped(_) => (false, self.status.active > 0),
+            // Without keys a defence that only pads may have no place to offer.
+            Outbox::Paced(paced) => {
+                paced.has_keys = can_send;
+                (paced.queued() > 0 && !can_send, paced.is_active() && can_send)
+            }
+            Outbox::Plain(queue, _) => (!queue.is_empty(), false),
+        };
+        let in_use = first_call || is_waiting;
+        if !has_places {
             out.extend(self.channel.handshake(now, in_use).map(|bytes| Datagram { bytes, real: false }));
         }
         if let Outbox::Plain(queue, totals) = &mut self.outbox
@@ -203,6 +242,7 @@ impl Endpoint {
         } else if now.elapsed - *self.keyless_since.get_or_insert(now.elapsed) >= WAIT_FOR_KEYS {
             match &mut self.outbox {
                 Outbox::Shaped(shaper) => shaper.drop_all(),
+                Outbox::Paced(paced) => paced.drop_all(),
                 Outbox::Plain(queue, totals) => totals.dropped += queue.drain(..).count() as u64,
             }
         }

@@ -10,6 +10,7 @@ pub mod fuzzing;
 mod guard;
 mod inner;
 mod keys;
+mod paced;
 mod program;
 mod realtime;
 mod replay;

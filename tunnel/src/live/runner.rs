@@ -98,6 +98,9 @@ pub struct Tunnel {
 impl Tunnel {
     /// Makes the TUN device and the socket in the calling thread's network namespace.
     pub fn open(config: &Config) -> Result<Self, Error> {
+        if config.defence.is_some() && config.pacing.is_none() {
+            return Err(Error::system("run the file's [defence]")(ErrorKind::Unsupported.into()));
+        }
         let socket =
             open_socket(config.listen).map_err(Error::system(format!("listen on {}", config.listen)))?;
         let action =

@@ -10,7 +10,7 @@ use super::channel::{Now, Opened};
 use super::endpoint::{Datagram, Endpoint};
 use super::session::{Header, Message};
 use super::{Config, Gateway, KeyPair};
-use crate::Settings;
+use crate::{Event, Filling, Pacer, Pacing, Settings, Waiting};
 
 const SECRET: &[u8] = b"a user's secret";
 const SIZE: usize = 1452;
@@ -27,6 +27,35 @@ struct Pair {
     sent: [Vec<Vec<u8>>; 2],
     unscheduled: usize,
     delivered: [usize; 2],
+}
+
+/// A datagram each 20 ms, until a second after the last user's packet.
+struct Metronome {
+    lets_pass: bool,
+    next: i64,
+    until: i64,
+}
+
+impl Pacer for Metronome {
+    fn hear(&mut self, now: i64, event: Event) {
+        if event == Event::Queued {
+            self.next = self.next.max(now);
+            self.until = now + 1_000_000_000;
+        }
+    }
+
+    fn lets_pass(&self) -> bool {
+        self.lets_pass
+    }
+
+    fn due(&self, waiting: Waiting) -> Option<i64> {
+        (self.next <= self.until || waiting.packets > 0).then_some(self.next)
+    }
+
+    fn act(&mut self, now: i64, _: Waiting) -> Option<Filling> {
+        self.next = now + 20_000_000;
+        Some(if self.lets_pass { Filling::Dummy } else { Filling::Any })
+    }
 }
 
 fn packet() -> Vec<u8> {
@@ -64,6 +93,22 @@ impl Pair {
             unscheduled: 0,
             delivered: [0; 2],
         }
+    }
+
+    /// With another defence in the scheduler's place.
+    fn paced(lets_pass: bool) -> Self {
+        let mut pair = Self::new(0);
+        for end in 0..2 {
+            let pacer = move |_| Box::new(Metronome { lets_pass, next: 0, until: -1 }) as Box<dyn Pacer>;
+            pair.configs[end].pacing = Some(Pacing(std::sync::Arc::new(pacer)));
+            pair.restart(end);
+        }
+        pair
+    }
+
+    /// With the scheduler, with a defence that only pads, and with one that holds packets back.
+    fn of_each_kind() -> [Self; 3] {
+        [Self::new(0), Self::paced(true), Self::paced(false)]
     }
 
     fn now(&self, end: usize) -> Now {
@@ -120,25 +165,30 @@ impl Pair {
 
 #[test]
 fn keys_change_within_the_schedule_and_lose_nothing() {
-    let mut pair = Pair::new(0);
-    pair.run(1, &[]);
-    assert_eq!(pair.unscheduled, 3, "the first handshake");
-    let during = pair.run(400, &[0, 1]);
-    let after = pair.run(10, &[]);
-    assert_eq!([during[0] + after[0], during[1] + after[1]], [8000, 8000]);
-    assert_eq!((pair.ends[0].status(pair.now(0)).handshakes, pair.unscheduled), (4, 3));
-    assert!(
-        pair.sent.iter().flatten().all(|datagram| !datagram.windows(SECRET.len()).any(|part| part == SECRET))
-    );
+    for mut pair in Pair::of_each_kind() {
+        pair.run(1, &[]);
+        assert_eq!(pair.unscheduled, 3, "the first handshake");
+        let during = pair.run(400, &[0, 1]);
+        let after = pair.run(10, &[]);
+        assert_eq!([during[0] + after[0], during[1] + after[1]], [8000, 8000]);
+        assert_eq!((pair.ends[0].status(pair.now(0)).handshakes, pair.unscheduled), (4, 3));
+        assert!(
+            pair.sent
+                .iter()
+                .flatten()
+                .all(|datagram| !datagram.windows(SECRET.len()).any(|part| part == SECRET))
+        );
+    }
 }
 
 #[test]
 fn an_idle_link_is_silent_and_wakes_after_its_keys_have_expired() {
-    let mut pair = Pair::new(0);
-    pair.run(400, &[]);
-    assert_eq!(pair.sent.each_ref().map(Vec::len), [2, 1]);
-    assert!(!pair.ends[0].status(pair.now(0)).connected);
-    pair.assert_carries_everything();
+    for mut pair in Pair::of_each_kind() {
+        pair.run(400, &[]);
+        assert_eq!(pair.sent.each_ref().map(Vec::len), [2, 1]);
+        assert!(!pair.ends[0].status(pair.now(0)).connected);
+        pair.assert_carries_everything();
+    }
 }
 
 #[test]
@@ -193,16 +243,17 @@ fn forged_replayed_cut_and_foreign_datagrams_get_no_answer_and_wake_nothing() {
 
 #[test]
 fn a_peer_with_the_wrong_key_gets_nothing() {
-    let mut pair = Pair::new(0);
-    pair.configs[0].private_key = KeyPair::generate().private;
-    pair.restart(0);
-    assert_eq!(pair.run(30, &[0]), [0, 0]);
-    assert!(pair.sent[1].is_empty());
-    pair.run(30, &[]);
-    assert!(
-        pair.ends[0].status(pair.now(0)).resting,
-        "packets that can never leave must not keep the link awake"
-    );
+    for mut pair in Pair::of_each_kind() {
+        pair.configs[0].private_key = KeyPair::generate().private;
+        pair.restart(0);
+        assert_eq!(pair.run(30, &[0]), [0, 0]);
+        assert!(pair.sent[1].is_empty());
+        pair.run(30, &[]);
+        assert!(
+            pair.ends[0].status(pair.now(0)).resting,
+            "packets that can never leave must not keep the link awake"
+        );
+    }
 }
 
 #[test]
@@ -242,20 +293,22 @@ fn a_packet_from_outside_the_peers_networks_is_dropped_and_counted() {
 #[test]
 fn either_end_can_restart() {
     for (end, talkers) in [(0, &[0, 1][..]), (1, &[0, 1]), (1, &[0]), (0, &[1])] {
-        let mut pair = Pair::new(0);
-        pair.run(3, talkers);
-        pair.restart(end);
-        pair.run(17, talkers);
-        pair.assert_carries_everything();
+        for mut pair in Pair::of_each_kind() {
+            pair.run(3, talkers);
+            pair.restart(end);
+            pair.run(17, talkers);
+            pair.assert_carries_everything();
+        }
     }
 }
 
 #[test]
 fn five_percent_loss_costs_only_the_lost_packets() {
-    let mut pair = Pair::new(0);
-    pair.loss = 0.05;
-    for delivered in pair.run(600, &[0, 1]) {
-        assert!((0.94..0.96).contains(&(delivered as f64 / 12_000.0)), "{delivered}");
+    for mut pair in Pair::of_each_kind() {
+        pair.loss = 0.05;
+        for delivered in pair.run(600, &[0, 1]) {
+            assert!((0.94..0.96).contains(&(delivered as f64 / 12_000.0)), "{delivered}");
+        }
     }
 }
 
@@ -263,13 +316,14 @@ fn five_percent_loss_costs_only_the_lost_packets() {
 fn traffic_flows_again_after_a_partition() {
     // The second one covers a rekey, and the third outlasts the keys.
     for (before, seconds) in [(5, 30), (110, 30), (100, 200)] {
-        let mut pair = Pair::new(0);
-        pair.run(before, &[0, 1]);
-        pair.loss = 1.0;
-        assert_eq!(pair.run(seconds, &[0, 1]), [0, 0]);
-        pair.loss = 0.0;
-        assert!(pair.run(3, &[0, 1]).iter().all(|&delivered| delivered > 20));
-        pair.assert_carries_everything();
+        for mut pair in Pair::of_each_kind() {
+            pair.run(before, &[0, 1]);
+            pair.loss = 1.0;
+            assert_eq!(pair.run(seconds, &[0, 1]), [0, 0]);
+            pair.loss = 0.0;
+            assert!(pair.run(3, &[0, 1]).iter().all(|&delivered| delivered > 20));
+            pair.assert_carries_everything();
+        }
     }
 }
 

@@ -1,0 +1,111 @@
+//! What can be swept: Seculink's settings, or another defence's.
+
+use defences::{Defence, Replay};
+use serde::Serialize;
+use tunnel::Settings;
+
+use crate::Error;
+
+/// One setting of a defence, among those that a [`Search`](super::Search) tries.
+pub trait Tunable: Clone + PartialEq + Serialize {
+    /// The published setting to set `others` beside; `None` if they do not say of what.
+    fn published(others: &[Self]) -> Result<Option<Self>, Error>;
+
+    /// The defence with this setting.
+    fn replay(&self) -> Result<Replay, Error>;
+
+    /// Which defence that is.
+    fn defence(&self) -> Defence;
+
+    /// The swept values, each after its heading.
+    fn columns(&self) -> Vec<(String, String)>;
+
+    /// The same, as a plural for a sentence.
+    fn describe(&self) -> String;
+}
+
+impl Tunable for Settings {
+    fn published(_: &[Self]) -> Result<Option<Self>, Error> {
+        Ok(Some(Self::default()))
+    }
+
+    fn replay(&self) -> Result<Replay, Error> {
+        Ok(Replay::new(self.defence(), toml::Table::try_from(self).expect("settings are a table"))?)
+    }
+
+    fn defence(&self) -> Defence {
+        Defence::named("seculink").expect("a built-in defence")
+    }
+
+    fn columns(&self) -> Vec<(String, String)> {
+        let values =
+            [rate(self), self.trace_slots.to_string(), self.gamma.to_string(), self.grid.to_string()];
+        super::Candidate::HEADER.into_iter().map(String::from).zip(values).collect()
+    }
+
+    fn describe(&self) -> String {
+        let Self { trace_slots, gamma, grid, .. } = self;
+        format!("traces of {} packets a second for {trace_slots} ms (γ {gamma}, grid {grid})", rate(self))
+    }
+}
+
+fn rate(settings: &Settings) -> String {
+    format!("{:.0}", f64::from(settings.trace_packets) * 1e3 / f64::from(settings.trace_slots))
+}
+
+/// One setting of any defence. In JSON it is every setting in force.
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+pub struct Variant {
+    #[serde(skip)]
+    defence: Defence,
+    #[serde(skip)]
+    fixed: toml::Table,
+    #[serde(skip)]
+    swept: toml::Table,
+    settings: toml::Table,
+}
+
+impl Variant {
+    /// The published settings, changed by those that all variants share and then by its own.
+    pub fn new(defence: Defence, fixed: &toml::Table, swept: toml::Table) -> Result<Self, defences::Error> {
+        let settings =
+            Replay::new(defence, fixed.clone().into_iter().chain(swept.clone()).collect())?.settings();
+        Ok(Self { defence, fixed: fixed.clone(), swept, settings })
+    }
+}
+
+impl PartialEq for Variant {
+    fn eq(&self, other: &Self) -> bool {
+        self.defence.name() == other.defence.name() && self.settings == other.settings
+    }
+}
+
+impl Tunable for Variant {
+    fn published(others: &[Self]) -> Result<Option<Self>, Error> {
+        let Some(first) = others.first() else { return Ok(None) };
+        let mut published = Self::new(first.defence, &first.fixed, toml::Table::new())?;
+        let value = |name| first.fixed.get(name).or(published.settings.get(name)).cloned();
+        let swept = first.swept.keys().map(|name| (name.clone(), value(name).unwrap_or("–".into())));
+        published.swept = swept.collect();
+        Ok(Some(published))
+    }
+
+    fn replay(&self) -> Result<Replay, Error> {
+        Ok(Replay::new(self.defence, self.settings.clone())?)
+    }
+
+    fn defence(&self) -> Defence {
+        self.defence
+    }
+
+    fn columns(&self) -> Vec<(String, String)> {
+        let show = |value: &toml::Value| value.as_str().map_or(value.to_string(), String::from);
+        self.swept.iter().map(|(name, value)| (name.clone(), show(value))).collect()
+    }
+
+    fn describe(&self) -> String {
+        let settings = self.columns().into_iter().map(|(name, value)| format!("{name}={value}"));
+        format!("settings {}", crate::words::list(&Vec::from_iter(settings)))
+    }
+}

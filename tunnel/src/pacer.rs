@@ -1,0 +1,62 @@
+//! What a defence other than Seculink must be to run in the tunnel. Like the scheduler, it has no clock or I/O.
+
+use std::fmt;
+use std::sync::Arc;
+
+/// What happens at one end of the link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A user's packet has joined the queue.
+    Queued,
+    /// One has left it because the defence [let it pass](Pacer::lets_pass).
+    Passed,
+    /// A datagram has come from the other end.
+    Received {
+        /// Whether it held a user's packet.
+        real: bool,
+    },
+}
+
+/// The users' packets that are in the queue.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Waiting {
+    /// How many.
+    pub packets: usize,
+    /// When the first joined it.
+    pub since: Option<i64>,
+}
+
+/// What a datagram is to hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Filling {
+    /// A user's packet if one waits, or else nothing.
+    Any,
+    /// Nothing, whatever waits.
+    Dummy,
+}
+
+/// Decides when one end's datagrams leave. Times are nanoseconds, and never go back.
+pub trait Pacer: Send {
+    /// Is told of each event.
+    fn hear(&mut self, now: i64, event: Event);
+
+    /// Whether users' packets may leave at once.
+    fn lets_pass(&self) -> bool;
+
+    /// When it must next [`act`](Self::act); `None` if only an event can change anything.
+    fn due(&self, waiting: Waiting) -> Option<i64>;
+
+    /// Does what is due, which may be to send one datagram.
+    fn act(&mut self, now: i64, waiting: Waiting) -> Option<Filling>;
+}
+
+/// Makes a defence's pacer: the client's if given `true`, or else the server's.
+#[derive(Clone)]
+pub struct Pacing(pub Arc<dyn Fn(bool) -> Box<dyn Pacer> + Send + Sync>);
+
+impl fmt::Debug for Pacing {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("Pacing")
+    }
+}
