@@ -34,7 +34,10 @@ fn a_defended_dataset_costs_what_its_files_show_and_says_that_it_is_replayed() {
     assert_eq!(fs::read(folder.join("front/2-5")).unwrap(), fs::read(folder.join("again/2-5")).unwrap());
     assert!(stdout(folder, "attack front --attack knn").starts_with("FRONT (replayed)"));
     let compared = json(folder, "compare visits front --attack knn --out results");
-    assert_eq!(compared["defences"][1]["overhead"], result["overhead"]);
+    // A replay that was stored is costed from its files, and is not made again under other models.
+    let mut overhead = result["overhead"].clone();
+    assert!(number(&overhead["latency_range"].take()[1]) > 0.0);
+    assert_eq!(compared["defences"][1]["overhead"], overhead);
 
     assert!(failure(folder, "defend visits --defence front --out front", 1).contains("already exists"));
     assert!(
@@ -193,4 +196,15 @@ fn completions_know_the_commands() {
         std::process::Command::new("bash").arg(folder.path().join("script")).output().unwrap().stdout,
         b"defend\n"
     );
+}
+
+#[test]
+fn a_replay_that_is_known_to_be_off_says_by_how_much() {
+    let folder = visits();
+    let line = "compare visits --defence front,tamaraw,buflo --attack knn --out results";
+    let rows = json(folder.path(), line)["defences"].take();
+    let limits = |row: usize| rows[row]["verdict"]["limits"].to_string().replace('\u{a0}', " ");
+    assert!(!limits(1).contains("The replay of"));
+    assert!(limits(2).contains("it sent 54 % fewer bytes, its loads were 38 % shorter"));
+    assert!(limits(3).contains("BuFLO has not been checked"));
 }

@@ -76,3 +76,31 @@ fn replayed_histories_are_exact_up_to_19_traces_and_intervals_cover_the_exact_va
     println!("{covered} of {compared} intervals cover");
     assert!(compared > 10_000 && (0.93..0.97).contains(&(f64::from(covered) / f64::from(compared))));
 }
+
+/// The expected figures are those of the authors' own simulators, on the same visits and under the same attacks.
+#[test]
+#[ignore = "needs WFEVAL_DATA"]
+fn with_the_authors_settings_replays_cost_and_protect_as_their_simulators_do() {
+    let out = tempfile::tempdir().unwrap();
+    let line = format!(
+        "compare wang2014-knn/batch --max-pages 20 --max-visits 30 --attack knn,cumul,kfp --folds 5 --trees 200 \
+         --svm-c 2048 --svm-gamma 0.5 --no-curve --defence wtf-pad:authors=true,regulator:authors=true:causal=false --out {}",
+        out.path().display()
+    );
+    let rows = json(&real_data(), &line)["defences"].take();
+    for (row, data, time_down, accuracies) in
+        [(&rows[1], 0.49, 0.0, [0.595, 0.698, 0.735]), (&rows[2], 1.43, 0.016, [0.135, 0.098, 0.397])]
+    {
+        let cost = &row["overhead"];
+        assert!((number(&cost["bandwidth"]) - data).abs() < 0.04, "{}", cost["bandwidth"]);
+        assert!((number(&cost["latency_down"]) - time_down).abs() < 0.005, "{}", cost["latency_down"]);
+        for (attack, theirs) in row["attacks"].as_array().unwrap().iter().zip(accuracies) {
+            assert!(
+                (number(&attack["accuracy"]) - theirs).abs() < 0.04,
+                "{} {}",
+                attack["name"],
+                attack["accuracy"]
+            );
+        }
+    }
+}

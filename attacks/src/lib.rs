@@ -32,6 +32,7 @@ pub use attack::{Attack, LeftOut, means_defaults};
 pub use bound::Bound;
 pub use curves::{EarlyGuess, LearningCurve};
 pub use evaluate::{Evaluation, apply, evaluate, evaluate_across, plan};
+pub use forest::forest_votes;
 pub use leakage::Leakage;
 pub use looks::AtVisits;
 pub use metrics::Tally;

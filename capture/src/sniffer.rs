@@ -95,16 +95,24 @@ impl Sniffer {
         unreachable!("the count has no end")
     }
 
-    /// Ends the recording and reads it back, as any user's capture is read. Packets from `clients` are up.
-    pub(crate) fn finish(&mut self, clients: &[IpAddr]) -> Result<Sniffed, Error> {
+    /// Ends the recording. Returns its file, and the packets that were dropped.
+    pub(crate) fn close(&mut self) -> Result<(PathBuf, u64), Error> {
         self.drain()?;
-        let Recording { file, path, began, earlier_drops, bytes } =
+        let Recording { file, path, earlier_drops, bytes, .. } =
             self.recording.take().expect("a recording was started");
         drop(file);
         if !path.metadata().is_ok_and(|written| written.len() == bytes) {
             return Err("it was cut short. No space left on the device?")
                 .during(format_args!("write {}", path.display()));
         }
+        Ok((path, self.drops()?.wrapping_sub(earlier_drops).into()))
+    }
+
+    /// Ends the recording and reads it back, as any user's capture is read. Packets from `clients` are up.
+    pub(crate) fn finish(&mut self, clients: &[IpAddr]) -> Result<Sniffed, Error> {
+        self.drain()?;
+        let began = self.recording.as_ref().and_then(|recording| recording.began);
+        let (path, drops) = self.close()?;
         let mut options = ReadOptions::default();
         options.clients = clients.into();
         let mut dataset = Dataset::open_with(&path, &options)?;
@@ -113,7 +121,7 @@ impl Sniffer {
             merged: visit.sizes().iter().filter(|size| size.unsigned_abs() > ETHERNET_MTU).count(),
             visit,
             began: began.unwrap_or(SystemTime::UNIX_EPOCH),
-            drops: self.drops()?.wrapping_sub(earlier_drops).into(),
+            drops,
         })
     }
 }

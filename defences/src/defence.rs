@@ -32,6 +32,11 @@ pub(crate) trait Model: Send + Sync {
         None
     }
 
+    /// Whether one load bears on the next, so that visits must be replayed one after another.
+    fn remembers_loads(&self) -> bool {
+        false
+    }
+
     /// Changes how that is replayed.
     fn adjust(&self, _drive: &mut Drive) {}
 

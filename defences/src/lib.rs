@@ -12,6 +12,7 @@ mod pacing;
 mod regulator;
 mod replay;
 mod seculink;
+mod sharing;
 mod source;
 mod supersequence;
 mod tamaraw;
@@ -20,6 +21,7 @@ mod wtf_pad;
 pub use defence::Defence;
 pub use overhead::{Cost, Overhead};
 pub use replay::Replay;
+pub use sharing::{SharedLink, SharedRun};
 
 /// Why a defence could not be run.
 #[derive(Debug, thiserror::Error)]
@@ -46,6 +48,10 @@ pub enum Error {
     TooLong(i64),
     #[error("the machines were still holding back real packets after {0} steps")]
     Stuck(usize),
+    #[error(
+        "the link cannot carry so much: over {0} fetches were under way. Take fewer users, or raise --capacity"
+    )]
+    Overloaded(usize),
     #[error("it must know a whole visit in advance, so it can only be replayed")]
     OnlyReplayed,
     #[error("{0} is a setting of replays, and means nothing live")]

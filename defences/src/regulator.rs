@@ -33,7 +33,8 @@ pub(crate) struct Regulator {
     ratio: f64,
     /// C.
     max_wait: f64,
-    /// Sends up with packets down that are drawn at random, as the authors' simulator does, not with every U-th.
+    /// As the authors' simulator: the first surge begins the moment that an eleventh real packet comes, and packets up
+    /// go with packets down that are drawn at random, not with every U-th.
     authors: bool,
 }
 
@@ -69,7 +70,7 @@ impl Model for Regulator {
             }
             Direction::Down => Box::new(Server {
                 settings,
-                opening_left: OPENING_PACKETS,
+                opening_left: OPENING_PACKETS + usize::from(settings.authors),
                 next: now,
                 surge_began: now,
                 rate: settings.rate,
@@ -90,7 +91,15 @@ struct Server {
 }
 
 impl Course for Server {
-    fn hear(&mut self, _: i64, _: Event, _: &mut ChaCha8Rng) {}
+    fn hear(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
+        if self.settings.authors && self.opening_left > 0 && event == Event::Queued {
+            self.opening_left -= 1;
+            if self.opening_left == 0 {
+                self.next = now;
+                self.surge_began = now;
+            }
+        }
+    }
 
     fn lets_pass(&self) -> bool {
         false
@@ -104,7 +113,7 @@ impl Course for Server {
         let is_real = waiting.packets > 0;
         let sends = self.opening_left > 0 || is_real || self.budget > 0;
         if self.opening_left > 0 {
-            self.opening_left -= usize::from(is_real);
+            self.opening_left -= usize::from(is_real && !self.settings.authors);
             self.surge_began = self.next;
         } else if waiting.packets as f64 > self.settings.threshold * self.rate {
             self.surge_began = self.next;
@@ -142,10 +151,10 @@ struct Client {
 impl Course for Client {
     fn hear(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
         let Event::Received { real } = event else { return };
+        let Regulator { ratio, authors, .. } = self.settings;
         if self.opening_left > 0 {
-            self.opening_left -= usize::from(real);
+            self.opening_left -= usize::from(real || authors);
         } else {
-            let Regulator { ratio, authors, .. } = self.settings;
             self.credit += if authors { ratio * poisson(1.0 / ratio, random) } else { 1.0 };
             self.next = now;
         }

@@ -3,6 +3,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Status};
 use rand::SeedableRng;
+use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -151,8 +152,16 @@ impl Replay {
             Ok(((name.map(String::from), entry.number, visit), row))
         };
         let wanted = |entry: &&Entry| entry.page.is_none_or(|page| page >= training_pages);
-        let defended: Vec<_> =
-            dataset.entries.par_iter().filter(wanted).map(defend).collect::<Result<_, _>>()?;
+        let defended: Vec<_> = if self.model.remembers_loads() {
+            // In the dataset's order, the visits of a page would share what is remembered.
+            let mut order = Vec::from_iter(dataset.entries.iter().filter(wanted).enumerate());
+            order.shuffle(&mut ChaCha8Rng::seed_from_u64(seed.wrapping_add(copy)));
+            let mut done = Vec::from_iter(order.into_iter().map(|(place, entry)| (place, defend(entry))));
+            done.sort_by_key(|&(place, _)| place);
+            done.into_iter().map(|(_, defended)| defended).collect::<Result<_, _>>()?
+        } else {
+            dataset.entries.par_iter().filter(wanted).map(defend).collect::<Result<_, _>>()?
+        };
         let (visits, attempts): (Vec<_>, Vec<_>) = defended.into_iter().unzip();
         let mut result = Dataset::from_visits(visits);
         result.attempts = attempts.into_iter().chain(failed_attempts(dataset)).collect();

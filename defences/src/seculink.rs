@@ -10,11 +10,11 @@ use crate::defence::{Model, Sender};
 use crate::link::{Link, opposite};
 use crate::source::Source;
 
-const SLOT_NANOS: i64 = 1_000_000;
+pub(crate) const SLOT_NANOS: i64 = 1_000_000;
 /// Later than any visit may last, and yet safe to add to.
 const NEVER: i64 = i64::MAX / 4;
 /// Injected traces may never let the link rest; a tail of this many traces lets all others run out.
-const TAIL_TRACES: u64 = 3;
+pub(crate) const TAIL_TRACES: u64 = 3;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(transparent)]

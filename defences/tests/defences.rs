@@ -30,7 +30,7 @@ fn millis(dataset: &Dataset, way: Direction) -> Vec<i64> {
 fn buflo_and_its_overheads() {
     let plain = copies(&visit([(0, 1), (30, -1), (30, -1), (30, -1), (35, 1), (100, -1)]), 1, 1);
     // Down at 40, 60 and 80. The second request follows 5 ms later, so leaves at 100; its answer 65 ms after that.
-    let defended = defend("buflo", "min_duration = 0", &plain);
+    let defended = defend("buflo", "min_duration = 0\nround_trip = 0.03", &plain);
     assert_eq!(millis(&defended, Down), Vec::from_iter((0..=180).step_by(20)));
     assert_eq!(millis(&defended, Up), millis(&defended, Down));
     let cost = Overhead::measure(&defended, Some(&plain)).total;

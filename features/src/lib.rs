@@ -3,6 +3,7 @@
 pub mod cumul;
 mod history;
 pub mod kfp;
+pub mod moment;
 pub mod sequences;
 pub mod sketch;
 pub mod starts;

@@ -17,7 +17,7 @@ mod solve;
 
 pub use analysis::{Analysis, Explained, PageRisk, analyse};
 pub use closed_form::closed_form;
-pub use observation::{Observation, Part, Tiling, explain};
+pub use observation::{Observation, Part, Tiling, explain, explain_all};
 pub use pattern::{Pattern, View};
 pub use settings::{Formula, Model, Settings};
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use datasets::{Histories, History};
+use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::arrivals::Arrivals;
@@ -88,6 +89,26 @@ pub fn explain(
         prior: catalogue.named(catalogue.prior.iter().copied().enumerate()),
         likeliest,
     })
+}
+
+/// The probabilities alone, of many observations. `None` for one with no trace in the view.
+pub fn explain_all(
+    known: &Histories,
+    observed: &[History],
+    view: View,
+    settings: &Settings,
+) -> Result<Vec<Option<Explained>>, Error> {
+    let catalogue = Catalogue::new(known, view, settings)?;
+    let shared = Shared::new(catalogue.histories.len());
+    let explain = |pattern: Pattern| {
+        let graph = Graph::new(&catalogue, &pattern.marks, settings.budget);
+        solve(&catalogue, &shared, &pattern, &graph, settings).0
+    };
+    observed
+        .par_iter()
+        .with_max_len(1)
+        .map(|history| Ok(Pattern::of(history, view, settings)?.map(explain)))
+        .collect()
 }
 
 fn likeliest(

@@ -8,7 +8,7 @@ use study::{Subject, Verdict};
 use crate::Document;
 use crate::document::Block;
 use crate::sections::{
-    accuracy, deniability, glimpses, histories, method, overhead, pages, prospects, verdict,
+    accuracy, calibration, deniability, glimpses, histories, method, overhead, pages, prospects, verdict,
 };
 
 /// How to repeat a result.
@@ -38,6 +38,8 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
         }
         (Some(subject), None, None) => (format!("{} was not attacked.", subject.title()), Vec::new()),
     };
+    let checked = last.and_then(|subject| subject.calibration.as_ref());
+    blocks.splice(..0, checked.map(|calibration| Block::Text(calibration.headline())));
     blocks.extend(verdict::losses(subjects));
     blocks.push(verdict::weightiest(&limits));
 
@@ -49,6 +51,7 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
         accuracy::section(subjects, pages.map(|pages| verdict::summary(&pages, &judged)).unwrap_or_default()),
         prospects::section(&judged),
         deniability::section(subjects),
+        calibration::section(subjects),
         histories::section(subjects),
         overhead::section(subjects),
         pages::section(subjects),
@@ -72,6 +75,7 @@ fn limits(subjects: &[Subject], verdict: Option<&Verdict>) -> Vec<String> {
         limits.extend(risk::assumptions(&view.settings).into_iter().take(1));
         limits.extend(study::origin_limits(&[&last.data]));
         limits.extend(risk::assumptions(&view.settings));
+        limits.extend((!last.learned.is_empty()).then(|| study::sharing::LEARNED_LIMIT.into()));
     }
     for subject in subjects {
         let warnings =

@@ -11,6 +11,7 @@ mod gauges;
 mod html;
 mod performance;
 mod sections;
+mod sharing;
 mod svg;
 mod tuning;
 
@@ -20,6 +21,8 @@ pub use explanation::{describe_tilings, explanation, page_rows};
 pub use findings::{Method, study};
 pub use performance::{Experiment, Run, performance};
 pub use sections::accuracy::describe_bound;
+pub use sections::calibration::calibration_table;
+pub use sharing::{crowds, crowds_table, timeline, timeline_table};
 pub use tuning::tuning;
 // These live in `study`, and are also released under this crate's name.
 pub use study::deniability::{TickPoint, by_exposure, doubts, widest};

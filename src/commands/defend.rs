@@ -66,6 +66,7 @@ impl Defend {
         destination.map(|destination| defended.save(&destination, Format::Own)).transpose()?;
         let overhead = replay.overhead(&defended, &dataset, console.seed);
         console.warn(&Vec::from_iter(overhead.total.idleness()));
+        console.warn(study::replay_warning(replay.defence().name()).as_slice());
         let visits = defended.monitored().count();
         let unmonitored = defended.entries.len() - visits;
         let title = format!(

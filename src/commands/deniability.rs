@@ -2,13 +2,15 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use datasets::Stream;
 use packing::{Analysis, PageRisk, View};
 use serde::Serialize;
-use study::Provenance;
 use study::deniability::{self, TickPoint};
+use study::sharing::{self, Calibration, LearnedPage};
 use study::words::{approximate, percent};
+use study::{Provenance, Subject};
 
-use crate::console::{Console, table};
+use crate::console::{Console, aligned, table};
 use crate::options::{Knowledge, Known, one_of};
 use crate::results::{self, Results};
 
@@ -18,7 +20,8 @@ const LISTED: usize = 10;
 /// Work out how deniable each page is, from a Seculink dataset or a histories file
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  wfeval deniability histories.csv --view down --out results/\n  \
-                        wfeval deniability crawl/ --model arrivals --prior popularity.csv")]
+                        wfeval deniability crawl/ --model arrivals --prior popularity.csv\n  \
+                        wfeval deniability crawl/ --learn-from plain/ --check stream/ --out results/")]
 pub(crate) struct Deniability {
     /// The directions that the eavesdropper watches
     #[arg(long = "view", value_name = "VIEWS", value_delimiter = ',', default_value = "up,down,both",
@@ -27,6 +30,9 @@ pub(crate) struct Deniability {
     /// Write report.html and results.json here; the report also tries other --ticks
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Score every model against what was really fetched in this result of `crawl --users`
+    #[arg(long, value_name = "STREAM")]
+    check: Option<PathBuf>,
     #[command(flatten)]
     known: Known,
 }
@@ -39,13 +45,20 @@ struct Findings<'a> {
     views: BTreeMap<View, &'a Analysis>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     by_ticks: &'a [TickPoint],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calibration: Option<&'a Calibration>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    learned: &'a [LearnedPage],
 }
 
 impl Deniability {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let Knowledge { subject, histories, settings, .. } = self.known.open(console)?;
+        let stream = self.check.as_deref().map(Stream::open).transpose()?;
+        let knowledge = self.known.open(console, stream.as_ref())?;
         results::prepare(self.out.as_deref())?;
+        let subject = self.on_a_shared_link(console, &knowledge, stream.as_ref())?;
+        let Knowledge { histories, settings, .. } = knowledge;
         let mut subject = deniability::analyse(subject, histories, &self.views, &settings)?;
         console.warn(&Vec::from_iter(subject.deniability.iter().flat_map(deniability::doubts)));
         if self.out.is_some() {
@@ -54,7 +67,14 @@ impl Deniability {
         let views = subject.deniability.iter().map(|analysis| (analysis.view, analysis)).collect();
         let results = Results::new(
             console,
-            Findings { data: &subject.data, notes: &subject.notes, views, by_ticks: &subject.by_ticks },
+            Findings {
+                data: &subject.data,
+                notes: &subject.notes,
+                views,
+                by_ticks: &subject.by_ticks,
+                calibration: subject.calibration.as_ref(),
+                learned: &subject.learned,
+            },
         );
         if let Some(folder) = &self.out {
             results.save(
@@ -66,8 +86,52 @@ impl Deniability {
         let headline = deniability::widest(&subject.deniability)
             .map(|view| deniability::headline(&subject.title(), view));
         let conclusion = [String::new()].into_iter().chain(subject.losses()).chain(headline).collect();
-        console.print(&results, &[summary(&subject.deniability), conclusion].concat())
+        console
+            .print(&results, &[summary(&subject.deniability), conclusion, sharing_summary(&subject)].concat())
     }
+
+    /// The subject, with the learned model's figures and the check's, where those are asked for.
+    fn on_a_shared_link(
+        &self,
+        console: &Console,
+        knowledge: &Knowledge,
+        stream: Option<&Stream>,
+    ) -> Result<Subject> {
+        let Knowledge { histories, settings, parameters, .. } = knowledge;
+        let mut subject = knowledge.subject.clone();
+        let learner = knowledge.learner();
+        if let Some(stream) = stream {
+            let (calibration, learned) =
+                sharing::check(stream, histories, &self.views, settings, learner.as_ref(), parameters)?;
+            console.warn(&calibration.notes);
+            subject.notes.extend_from_slice(&calibration.notes);
+            subject.calibration = Some(calibration);
+            subject.learned = learned;
+        } else if let Some(learner) = learner {
+            subject.learned = learner.pages()?;
+        }
+        Ok(subject)
+    }
+}
+
+fn sharing_summary(subject: &Subject) -> Vec<String> {
+    let mut lines = Vec::new();
+    if !subject.learned.is_empty() {
+        let row = |page: &LearnedPage| {
+            [page.page.clone(), approximate(page.worst, false), approximate(page.mean, false)]
+        };
+        lines.push(String::new());
+        lines.extend(table(
+            ["most exposed, learned model", "worst", "mean when fetched"],
+            subject.learned.iter().take(LISTED).map(row),
+        ));
+    }
+    if let Some(calibration) = &subject.calibration {
+        lines.push(String::new());
+        lines.extend(aligned(&reports::calibration_table(calibration)));
+        lines.extend([String::new(), calibration.headline()]);
+    }
+    lines
 }
 
 pub(super) fn summary(analyses: &[Analysis]) -> Vec<String> {

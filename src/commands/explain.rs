@@ -4,8 +4,11 @@ use anyhow::{Result, bail, ensure};
 use datasets::{Direction, History};
 use packing::{Observation, View};
 use serde_json::json;
+use study::deniability::assumptions;
+use study::sharing::{self, Period};
+use tunnel::Parameters;
 
-use crate::console::{Console, table};
+use crate::console::{Console, aligned, table};
 use crate::options::{Knowledge, Known, one_of};
 use crate::results::Results;
 use crate::wrong_call;
@@ -13,10 +16,10 @@ use crate::wrong_call;
 /// The pages that the terminal lists.
 const LISTED: usize = 15;
 
-/// Say what one observed visit gives away: which fetches could have made it, and how likely each page is
+/// Say what an observed visit, or each busy period of a longer capture, gives away: how likely each page is
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  wfeval explain crawl/ suspect.pcap --out why/\n  wfeval explain histories.csv 'up 0; down 40 4847 9655'"
+    after_help = "Examples:\n  wfeval explain crawl/ suspect.pcap --out why/\n  wfeval explain crawl/ afternoon.pcap --learn-from plain/ --out why/\n  wfeval explain histories.csv 'up 0; down 40 4847 9655'"
 )]
 pub(crate) struct Explain {
     /// [default: the directions that the observation has]
@@ -35,38 +38,75 @@ pub(crate) struct Explain {
 impl Explain {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let Knowledge { subject, histories, parameters, settings } = self.known.open(console)?;
-        let (starts_ms, fit) = if Path::new(&self.observed).exists() {
-            let dataset = self.known.input.reading.open(self.observed.as_ref(), console)?.dataset;
-            let [entry] = &dataset.entries[..] else {
-                bail!("{} holds {} visits; name one", self.observed, dataset.entries.len())
-            };
-            let recovered = study::trace_shape(&parameters).recover(&entry.visit);
-            let fit = reports::percent(recovered.fit);
-            ensure!(
-                recovered.fits(),
-                "{} is not this Seculink traffic: such traces account for only {fit} of its packets",
-                self.observed
-            );
-            (recovered.starts_ms, Some(recovered.fit))
-        } else {
-            (typed(&self.observed)?, None)
-        };
+        let knowledge = self.known.open(console, None)?;
+        let Knowledge { subject, histories, parameters, settings, .. } = &knowledge;
+        let Observed { periods, starts_ms, fit } = self.observe(console, parameters)?;
         let view = self.view.unwrap_or(match starts_ms.each_ref().map(Vec::is_empty) {
             [true, _] => View::Down,
             [_, true] => View::Up,
             _ => View::Both,
         });
-        let observed = History { page: "observed".into(), visit: 0, starts_ms };
-        let observation = packing::explain(&histories, &observed, view, &settings)?;
-        let results =
-            Results::new(console, json!({"data": subject.data, "fit": fit, "observation": observation}));
-        let report = reports::explanation(&subject, &observation, &results.method);
+        let whole = History { page: "observed".into(), visit: 0, starts_ms };
+        let observation = packing::explain(histories, &whole, view, settings)?;
+        let learner = knowledge.learner();
+        let timeline = sharing::timeline(&periods, histories, view, settings, learner.as_ref())?;
+        let findings = json!({"data": subject.data, "fit": fit, "observation": observation, "periods": timeline.readings});
+        let results = Results::new(console, findings);
+        let (report, lines) = if timeline.readings.len() == 1 && learner.is_none() {
+            (reports::explanation(subject, &observation, &results.method), summary(&observation))
+        } else {
+            let learned = learner.map(|_| sharing::LEARNED_LIMIT.into());
+            let limits =
+                learned.into_iter().chain(assumptions(settings)).chain(subject.notes.clone()).collect();
+            let report = reports::timeline(subject, &timeline, limits, &results.method);
+            (report, aligned(&reports::timeline_table(&timeline)))
+        };
         if let Some(folder) = &self.out {
             results.save(console, folder, &report)?;
         }
-        console.print(&results, &[vec![report.headline().into()], summary(&observation)].concat())
+        console.print(&results, &[vec![report.headline().into()], lines].concat())
     }
+
+    fn observe(&self, console: &Console, parameters: &Parameters) -> Result<Observed> {
+        if !Path::new(&self.observed).exists() {
+            let mut starts_ms = typed(&self.observed)?;
+            starts_ms.iter_mut().for_each(|starts| starts.sort_unstable());
+            return Ok(Observed {
+                periods: sharing::periods_of_starts(&starts_ms, parameters),
+                starts_ms,
+                fit: None,
+            });
+        }
+        let dataset = self.known.input.reading.open(self.observed.as_ref(), console)?.dataset;
+        let [entry] = &dataset.entries[..] else {
+            bail!("{} holds {} visits; name one", self.observed, dataset.entries.len())
+        };
+        let periods = sharing::busy_periods(&entry.visit, parameters);
+        let packets = |period: &Period| period.packets as f64;
+        let fit = periods.iter().map(|period| period.fit * packets(period)).sum::<f64>()
+            / entry.visit.len().max(1) as f64;
+        ensure!(
+            2.0 * periods.iter().filter(|period| period.fits).map(packets).sum::<f64>()
+                > entry.visit.len() as f64,
+            "{} is not this Seculink traffic: such traces account for only {} of its packets",
+            self.observed,
+            reports::percent(fit)
+        );
+        let starts_ms = [0, 1].map(|way| {
+            periods
+                .iter()
+                .flat_map(|period| period.starts_ms[way].iter().map(|start| period.from_ms + start))
+                .collect()
+        });
+        Ok(Observed { periods, starts_ms, fit: Some(fit) })
+    }
+}
+
+struct Observed {
+    periods: Vec<Period>,
+    /// Of all the periods, on one clock.
+    starts_ms: [Vec<u64>; 2],
+    fit: Option<f64>,
 }
 
 /// `0 4807 9615`, or `up 0; down 40 9655`.

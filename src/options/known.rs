@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use datasets::Histories;
+use datasets::{Dataset, Histories, Stream};
 use packing::{Formula, Model, Settings};
+use study::sharing::Learner;
 use study::{Data, Provenance, Subject};
 use tunnel::Parameters;
 
@@ -23,12 +24,15 @@ pub(crate) struct Known {
     /// For the uniform model; `paper` is the formula as printed [default: corrected]
     #[arg(long, value_parser = one_of([("corrected", Formula::Corrected), ("paper", Formula::Paper)]))]
     formula: Option<Formula>,
-    /// For the arrivals model: page,weight rows, or a ranked list of sites [default: equal weights]
+    /// For the arrivals and learned models: page,weight rows, or a ranked list of sites [default: equal weights]
     #[arg(long, value_name = "FILE")]
     prior: Option<PathBuf>,
-    /// For the arrivals model [default: 2]
+    /// For the arrivals and learned models, of all users together [default: that of --check, or else 2]
     #[arg(long, value_name = "RATE")]
     fetches_per_minute: Option<f64>,
+    /// Undefended visits of the same pages: adds a model that is learned from mixtures of them on a shared link
+    #[arg(long, value_name = "DATASET")]
+    learn_from: Option<PathBuf>,
     /// The most steps of exact search for one history; past them it is estimated
     #[arg(long, default_value_t = Settings::default().budget, value_name = "STEPS")]
     budget: u64,
@@ -47,13 +51,31 @@ pub(crate) struct Knowledge {
     pub(crate) histories: Histories,
     pub(crate) parameters: Parameters,
     pub(crate) settings: Settings,
+    pub(crate) plain: Option<Dataset>,
+}
+
+impl Knowledge {
+    pub(crate) fn learner(&self) -> Option<Learner<'_>> {
+        Some(Learner {
+            plain: self.plain.as_ref()?,
+            known: &self.histories,
+            parameters: &self.parameters,
+            fetches_per_minute: self.settings.fetches_per_minute,
+            prior: self.settings.prior.as_ref(),
+            seed: self.settings.seed,
+        })
+    }
 }
 
 impl Known {
-    pub(crate) fn open(&self, console: &Console) -> Result<Knowledge> {
+    /// A `stream` that is to be checked gives the rate of fetches, and the scheduler's settings to a histories file.
+    pub(crate) fn open(&self, console: &Console, stream: Option<&Stream>) -> Result<Knowledge> {
+        let has_rates = self.learn_from.is_some() || stream.is_some();
         match self.model {
-            Model::Uniform if self.prior.is_some() || self.fetches_per_minute.is_some() => {
-                return Err(wrong_call("--prior and --fetches-per-minute need --model arrivals"));
+            Model::Uniform if !has_rates && (self.prior.is_some() || self.fetches_per_minute.is_some()) => {
+                return Err(wrong_call(
+                    "--prior and --fetches-per-minute need --model arrivals, or --learn-from",
+                ));
             }
             Model::Arrivals if self.formula == Some(Formula::Paper) => {
                 return Err(wrong_call("--formula paper needs --model uniform"));
@@ -62,7 +84,8 @@ impl Known {
         }
         let (mut subject, histories, parameters) = if Histories::is_at(&self.input.path) {
             let subject = Subject::new(Provenance::new(self.input.path.display().to_string(), None));
-            (subject, Histories::open(&self.input.path)?, self.trace.over(tunnel::Settings::default())?)
+            let recorded = study::settings_of(stream.map(|stream| &stream.manifest))?;
+            (subject, Histories::open(&self.input.path)?, self.trace.over(recorded)?)
         } else {
             let Data { dataset, provenance } = self.input.open(console)?;
             let parameters = self.trace.over(study::recorded_settings(&dataset)?)?;
@@ -79,7 +102,10 @@ impl Known {
         settings.samples = self.samples;
         settings.seed = console.seed;
         settings.formula = self.formula.unwrap_or_default();
-        settings.fetches_per_minute = self.fetches_per_minute.unwrap_or(settings.fetches_per_minute);
+        settings.fetches_per_minute = self
+            .fetches_per_minute
+            .or(stream.and_then(study::sharing::recorded_rate))
+            .unwrap_or(settings.fetches_per_minute);
         settings.check().map_err(|error| wrong_call(format!("--{error}")))?;
         settings.prior = self.prior.as_deref().map(datasets::read_prior).transpose()?;
         let pages = histories.visits().chunk_by(|a, b| a.page == b.page).count();
@@ -88,6 +114,8 @@ impl Known {
             format!("{unknown} pages of the prior have no histories, and are taken never to be fetched.")
         }));
         console.warn(&subject.notes);
-        Ok(Knowledge { subject, histories, parameters, settings })
+        let plain =
+            self.learn_from.as_deref().map(|path| self.input.reading.open(path, console)).transpose()?;
+        Ok(Knowledge { subject, histories, parameters, settings, plain: plain.map(|data| data.dataset) })
     }
 }

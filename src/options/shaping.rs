@@ -49,8 +49,8 @@ pub(crate) struct Shaping {
         ("unsynchronised", Kind::Unsynchronised), ("synchronised", Kind::Synchronised), ("on-off", Kind::OnOff)
     ]))]
     scheduler: Option<Kind>,
-    /// `printed` keeps the paper's threshold and step to the letter [default: corrected]
-    #[arg(long, value_parser = one_of([("corrected", Rule::Corrected), ("printed", Rule::Printed)]))]
+    /// `lean` sends far fewer dummies for pages and on a shared link; `printed` keeps the paper's threshold and step to the letter [default: corrected]
+    #[arg(long, value_parser = one_of([("corrected", Rule::Corrected), ("lean", Rule::Lean), ("printed", Rule::Printed)]))]
     rule: Option<Rule>,
     /// γ: the backlog, in packets, above which traces are added [default: 1024]
     #[arg(long, value_name = "G")]

@@ -21,9 +21,14 @@ pub(super) fn runs(parameters: &Parameters, seed: u64) -> Vec<Run> {
         let parameters = changed(parameters, |settings| (settings.scheduler, settings.gamma) = (kind, 100.0));
         plan.push((Experiment::Schedulers, name, 0.0, parameters, STEPS.to_vec()));
     }
-    for (name, rule) in [("corrected rule", Rule::Corrected), ("printed rule", Rule::Printed)] {
+    for (name, rule) in
+        [("corrected rule", Rule::Corrected), ("lean rule", Rule::Lean), ("printed rule", Rule::Printed)]
+    {
         for gamma in (4..=13).map(|exponent| f64::from(1 << exponent)) {
-            let parameters = changed(parameters, |settings| (settings.rule, settings.gamma) = (rule, gamma));
+            let parameters = changed(parameters, |settings| {
+                settings.rule = rule;
+                settings.gamma = gamma;
+            });
             plan.push((Experiment::UdpGamma, name, gamma, parameters, vec![(PAPER_RATE, SECONDS)]));
         }
         for rate in (1..=32).map(|step| f64::from(step * 500)) {

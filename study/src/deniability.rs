@@ -125,7 +125,10 @@ pub fn assumptions(settings: &Settings) -> Vec<String> {
         settings.ticks
     );
     vec![
-        "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share traces, and together can also start more."
+        // The figures are those of `docs/sharing.md`.
+        "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share them. On a live shared \
+         link these models were off by roughly 10 points, and in the view “both” left about a fifth of the busy periods \
+         unexplained. --learn-from adds a model that held there, and --check measures them all."
             .into(),
         model,
         rounding,

@@ -9,6 +9,7 @@ mod lateness;
 mod losses;
 mod outcome;
 mod recovery;
+pub mod sharing;
 mod statistics;
 mod subject;
 mod tune;
@@ -25,10 +26,10 @@ pub use glimpse::Glimpse;
 pub use lateness::Lateness;
 pub use losses::Losses;
 pub use outcome::{Cell, Outcome, describe_evaluation};
-pub use recovery::{Recovery, recorded_settings, recover, trace_shape};
+pub use recovery::{Recovery, recorded_settings, recover, settings_of, trace_shape};
 pub use subject::{Data, Provenance, Subject};
 pub use tune::{Candidate, Search, TraceLength, Tunable, Tuning, Variant, trace};
-pub use verdict::{Finding, REPLAYED, Verdict, neural_caveat, origin_limits};
+pub use verdict::{Finding, REPLAYED, Verdict, neural_caveat, origin_limits, replay_warning};
 pub use weights::Weights;
 
 /// Why a job could not be done.
@@ -58,6 +59,18 @@ pub enum Error {
     AlreadyDefended(String),
     #[error("tune needs three visits of each page, and {page} has {visits}; --min-visits 3 leaves it out")]
     TooFewToTune { page: String, visits: usize },
+    #[error("visits are mixed as they were before any defence, and these are defended; name a plain crawl")]
+    DefendedMixture,
+    #[error("there is no monitored page to fetch")]
+    NoPages,
+    #[error(
+        "learning needs {needed} visits of each page, and {page} has fewer; --min-visits {needed} leaves it out"
+    )]
+    TooFewToLearn { page: String, needed: usize },
+    #[error("that would simulate over {0} packets, which is the limit; take fewer users, fetches or seconds")]
+    MixtureTooLarge(f64),
+    #[error("{0}")]
+    Unlike(String),
     #[error("no attack could run. {0}")]
     NoAttack(String),
     #[error(transparent)]

@@ -1,6 +1,6 @@
 //! A dataset's trace histories, or the reason that it has none.
 
-use datasets::{Dataset, Histories, History};
+use datasets::{Dataset, Histories, History, Manifest};
 use features::{TraceShape, Unshaped};
 use rayon::prelude::*;
 use tunnel::{Parameters, Settings};
@@ -20,7 +20,12 @@ pub struct Recovery {
 
 /// The scheduler's settings that the dataset records, or else the defaults.
 pub fn recorded_settings(dataset: &Dataset) -> Result<Settings, Error> {
-    match dataset.manifest.as_ref().filter(|manifest| manifest.defence.as_deref() == Some("seculink")) {
+    settings_of(dataset.manifest.as_ref())
+}
+
+/// The same from a manifest alone.
+pub fn settings_of(manifest: Option<&Manifest>) -> Result<Settings, Error> {
+    match manifest.filter(|manifest| manifest.defence.as_deref() == Some("seculink")) {
         Some(manifest) => manifest.parameters.clone().try_into().map_err(Error::RecordedParameters),
         None => Ok(Settings::default()),
     }

@@ -7,6 +7,7 @@ use packing::Analysis;
 use serde::Serialize;
 
 use crate::deniability::TickPoint;
+use crate::sharing::{Calibration, LearnedPage};
 use crate::{Glimpse, Lateness, Losses, Outcome, Verdict, Weights};
 
 /// A dataset, and where it comes from.
@@ -140,6 +141,12 @@ pub struct Subject {
     pub deniability: Vec<Analysis>,
     /// Its deniability at other roundings of the starts.
     pub by_ticks: Vec<TickPoint>,
+    /// How far those probabilities came true on a shared link.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub calibration: Option<Calibration>,
+    /// What the learned model gives each page.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub learned: Vec<LearnedPage>,
     /// What its defence cost.
     pub overhead: Option<Overhead>,
     /// What else a reader should know.
@@ -161,6 +168,8 @@ impl Subject {
             histories: None,
             deniability: Vec::new(),
             by_ticks: Vec::new(),
+            calibration: None,
+            learned: Vec::new(),
             overhead: None,
             notes: Vec::new(),
             name_gives_origin: false,

@@ -4,6 +4,7 @@
 //! drive this one copy. The design is Feghhi and Leith's, <https://arxiv.org/abs/1610.07141>.
 
 mod histogram;
+mod lean;
 #[cfg(feature = "live")]
 pub mod live;
 mod measurement;

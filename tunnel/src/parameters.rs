@@ -15,7 +15,7 @@ pub enum Kind {
     Unsynchronised,
 }
 
-/// How the paper's threshold and step are read; `docs/scheduler.md` compares the two.
+/// How the paper's threshold and step are read; `docs/scheduler.md` compares them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Rule {
@@ -24,6 +24,8 @@ pub enum Rule {
     Corrected,
     /// A threshold of γ/P packets, and a step of one in every slot.
     Printed,
+    /// Traces for the packets that really wait and the rate that has lasted, not for the rate of a burst.
+    Lean,
 }
 
 /// The scheduler's settings as a user gives them. A slot is one millisecond; symbols are the paper's.
@@ -171,7 +173,7 @@ impl Settings {
     /// The backlog, in packets, above which traces are added.
     pub(crate) fn threshold(&self) -> f64 {
         match self.rule {
-            Rule::Corrected => self.gamma,
+            Rule::Corrected | Rule::Lean => self.gamma,
             Rule::Printed => self.gamma / f64::from(self.trace_packets),
         }
     }

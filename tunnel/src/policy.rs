@@ -1,5 +1,6 @@
 //! How many traces should run: the paper's equations, with the readings of `docs/scheduler.md`.
 
+use crate::lean::Lean;
 use crate::{Demand, Kind, Parameters, Rule, Settings};
 
 /// Each step up adds at least one trace for this many that are wanted already.
@@ -23,6 +24,7 @@ pub(crate) struct Policy {
     hold: u32,
     /// Set once arrivals fill the link, and kept through their lulls for as long as every trace is wanted.
     overloaded: bool,
+    lean: Lean,
 }
 
 impl Policy {
@@ -56,6 +58,8 @@ impl Policy {
                 let wake = overdue || self.average > settings.wake_rate || demand.dns && settings.dns_trigger;
                 if active == 0 && self.target == 0 && wake {
                     self.set_target(settings, 1);
+                } else if settings.rule == Rule::Lean {
+                    self.follow_queue(parameters, demand, active);
                 } else {
                     self.follow_backlog(parameters);
                 }
@@ -117,16 +121,16 @@ impl Policy {
             match settings.rule {
                 Rule::Printed => self.target + 1,
                 // TCP sends only as fast as it is served, so its arrivals never show how much it wants.
-                Rule::Corrected => (needed() as u32)
+                _ => (needed() as u32)
                     .max(self.target + (self.target / GROWTH).saturating_sub(1))
                     .saturating_add(1),
             }
         } else if self.backlog <= settings.threshold() && (self.backlog < earlier || self.backlog == 0.0) {
             match settings.rule {
                 Rule::Printed => self.target.saturating_sub(1),
-                Rule::Corrected if self.average <= settings.wake_rate => 0,
-                Rule::Corrected if self.target <= 1 => self.target,
-                Rule::Corrected => self.target.min(needed().ceil() as u32),
+                _ if self.average <= settings.wake_rate => 0,
+                _ if self.target <= 1 => self.target,
+                _ => self.target.min(needed().ceil() as u32),
             }
         } else {
             self.target
@@ -134,6 +138,18 @@ impl Policy {
         let target = target.min(parameters.max_traces());
         if target != self.target {
             self.set_target(settings, target);
+        }
+    }
+
+    fn follow_queue(&mut self, parameters: &Parameters, demand: Demand, active: u32) {
+        let settings = parameters.settings();
+        self.lean.observe(settings, demand, active);
+        self.hold = self.hold.saturating_sub(1);
+        if self.hold == 0 {
+            let target = self.lean.target(settings, self.target, self.average).min(parameters.max_traces());
+            if target != self.target {
+                self.set_target(settings, target);
+            }
         }
     }
 

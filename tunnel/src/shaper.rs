@@ -39,6 +39,17 @@ impl Totals {
     }
 }
 
+impl std::ops::AddAssign for Totals {
+    fn add_assign(&mut self, other: Self) {
+        self.arrived += other.arrived;
+        self.sent += other.sent;
+        self.real += other.real;
+        self.dropped += other.dropped;
+        self.waited += other.waited;
+        self.traces += other.traces;
+    }
+}
+
 /// One direction of a tunnel: the users' queues in front of a [`Scheduler`].
 ///
 /// In each slot, [`push`](Self::push) the arrivals, call [`step`](Self::step), then fill the quota from

@@ -10,7 +10,7 @@ fn random_settings(random: &mut ChaCha8Rng) -> Settings {
     let mut settings = Settings::default();
     settings.scheduler = [Kind::Unsynchronised, Kind::Unsynchronised, Kind::Synchronised, Kind::OnOff]
         [random.random_range(0..4)];
-    settings.rule = [Rule::Corrected, Rule::Printed][random.random_range(0..2)];
+    settings.rule = [Rule::Corrected, Rule::Printed, Rule::Lean][random.random_range(0..3)];
     settings.trace_slots = random.random_range(50..400);
     settings.trace_packets = random.random_range(10..settings.trace_slots);
     settings.shape = (0..random.random_range(1..4)).map(|_| random.random_range(1..5)).collect();
@@ -136,7 +136,9 @@ fn below_capacity_the_queue_stays_bounded() {
 #[test]
 fn a_greedy_user_cannot_starve_another() {
     for (seed, mut settings, _) in cases().take(40) {
-        (settings.queue_limit, settings.overload_delay, settings.shape) = (500, 50, vec![1]);
+        settings.queue_limit = 500;
+        settings.overload_delay = 50;
+        settings.shape = vec![1];
         let mut shaper = Shaper::new(Scheduler::new(settings.check().unwrap(), 0));
         let (mut waiting, mut served, mut passed_over) = (0, 0, 0);
         for _ in 0..5000 {
@@ -162,7 +164,9 @@ fn a_greedy_user_cannot_starve_another() {
 #[test]
 fn injected_traces_come_at_their_rate_on_an_idle_link() {
     let mut settings = Settings::default();
-    (settings.trace_slots, settings.trace_packets, settings.dummy_traces_per_minute) = (100, 10, 30.0);
+    settings.trace_slots = 100;
+    settings.trace_packets = 10;
+    settings.dummy_traces_per_minute = 30.0;
     let traces = simulate(&settings.check().unwrap(), 1, constant_rate(0.0, 1200.0)).totals[1].traces;
     // Poisson with a mean of 600: four standard deviations.
     assert!(traces.abs_diff(600) < 98, "{traces}");
@@ -181,11 +185,14 @@ fn dns_wakes_the_link_at_once_and_a_lone_packet_after_its_wait() {
 
 #[test]
 fn steady_rates_meet_the_papers_bounds() {
-    for rate in (1000..=13_000).step_by(250) {
-        let totals = simulate(&Parameters::default(), 0, constant_rate(rate.into(), 300.0)).totals[1];
+    let corrected = (1000..=13_000).step_by(250).map(|rate| (Rule::Corrected, rate));
+    for (rule, rate) in corrected.chain((1000..=13_000).step_by(1000).map(|rate| (Rule::Lean, rate))) {
+        let mut settings = Settings::default();
+        settings.rule = rule;
+        let totals = simulate(&settings.check().unwrap(), 0, constant_rate(rate.into(), 300.0)).totals[1];
         assert!(
             totals.dummy_fraction() < 0.2 && totals.mean_delay_ms() <= 275.0 && totals.dropped == 0,
-            "{rate}: {totals:?}"
+            "{rule:?} {rate}: {totals:?}"
         );
     }
 }

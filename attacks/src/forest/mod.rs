@@ -1,11 +1,13 @@
 //! A random forest with scikit-learn's defaults, and k-fingerprinting's use of its leaves in the open world.
 
+mod chances;
 mod ranks;
 mod split;
 mod tree;
 
 use rayon::prelude::*;
 
+pub use self::chances::forest_votes;
 use self::ranks::Ranks;
 use self::tree::{Tree, VOTE};
 use crate::classifier::{Answer, Classifier, Guess, Task, Workload, rank, support};

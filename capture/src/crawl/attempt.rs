@@ -1,7 +1,7 @@
 //! One attempt at one visit, from an idle link to an idle link, and the files that it leaves.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, PoisonError};
 use std::time::{Duration, SystemTime};
 
@@ -10,10 +10,11 @@ use tunnel::live::Log;
 
 use super::lateness::{Schedule, TOLERABLE};
 use super::plan::Task;
+use super::rig::Rig;
 use super::settling::Watched;
 use super::{Crawl, Link, watch};
 use crate::Error;
-use crate::browser::{Surroundings, Window};
+use crate::browser::Window;
 use crate::error::During;
 use crate::lab::{CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings};
 use crate::sniffer::{Sniffed, Sniffer};
@@ -26,11 +27,11 @@ pub(super) const PCAPS: &str = "pcaps";
 pub(super) struct Failure(pub(super) Status, pub(super) String);
 
 pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error> {
-    let mut attempt = crawl.pages.attempt(task);
+    let mut attempt = crawl.rig.pages.attempt(task);
     attempt.started = SystemTime::UNIX_EPOCH.elapsed().ok().map(|since| since.as_secs());
-    let pcap = file(crawl, PCAPS, &format!("{}.pcap", attempt.file_name()))?;
+    let pcap = crawl.rig.file(PCAPS, &format!("{}.pcap", attempt.file_name()))?;
     let partial = pcap.with_file_name(format!(".{}.partial", attempt.file_name()));
-    let outcome = match &crawl.settings.external {
+    let outcome = match &crawl.rig.settings.external {
         Some(external) => external.visit(crawl, task, &mut attempt, &partial),
         None => in_the_lab(crawl, task, &mut attempt, &partial),
     };
@@ -49,44 +50,26 @@ pub(super) fn make(crawl: &Crawl, task: Task) -> Result<(Attempt, Visit), Error>
     }
 }
 
-/// The path of a file in one of the dataset's subfolders, which is made if need be.
-fn file(crawl: &Crawl, subfolder: &str, name: &str) -> Result<PathBuf, Error> {
-    let folder = crawl.folder.join(subfolder);
-    fs::create_dir_all(&folder).during(format_args!("write {}", folder.display())).map(|()| folder.join(name))
-}
-
 fn in_the_lab(
     crawl: &Crawl,
     task: Task,
     attempt: &mut Attempt,
     pcap: &Path,
 ) -> Result<Result<Visit, Failure>, Error> {
-    let settings = &crawl.settings;
-    let content = crawl.pages.content(task)?;
-    let turn = crawl.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
-    if crawl.is_stopping() {
+    let settings = &crawl.rig.settings;
+    let content = crawl.rig.pages.content(task)?;
+    let turn = crawl.rig.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
+    if crawl.rig.is_stopping() {
         return Err(Error::Stopped);
     }
-    let lane_settings = LaneSettings {
-        shaping: settings.shaping.clone(),
-        pacing: settings.paced.as_ref().map(|paced| paced.pacing.clone()),
-        link: settings.link,
-        egress: crawl.egress.clone(),
-        ..LaneSettings::default()
-    };
-    let mut lane = Lane::build(crawl.lab, &lane_settings)?;
+    let lane_settings = LaneSettings { egress: crawl.egress.clone(), ..crawl.rig.lane_settings() };
+    let mut lane = Lane::build(crawl.rig.lab, &lane_settings)?;
     let server =
-        content.map(|web| Server::start(&lane.web, Arc::clone(&crawl.authority), web)).transpose()?;
-    let surroundings = Surroundings {
-        authority: server.as_ref().map(|_| crawl.authority.pem()),
-        resolver: Some(lane.resolver),
-        hosts: server.as_ref().map_or(Vec::new(), |server| server.web().unnamed_hosts()),
-        ..settings.surroundings()
-    };
-    let launched = crawl.browser.launch(crawl.lab, Some(&lane.client), surroundings)?;
+        content.map(|web| Server::start(&lane.web, Arc::clone(&crawl.rig.authority), web)).transpose()?;
+    let launched = crawl.rig.launch(&lane.client, lane.resolver, server.as_ref())?;
     drop(turn);
     let mut window = match launched {
-        Ok((window, _)) => Some(window),
+        Ok(window) => Some(window),
         Err(cause) => return Ok(Err(Failure(Status::BrowserCrash, cause))),
     };
 
@@ -95,21 +78,22 @@ fn in_the_lab(
     sniffer.record(pcap)?;
     let mut user_packets = 0;
     let openings =
-        server.as_ref().map_or_else(|| crawl.pages.openings(task), |server| server.web().openings());
-    let watched = watch::load(crawl, openings, &mut window, attempt, || {
+        server.as_ref().map_or_else(|| crawl.rig.pages.openings(task), |server| server.web().openings());
+    let watched = watch::load(&crawl.rig, openings, &mut window, attempt, || {
         sniffer.drain()?;
         let status = lane.status();
         let total = status.iter().map(|end| end.totals.arrived + end.totals.real).sum();
         Ok(Watched {
             moved: std::mem::replace(&mut user_packets, total) != total,
             expected: server.as_ref().is_some_and(Server::expects_more),
+            incomplete: server.as_ref().is_some_and(|server| server.web().unrequested() > 0),
             resting: Some(status.iter().all(|end| end.resting)),
         })
     })?;
     // The tunnel stops before the browser, whose closing connections would wake it again.
     let logs = lane.stop()?;
     std::thread::sleep(settings.link.delay);
-    photograph(crawl, window, attempt)?;
+    photograph(&crawl.rig, window, attempt)?;
     let sniffed = sniffer.finish(&[CLIENT_LINK_ADDRESS.into()])?;
     let counted = count(attempt, &sniffed);
     note_tunnel(attempt, &logs, settings.has_schedule());
@@ -140,14 +124,14 @@ fn note_tunnel(attempt: &mut Attempt, logs: &[Log; 2], has_schedule: bool) {
 }
 
 /// Closes the browser, first taking a picture if that was asked for and the page loaded.
-pub(super) fn photograph(crawl: &Crawl, window: Option<Window>, attempt: &Attempt) -> Result<(), Error> {
+pub(super) fn photograph(rig: &Rig, window: Option<Window>, attempt: &Attempt) -> Result<(), Error> {
     let Some(picture) = window
-        .filter(|_| crawl.settings.screenshots && attempt.http_code.is_some())
+        .filter(|_| rig.settings.screenshots && attempt.http_code.is_some())
         .and_then(Window::screenshot)
     else {
         return Ok(());
     };
-    Ok(write_atomically(&file(crawl, "screenshots", &format!("{}.jpg", attempt.file_name()))?, &picture)?)
+    Ok(write_atomically(&rig.file("screenshots", &format!("{}.jpg", attempt.file_name()))?, &picture)?)
 }
 
 /// Notes what was captured, and fails if that is not all.
@@ -175,7 +159,7 @@ fn check_capture(crawl: &Crawl, attempt: &Attempt, [up, down]: &[Log; 2]) -> Res
 
 /// The capture is at gateway A, so a link that delays or loses datagrams does so before those down are seen.
 fn seen_as_sent(crawl: &Crawl) -> &'static [Direction] {
-    if crawl.settings.link == Link::default() { &Direction::BOTH } else { &[Direction::Up] }
+    if crawl.rig.settings.link == Link::default() { &Direction::BOTH } else { &[Direction::Up] }
 }
 
 fn check_lateness(
@@ -187,8 +171,8 @@ fn check_lateness(
     let lateness = Duration::from_micros(attempt.lateness_p99_us.unwrap_or(0));
     let is_later_than =
         |limit| (lateness > limit).then(|| format!("1 % of packets left more than {lateness:?} late"));
-    let spoilage = match (&crawl.settings.shaping, &crawl.recover) {
-        _ if crawl.settings.limits_lateness() => is_later_than(crawl.settings.max_lateness),
+    let spoilage = match (&crawl.rig.settings.shaping, &crawl.recover) {
+        _ if crawl.rig.settings.limits_lateness() => is_later_than(crawl.rig.settings.max_lateness),
         (Some(shaping), Some(recover)) => Schedule { starts_ms, offsets_ms: shaping.offsets() }.spoilage(
             visit,
             seen_as_sent(crawl),
@@ -200,7 +184,7 @@ fn check_lateness(
     spoilage.map_or(Ok(()), |detail| Err(Failure(Status::Late, detail)))
 }
 
-fn check_requests(web: &Together) -> Result<(), Failure> {
+pub(super) fn check_requests(web: &Together) -> Result<(), Failure> {
     if web.fell_short() {
         let detail = format!("{} of the page's objects were never asked for", web.unrequested());
         return Err(Failure(Status::LoadError, detail));
@@ -221,5 +205,5 @@ fn keep_tunnel_log(crawl: &Crawl, attempt: &Attempt, starts_ms: [Vec<u64>; 2]) -
     let mut csv = Vec::new();
     let history = History { page: attempt.name.clone(), visit: attempt.visit, starts_ms };
     Histories::new(vec![history]).write_csv(&mut csv).during("write the tunnel's log")?;
-    Ok(write_atomically(&file(crawl, "tunnel-logs", &format!("{}.csv", attempt.file_name()))?, &csv)?)
+    Ok(write_atomically(&crawl.rig.file("tunnel-logs", &format!("{}.csv", attempt.file_name()))?, &csv)?)
 }

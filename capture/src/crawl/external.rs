@@ -66,24 +66,24 @@ impl External {
         pcap: &Path,
     ) -> Result<Result<Visit, Failure>, Error> {
         let mut sniffer = self.sniffer.lock().unwrap_or_else(PoisonError::into_inner);
-        let surroundings = Surroundings { proxy: self.proxy.clone(), ..crawl.settings.surroundings() };
-        let mut window = match crawl.browser.launch(crawl.lab, None, surroundings)? {
+        let surroundings = Surroundings { proxy: self.proxy.clone(), ..crawl.rig.settings.surroundings() };
+        let mut window = match crawl.rig.browser.launch(crawl.rig.lab, None, surroundings)? {
             Ok((window, _)) => Some(window),
             Err(cause) => return Ok(Err(Failure(Status::BrowserCrash, cause))),
         };
         // A defence that never falls silent gets its visits all the same, after a wait.
         let began = Instant::now();
         let mut last_packet = began;
-        while last_packet.elapsed() < QUIET && began.elapsed() < LINGER && !crawl.is_stopping() {
+        while last_packet.elapsed() < QUIET && began.elapsed() < LINGER && !crawl.rig.is_stopping() {
             std::thread::sleep(POLL);
             last_packet = if sniffer.drain()? > 0 { Instant::now() } else { last_packet };
         }
         sniffer.record(pcap)?;
-        let watched = watch::load(crawl, crawl.pages.openings(task), &mut window, attempt, || {
-            Ok(Watched { moved: sniffer.drain()? > 0, expected: false, resting: None })
+        let watched = watch::load(&crawl.rig, crawl.rig.pages.openings(task), &mut window, attempt, || {
+            Ok(Watched { moved: sniffer.drain()? > 0, expected: false, incomplete: false, resting: None })
         })?;
         let sniffed = sniffer.finish(&own_addresses()?)?;
-        attempt::photograph(crawl, window, attempt)?;
+        attempt::photograph(&crawl.rig, window, attempt)?;
         let counted = attempt::count(attempt, &sniffed);
         if watched.is_ok() && sniffed.visit.is_empty() {
             let cause = format!(

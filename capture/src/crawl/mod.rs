@@ -6,28 +6,31 @@ mod lanes;
 mod lateness;
 mod pages;
 mod plan;
+mod rig;
 mod settings;
 mod settling;
+mod sharing;
 mod watch;
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use datasets::{Attempt, Manifest, Recorder, Status, Visit};
 use serde::Serialize;
+use tunnel::Totals;
 
 pub use self::external::External;
 use self::lanes::Lanes;
 pub use self::lateness::Recover;
-use self::pages::Pages;
 use self::plan::{Outcome, Plan, Task};
+use self::rig::Rig;
 pub use self::settings::{CrawlSettings, Link, Web};
+pub use self::sharing::{SharedCrawl, Users};
 use crate::lab::egress;
-use crate::web::Authority;
 use crate::{Browser, Egress, Error, Lab};
 
 /// More than a busy host takes to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
@@ -72,20 +75,17 @@ pub struct Summary {
     pub missed_requests: u64,
     /// What a user should know of its visits.
     pub warnings: Vec<String>,
+    /// What a link that users shared sent in this run: up, then down.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link: Option<[Totals; 2]>,
 }
 
 /// A crawl that is ready to start or resume.
 pub struct Crawl<'a> {
-    lab: &'a Lab,
-    browser: &'a Browser,
-    settings: CrawlSettings,
-    pages: Pages,
-    folder: PathBuf,
-    authority: Arc<Authority>,
+    rig: Rig<'a>,
     /// If the lab's tunnel leads to the real web.
     egress: Option<egress::Program>,
     recover: Option<Box<Recover>>,
-    stopping: Arc<AtomicBool>,
     shared: Mutex<Shared>,
 }
 
@@ -113,8 +113,9 @@ impl<'a> Crawl<'a> {
             (None, true) => Some(egress::find(settings.egress.or(earlier_egress(folder)?))?),
             _ => None,
         };
-        let pages = Pages::new(&settings)?;
-        let manifest = settings.manifest(browser, &pages, egress.as_ref().map(|program| program.egress))?;
+        let rig = Rig::new(lab, browser, settings, folder)?;
+        let Rig { settings, pages, .. } = &rig;
+        let manifest = settings.manifest(browser, pages, egress.as_ref().map(|program| program.egress))?;
         let recorder = Recorder::open(folder, &manifest)?;
         let good = || recorder.attempts().iter().filter(|attempt| attempt.status == Status::Ok);
         let changes_sides = |page: Option<u64>, visit| {
@@ -136,25 +137,14 @@ impl<'a> Crawl<'a> {
                 (None, task.page)
             })
         };
-        let plan = Plan::new(&settings, pages.monitored, is_done);
+        let plan = Plan::new(settings, pages.monitored, is_done);
         remove_partial_files(folder);
         let summary = Summary {
             progress: Progress { planned: plan.remaining(), ..Progress::default() },
             visits: done.len(),
             ..Summary::default()
         };
-        Ok(Self {
-            lab,
-            browser,
-            settings,
-            pages,
-            folder: folder.into(),
-            authority: Arc::new(Authority::new()?),
-            egress,
-            recover: None,
-            stopping: Arc::default(),
-            shared: Mutex::new(Shared { recorder, plan, summary }),
-        })
+        Ok(Self { rig, egress, recover: None, shared: Mutex::new(Shared { recorder, plan, summary }) })
     }
 
     /// Has a late visit made again if the history that `recover` finds in it differs from the tunnel's log.
@@ -164,36 +154,31 @@ impl<'a> Crawl<'a> {
 
     /// Setting this ends the run within moments. The visits under way are dropped, and made again on resuming.
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
-        Arc::clone(&self.stopping)
-    }
-
-    fn is_stopping(&self) -> bool {
-        self.stopping.load(Ordering::Relaxed)
+        Arc::clone(&self.rig.stopping)
     }
 
     /// Makes the visits, calling `notify` at the start and after each attempt.
     pub fn run(self, notify: impl Fn(Progress) + Sync) -> Result<Summary, Error> {
         notify(self.shared().summary.progress);
         let began = Instant::now();
-        let is_strict = self.settings.has_schedule() && self.settings.max_lateness < SLOW_WAKING;
-        let _awake = is_strict.then(|| self.lab.cores.stay_awake());
-        let lanes = match self.settings.lanes {
+        let is_strict = self.rig.settings.has_schedule() && self.rig.settings.max_lateness < SLOW_WAKING;
+        let _awake = is_strict.then(|| self.rig.lab.cores.stay_awake());
+        let lanes = match self.rig.settings.lanes {
             // A tunnel that is not ours would mix the lanes' traffic.
-            _ if self.settings.external.is_some() => Lanes::fixed(1, self.lab.cores),
-            0 => Lanes::for_this_machine(self.lab.cores, is_strict),
-            count => Lanes::fixed(count, self.lab.cores),
+            _ if self.rig.settings.external.is_some() => Lanes::fixed(1, self.rig.lab.cores),
+            0 => Lanes::for_this_machine(self.rig.lab.cores, is_strict),
+            count => Lanes::fixed(count, self.rig.lab.cores),
         };
         std::thread::scope(|scope| {
-            // Only the first failure counts: it stops the other lanes, and Ctrl-C fails what they had started.
-            let work = || {
-                self.run_lane(&lanes, began, &notify).or_else(|error| {
-                    if self.stopping.swap(true, Ordering::Relaxed) { Ok(()) } else { Err(error) }
-                })
-            };
+            let work = || self.rig.stop_on(self.run_lane(&lanes, began, &notify));
             let threads: Vec<_> = (0..lanes.most).map(|_| scope.spawn(work)).collect();
             threads.into_iter().try_for_each(|lane| crate::returned(lane.join()))
         })?;
-        Ok(Summary { interrupted: self.is_stopping(), lanes: lanes.peak(), ..self.shared().summary.clone() })
+        Ok(Summary {
+            interrupted: self.rig.is_stopping(),
+            lanes: lanes.peak(),
+            ..self.shared().summary.clone()
+        })
     }
 
     fn shared(&self) -> MutexGuard<'_, Shared> {
@@ -208,17 +193,18 @@ impl<'a> Crawl<'a> {
     }
 
     fn run_lane(&self, lanes: &Lanes, began: Instant, notify: &impl Fn(Progress)) -> Result<(), Error> {
-        self.lab.cores.work();
+        self.rig.lab.cores.work();
         // Each lane has the lab's web to itself.
         let sites = |task| {
-            self.pages
+            self.rig
+                .pages
                 .tabs(task)
                 .into_iter()
-                .filter(|_| self.settings.is_outside())
-                .map(|page| self.pages.owner(page))
+                .filter(|_| self.rig.settings.is_outside())
+                .map(|page| self.rig.pages.owner(page))
                 .collect()
         };
-        while self.shared().plan.remaining() > 0 && !self.is_stopping() {
+        while self.shared().plan.remaining() > 0 && !self.rig.is_stopping() {
             let task = lanes.enter(|| self.shared().plan.take(began.elapsed(), sites));
             let Some((task, _turn)) = task else {
                 std::thread::sleep(4 * watch::POLL);

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use super::CrawlSettings;
 
 /// Attempts at one visit in one run.
-const MAX_ATTEMPTS: u32 = 3;
+pub(super) const MAX_ATTEMPTS: u32 = 3;
 /// A page that is itself at fault in this many attempts in a row is given up.
 const MAX_PAGE_FAILURES: u32 = 6;
 /// How far down the queue to look for a visit whose site is free.

@@ -9,7 +9,7 @@ use crate::browser::{Facts, Stage};
 
 /// A page is done when it has loaded and sent nothing for this long.
 pub(super) const QUIET: Duration = Duration::from_millis(1500);
-/// A page that keeps talking is closed this long after its load event.
+/// A page that keeps talking is closed this long after its load event, or after it has asked for all that it should.
 pub(super) const LINGER: Duration = Duration::from_secs(30);
 /// A page that has no load event, or that is blank, gets this much silence to do more; or half of the timeout.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -23,6 +23,8 @@ pub(super) struct Watched {
     pub(super) moved: bool,
     /// Whether the lab's web knows of traffic that is still to come.
     pub(super) expected: bool,
+    /// Whether the lab's web knows of objects that the page has yet to ask for.
+    pub(super) incomplete: bool,
     /// Whether the tunnel has come to rest, if it can be asked.
     pub(super) resting: Option<bool>,
 }
@@ -52,7 +54,7 @@ pub(super) struct Settling {
     stages: Vec<Option<Stage>>,
     /// The latest load event of any tab.
     pub(super) load_ms: Option<u64>,
-    first_loaded: Option<Duration>,
+    lingering_since: Option<Duration>,
     last_activity: Duration,
     answers: Answers,
 }
@@ -63,7 +65,7 @@ impl Settling {
             timeout,
             stages: vec![None; tabs],
             load_ms: None,
-            first_loaded: None,
+            lingering_since: None,
             last_activity: Duration::ZERO,
             answers: Answers::Unknown,
         }
@@ -96,7 +98,7 @@ impl Settling {
     }
 
     fn is_overdue(&self, now: Duration) -> bool {
-        self.first_loaded.is_some_and(|loaded| now > loaded + LINGER)
+        self.lingering_since.is_some_and(|loaded| now > loaded + LINGER)
     }
 
     pub(super) fn step(&mut self, now: Duration, link: Watched) -> Step {
@@ -104,14 +106,18 @@ impl Settling {
         if link.moved || link.expected && !is_overdue {
             self.stir(now);
         }
+        // A slow defence can stretch what follows the load event over minutes.
+        if link.moved && link.incomplete && !is_overdue && now < self.timeout {
+            self.lingering_since = self.lingering_since.and(Some(now));
+        }
         let silence = now - self.last_activity;
         let patience = PATIENCE.min(self.timeout / 2).max(2 * QUIET);
         let is_loaded = self.stages.iter().all(|stage| stage.is_some_and(|stage| stage != Stage::Loading));
         let has_stalled = self.stages.iter().all(Option::is_some) && silence >= patience;
         if is_loaded || has_stalled {
-            self.first_loaded.get_or_insert(now);
+            self.lingering_since.get_or_insert(now);
         }
-        if self.first_loaded.is_none() && now > self.timeout {
+        if self.lingering_since.is_none() && now > self.timeout {
             return timeout(format!("not loaded after {} s", self.timeout.as_secs()));
         }
         if !(is_loaded && silence >= QUIET || has_stalled || is_overdue) {
@@ -137,7 +143,7 @@ impl Settling {
     /// The pages are known; what is left is for the link to fall idle.
     fn end(&self, now: Duration, link: Watched) -> Step {
         let is_quiet = now - self.last_activity >= QUIET;
-        let since_load = now - self.first_loaded.unwrap_or(now);
+        let since_load = now - self.lingering_since.unwrap_or(now);
         match link.resting {
             None | Some(true) if is_quiet => Step::Done,
             None if since_load > 2 * LINGER => Step::Done,
@@ -169,11 +175,13 @@ mod tests {
     struct Life {
         stages: &'static [(u64, Stage)],
         talks_until: u64,
+        asks_until: u64,
         facts: fn(u64) -> Option<Facts>,
     }
 
     const LOADS: &[(u64, Stage)] = &[(100, Stage::Loading), (500, Stage::Loaded { ms: 500 })];
-    const PLAIN: Life = Life { stages: LOADS, talks_until: 500, facts: |_| Some(Facts::default()) };
+    const PLAIN: Life =
+        Life { stages: LOADS, talks_until: 500, asks_until: 0, facts: |_| Some(Facts::default()) };
 
     /// The last step, its time, and whether the browser had to be closed.
     fn live(life: &Life) -> (Step, u64, bool) {
@@ -184,8 +192,12 @@ mod tests {
             for (_, stage) in life.stages.iter().filter(|(time, _)| *time == ms) {
                 settling.reached(now, 0, *stage);
             }
-            let link =
-                Watched { moved: ms <= life.talks_until && !is_closed, expected: false, resting: Some(true) };
+            let link = Watched {
+                moved: ms <= life.talks_until && !is_closed,
+                expected: false,
+                incomplete: ms < life.asks_until,
+                resting: Some(true),
+            };
             match settling.step(now, link) {
                 Step::Wait => {}
                 Step::Ask => {
@@ -203,6 +215,8 @@ mod tests {
         assert_eq!(live(&PLAIN), (Step::Done, 2100, false));
         assert_eq!(live(&Life { stages: &[(100, Stage::Loading)], ..PLAIN }), (Step::Done, 10_600, false));
         assert_eq!(live(&Life { talks_until: u64::MAX, ..PLAIN }), (Step::Done, 32_200, true));
+        let slow = Life { talks_until: 70_000, asks_until: 60_000, ..PLAIN };
+        assert_eq!(live(&slow), (Step::Done, 71_600, false));
         let fills_late = |ms| Some(Facts { is_blank: ms < 4000, ..Facts::default() });
         assert_eq!(live(&Life { facts: fills_late, ..PLAIN }), (Step::Done, 10_600, false));
     }

@@ -46,7 +46,10 @@ pub(crate) struct LaneSettings {
 pub(crate) struct Lane {
     pub(crate) client: Namespace,
     pub(crate) gateway_a: Namespace,
+    pub(super) gateway_b: Namespace,
     pub(crate) web: Namespace,
+    /// The tunnel's device in both gateways.
+    pub(super) inside: String,
     pub(crate) resolver: Ipv4Addr,
     /// Up, then down.
     ends: [End; 2],
@@ -57,7 +60,7 @@ pub(crate) struct Lane {
 impl Lane {
     pub(crate) fn build(lab: &Lab, settings: &LaneSettings) -> Result<Self, Error> {
         let new = || Namespace::new(lab);
-        let (client, gateway_a, gateway_b, web) = (new()?, new()?, new()?, new()?);
+        let [client, gateway_a, gateway_b, web] = [new()?, new()?, new()?, new()?];
         // The client's MTU is the tunnel's, so TCP needs no discovery.
         client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
         let Link { megabits_per_second, delay, loss } = settings.link;
@@ -76,7 +79,7 @@ impl Lane {
         let [config_a, config_b] = configs(settings);
         let tunnel_b = gateway_b.run(|| Ok(Tunnel::open(&config_b)?))?;
         let tunnel_a = gateway_a.run(|| Ok(Tunnel::open(&config_a)?))?;
-        let inside = &config_a.device;
+        let inside = config_a.device;
         client.configure(&format!(
             "address add {CLIENT_ADDRESS}/24 dev lan\nlink set lan up\nroute add default via 10.1.0.1"
         ))?;
@@ -103,7 +106,7 @@ impl Lane {
         let ends =
             [End::start(tunnel_a, lab.cores, pin_a), End::start(tunnel_b, lab.cores, Cores::keep_time)];
         let resolver = if egress.is_some() { egress::RESOLVER } else { RESOLVER };
-        let lane = Self { client, gateway_a, web, resolver, ends, wires, _egress: egress };
+        let lane = Self { client, gateway_a, gateway_b, web, inside, resolver, ends, wires, _egress: egress };
         let limit = Instant::now() + CONNECT_LIMIT;
         while !lane.status().iter().all(|status| status.connected) {
             if Instant::now() > limit {

@@ -4,6 +4,7 @@ mod cores;
 pub(crate) mod egress;
 mod lane;
 mod namespace;
+mod seat;
 mod wire;
 
 use std::fs::{self, File};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::os::fd::AsFd;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -59,6 +59,7 @@ pub(super) struct Wire {
 struct Switches {
     losing: AtomicBool,
     stop: AtomicBool,
+    carried: AtomicU64,
 }
 
 impl Wire {
@@ -78,6 +79,11 @@ impl Wire {
             carry(&ends, line, &shared);
         });
         Ok(Self { switches, thread: Some(thread) })
+    }
+
+    /// The packets that it has delivered.
+    pub(super) fn carried(&self) -> u64 {
+        self.switches.carried.load(Ordering::Relaxed)
     }
 
     pub(super) fn start_losing(&self) {
@@ -102,7 +108,7 @@ fn open_end(name: &str) -> Result<SyncDevice, Error> {
 }
 
 /// `ends` are the near one and the far one.
-fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switches) {
+fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop, carried }: &Switches) {
     let spacing = line.bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
     let mut free_at = [Instant::now(); 2];
     let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
@@ -132,6 +138,7 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop }: &Switche
         while let Some(entry) = under_way.first_entry().filter(|entry| entry.key().0 <= Instant::now()) {
             let (to, packet) = entry.remove();
             let _ = ends[to].send(&packet);
+            carried.fetch_add(1, Ordering::Relaxed);
         }
     }
 }

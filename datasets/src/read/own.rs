@@ -15,6 +15,11 @@ pub(super) fn assemble(
     mut members: Vec<Member>,
     options: &ReadOptions,
 ) -> Result<Catalogue, Error> {
+    if manifest.crawl.contains_key("users") {
+        let cause = "is a link shared by users, and has no separate visits; give it to `wfeval deniability --check`, \
+                     or one of its pcaps to `wfeval explain`";
+        return Err(Error::file(root, cause));
+    }
     let log = root.join(attempts::FILE_NAME);
     let text = take_description(&mut members, attempts::FILE_NAME)?;
     let attempts =

@@ -4,6 +4,7 @@ mod atomic;
 mod destination;
 mod folder;
 pub(crate) mod lines;
+mod log;
 mod matrix;
 mod npy;
 mod npz;
@@ -14,7 +15,7 @@ use std::path::Path;
 pub use self::atomic::write_atomically;
 pub use self::destination::Destination;
 pub use self::matrix::MatrixFormat;
-pub use self::recorder::Recorder;
+pub use self::recorder::{Recorder, StreamRecorder};
 use crate::{Dataset, Error};
 
 /// A way to store a whole dataset.

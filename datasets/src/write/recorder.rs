@@ -1,9 +1,8 @@
-use std::fs::{self, File, TryLockError};
-use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::lines;
-use crate::{Attempt, Error, Manifest, Status, Visit, attempts, manifest, text, write_atomically};
+use super::log::Log;
+use crate::{Attempt, Error, Fetch, Manifest, Status, Visit, attempts, stream, text, write_atomically};
 
 /// A dataset that grows one attempt at a time and can be resumed after any interruption.
 ///
@@ -11,45 +10,23 @@ use crate::{Attempt, Error, Manifest, Status, Visit, attempts, manifest, text, w
 #[derive(Debug)]
 pub struct Recorder {
     folder: PathBuf,
-    log: File,
+    log: Log,
     attempts: Vec<Attempt>,
 }
 
 impl Recorder {
     /// Starts a dataset in a new or empty folder, or resumes one that has the same settings.
     pub fn open(folder: &Path, manifest: &Manifest) -> Result<Self, Error> {
-        fs::create_dir_all(folder).map_err(Error::io(folder))?;
-        match Manifest::read(folder)? {
-            Some(stored) => refuse_other_settings(folder, &stored, manifest)?,
-            None if holds_visible_files(folder)? => {
-                let cause = format!("not empty, and has no {}; choose a new folder", manifest::FILE_NAME);
-                return Err(Error::file(folder, cause));
-            }
-            None => manifest.write(folder)?,
-        }
-        let path = folder.join(attempts::FILE_NAME);
-        let io = Error::io(&path);
-        let mut log = File::options().read(true).append(true).create(true).open(&path).map_err(&io)?;
-        log.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => Error::file(folder, "another crawl is writing to this folder"),
-            TryLockError::Error(cause) => io(cause),
-        })?;
-        let mut stored = Vec::new();
-        log.read_to_end(&mut stored).map_err(&io)?;
-        stored.truncate(stored.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1));
+        let (mut log, stored) = Log::open(folder, manifest, attempts::FILE_NAME)?;
         let attempts =
-            if stored.is_empty() { Vec::new() } else { attempts::parse(&path, &text::decode(&stored))? };
+            if stored.is_empty() { Vec::new() } else { attempts::parse(&log.path, &text::decode(&stored))? };
         let header = attempts::header();
         if stored.starts_with(&header) {
-            log.set_len(stored.len() as u64).map_err(&io)?;
+            log.cut_to(stored.len())?;
         } else {
             // Other columns or another dialect: new rows would not line up under the old header.
-            let rows: Vec<u8> = header.into_iter().chain(attempts.iter().flat_map(attempts::row)).collect();
-            write_atomically(&path, &rows)?;
-            log = File::options().append(true).open(&path).map_err(&io)?;
-            log.lock().map_err(&io)?;
+            log.replace(&Vec::from_iter(header.into_iter().chain(attempts.iter().flat_map(attempts::row))))?;
         }
-        drop(io);
         Ok(Self { folder: folder.into(), log, attempts })
     }
 
@@ -63,28 +40,46 @@ impl Recorder {
         if attempt.status == Status::Ok {
             write_atomically(&self.folder.join(attempt.file_name()), lines::format(visit).as_bytes())?;
         }
-        let path = self.folder.join(attempts::FILE_NAME);
-        let whole = self.log.metadata().map_err(Error::io(&path))?.len();
-        if let Err(cause) = self.log.write_all(&attempts::row(&attempt)).and_then(|()| self.log.sync_data()) {
-            // Half a row would spoil the next one.
-            let _ = self.log.set_len(whole);
-            return Err(Error::Io { path, cause });
-        }
+        self.log.append(&attempts::row(&attempt))?;
         self.attempts.push(attempt);
         Ok(())
     }
 }
 
-fn refuse_other_settings(folder: &Path, stored: &Manifest, wanted: &Manifest) -> Result<(), Error> {
-    let differences = stored.differences(wanted);
-    if differences.is_empty() {
-        return Ok(());
-    }
-    let cause = format!("made with other settings ({}); use those, or a new folder", differences.join("; "));
-    Err(Error::file(folder, cause))
+/// The log of a [`Stream`](crate::Stream) as it grows. It can be resumed after any interruption.
+#[derive(Debug)]
+pub struct StreamRecorder {
+    log: Log,
+    fetches: Vec<Fetch>,
 }
 
-fn holds_visible_files(folder: &Path) -> Result<bool, Error> {
-    let mut entries = fs::read_dir(folder).map_err(Error::io(folder))?;
-    Ok(entries.any(|entry| entry.is_ok_and(|entry| !entry.file_name().to_string_lossy().starts_with('.'))))
+impl StreamRecorder {
+    /// Starts a stream in a new or empty folder, or resumes one that has the same settings.
+    pub fn open(folder: &Path, manifest: &Manifest) -> Result<Self, Error> {
+        let (log, stored) = Log::open(folder, manifest, stream::FILE_NAME)?;
+        let fetches =
+            if stored.is_empty() { Vec::new() } else { stream::parse(&log.path, &text::decode(&stored))? };
+        let mut recorder = Self { log, fetches };
+        recorder.tidy()?;
+        Ok(recorder)
+    }
+
+    /// Every row so far, those of earlier runs included.
+    pub fn fetches(&self) -> &[Fetch] {
+        &self.fetches
+    }
+
+    /// Stores a fetch: once before its first packet, so that no traffic is ever unaccounted for, and again at its end.
+    pub fn record(&mut self, fetch: Fetch) -> Result<(), Error> {
+        self.log.append(stream::row(&fetch).as_bytes())?;
+        self.fetches.push(fetch);
+        Ok(())
+    }
+
+    /// Leaves one row for each fetch.
+    pub fn tidy(&mut self) -> Result<(), Error> {
+        self.fetches = stream::latest(std::mem::take(&mut self.fetches));
+        let rows: String = self.fetches.iter().map(stream::row).collect();
+        self.log.replace((stream::header() + &rows).as_bytes())
+    }
 }

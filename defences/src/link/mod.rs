@@ -11,6 +11,10 @@ pub(crate) const MAX_PACKETS: usize = 10_000_000;
 const MAX_HOURS: i64 = 6;
 /// A packet up after this much silence is taken for a request, not for an acknowledgement.
 const PAUSE_NANOS: i64 = 100_000_000;
+const OPENING_EXCHANGES: usize = 3;
+/// On a near link, parallel connections and growing windows pass a delay on less often than once a round trip.
+/// Fitted to live crawls; see `docs/defences.md`.
+const LEAST_ROUND_TRIP_NANOS: i64 = 100_000_000;
 
 /// How recorded packets become the link's.
 #[derive(Clone, Copy)]
@@ -82,18 +86,19 @@ fn requests(visit: &Visit) -> impl Iterator<Item = (Packet, bool)> {
     })
 }
 
-/// The lower quartile of the times from a request to the next packet down; 0 if there is none.
+/// The median time to an answer in a visit's opening exchanges, which nothing else overlaps yet; or the least that counts.
 fn round_trip(visit: &Visit) -> i64 {
-    let (mut asked, mut answers) = (None, Vec::new());
-    for (packet, is_request) in requests(visit) {
-        if is_request {
-            asked = Some(packet.nanos);
-        } else if packet.direction() == Direction::Down {
-            answers.extend(asked.take().map(|asked| packet.nanos - asked));
+    let mut asked = None;
+    let answer = |packet: Packet| match packet.direction() {
+        Direction::Up => {
+            asked.get_or_insert(packet.nanos);
+            None
         }
-    }
+        Direction::Down => asked.take().map(|asked| packet.nanos - asked),
+    };
+    let mut answers: Vec<i64> = visit.packets().filter_map(answer).take(OPENING_EXCHANGES).collect();
     answers.sort_unstable();
-    answers.get(answers.len() / 4).copied().unwrap_or(0)
+    answers.get(answers.len() / 2).copied().unwrap_or(0).max(LEAST_ROUND_TRIP_NANOS)
 }
 
 fn check_time(nanos: i64) -> Result<(), Error> {

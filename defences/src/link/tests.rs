@@ -17,8 +17,8 @@ fn visit(packets: &[(i64, i32)]) -> Visit {
 #[test]
 fn a_response_inherits_its_requests_delay_and_data_in_flight_does_not() {
     // A request, its answer after 50 ms, an acknowledgement, and more data that was already on its way.
-    let mut link =
-        Link::new(&visit(&[(0, 100), (50, -1500), (51, 60), (52, -1500), (105, -1500)]), CARRIAGE).unwrap();
+    let packets = visit(&[(0, 100), (50, -1500), (51, 60), (52, -1500), (105, -1500)]);
+    let mut link = Link::new(&packets, Carriage { round_trip: Some(50 * MS), ..CARRIAGE }).unwrap();
     assert_eq!(link.next_arrival(Direction::Down), None);
     assert!(link.send(Direction::Up, 30 * MS).unwrap());
     assert!(!link.send(Direction::Down, 79 * MS).unwrap());
@@ -28,6 +28,14 @@ fn a_response_inherits_its_requests_delay_and_data_in_flight_does_not() {
     );
     assert!(link.send(Direction::Down, 500 * MS).unwrap() && link.send(Direction::Up, 600 * MS).unwrap());
     assert_eq!(link.next_arrival(Direction::Down), Some((105 + 600 - 51) * MS));
+}
+
+#[test]
+fn the_round_trip_is_that_of_the_opening_and_not_of_later_overlapping_exchanges() {
+    let opening = [(0, 1), (10, 1), (400, -1), (410, 1), (760, -1), (770, 1), (1700, -1)];
+    let overlapping = (0..20).flat_map(|turn| [(2000 + 200 * turn, 1), (2001 + 200 * turn, -1)]);
+    assert_eq!(round_trip(&visit(&Vec::from_iter(opening.into_iter().chain(overlapping)))), 400 * MS);
+    assert_eq!(round_trip(&visit(&[(0, 1), (10, -1)])), LEAST_ROUND_TRIP_NANOS);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! WTF-PAD as its authors' simulator has it. Every delay comes from a gap histogram, dummies set off both ends just as
-//! real packets do, and several dummies can be due at once.
+//! real packets do, and several dummies can be due at once. Spent tokens stay spent from one load to the next.
+
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rand_chacha::ChaCha8Rng;
 use tunnel::{Event, Filling, Waiting};
@@ -21,7 +23,11 @@ enum Cause {
     Received,
 }
 
+/// One end's histograms between loads.
+pub(super) type Tokens = Arc<Mutex<[Histogram; 2]>>;
+
 pub(super) struct Simulated {
+    kept: Tokens,
     /// For each [`Cause`].
     histograms: [Histogram; 2],
     phase: Phase,
@@ -33,13 +39,21 @@ pub(super) struct Simulated {
 }
 
 impl Simulated {
-    pub(super) fn new(histograms: [Histogram; 2]) -> Self {
-        Self { histograms, phase: Phase::Resting, has_padded: false, planned: Vec::new(), unpaid: Vec::new() }
+    pub(super) fn new(kept: Tokens) -> Self {
+        let histograms = *kept.lock().unwrap_or_else(PoisonError::into_inner);
+        Self {
+            kept,
+            histograms,
+            phase: Phase::Burst,
+            has_padded: false,
+            planned: Vec::new(),
+            unpaid: Vec::new(),
+        }
     }
 
     fn send(&mut self, now: i64, is_real: bool, random: &mut ChaCha8Rng) {
         for (cause, drawn) in self.unpaid.drain(..).filter(|&(_, drawn)| drawn < now) {
-            self.histograms[cause as usize].spend(now - drawn);
+            self.histograms[cause as usize].spend_to_the_last(now - drawn);
         }
         self.phase = match self.phase {
             Phase::Resting if is_real => Phase::Burst,
@@ -57,6 +71,12 @@ impl Simulated {
             self.planned.extend(due.filter(is_soonest));
             self.unpaid.push((cause, now));
         }
+    }
+}
+
+impl Drop for Simulated {
+    fn drop(&mut self) {
+        *self.kept.lock().unwrap_or_else(PoisonError::into_inner) = self.histograms;
     }
 }
 

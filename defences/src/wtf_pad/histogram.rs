@@ -21,6 +21,8 @@ pub(super) struct Histogram {
     tokens: [u32; BINS],
     finite: u32,
     infinite: u32,
+    /// How many of the infinite tokens have been spent, which happens only once the others are gone.
+    spent_infinite: u32,
 }
 
 fn bin(nanos: i64) -> usize {
@@ -38,7 +40,8 @@ impl Histogram {
         let mut full = [0; BINS];
         (0..DRAWS).map(normal).filter(|&delay| delay > 0).for_each(|delay| full[bin(delay)] += 1);
         let finite = full.iter().sum();
-        Self { full, tokens: full, finite, infinite: ((f64::from(finite) / odds).ceil() as u32).max(1) }
+        let infinite = ((f64::from(finite) / odds).ceil() as u32).max(1);
+        Self { full, tokens: full, finite, infinite, spent_infinite: 0 }
     }
 
     /// `None` is infinity.
@@ -54,16 +57,37 @@ impl Histogram {
     }
 
     /// Takes a token for the delay that really passed: from its bin, or the nearest lower one, or the lowest.
+    /// The histogram is filled again when it has no finite delay left.
     pub(super) fn spend(&mut self, delay: i64) {
+        self.take(delay);
+        if self.finite == 0 {
+            self.refill();
+        }
+    }
+
+    /// The same, but it is filled only when the infinite tokens have gone too.
+    pub(super) fn spend_to_the_last(&mut self, delay: i64) {
+        if self.finite > 0 {
+            self.take(delay);
+        } else if self.spent_infinite + 1 < self.infinite {
+            self.spent_infinite += 1;
+        } else {
+            self.refill();
+        }
+    }
+
+    fn take(&mut self, delay: i64) {
         let own = bin(delay);
         let is_filled = |bin: &usize| self.tokens[*bin] > 0;
         let bin = (0..=own).rev().chain(own..BINS).find(is_filled).expect("a delay has just been drawn");
         self.tokens[bin] -= 1;
         self.finite -= 1;
-        if self.finite == 0 {
-            self.tokens = self.full;
-            self.finite = self.full.iter().sum();
-        }
+    }
+
+    fn refill(&mut self) {
+        self.tokens = self.full;
+        self.finite = self.full.iter().sum();
+        self.spent_infinite = 0;
     }
 }
 
@@ -87,8 +111,8 @@ mod tests {
     #[test]
     fn tokens_come_from_below_first_and_an_empty_histogram_refills() {
         let mut full = [0; BINS];
-        (full[3], full[20], full[29]) = (1, 1, 1);
-        let mut histogram = Histogram { full, tokens: full, finite: 3, infinite: 1 };
+        [3, 20, 29].into_iter().for_each(|bin| full[bin] = 1);
+        let mut histogram = Histogram { full, tokens: full, finite: 3, infinite: 1, spent_infinite: 0 };
         let mut spend = |delay| {
             histogram.spend(delay);
             [3, 20, 29].map(|bin| histogram.tokens[bin])

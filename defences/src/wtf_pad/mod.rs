@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use tunnel::{Event, Filling, Waiting};
 
-use self::authors::Simulated;
+use self::authors::{Simulated, Tokens};
 use self::histogram::{Fit, Histogram};
 use crate::defence::Model;
 use crate::pacing::{Begin, Course};
@@ -86,14 +86,18 @@ impl Model for WtfPad {
         Ok(())
     }
 
+    fn remembers_loads(&self) -> bool {
+        self.authors
+    }
+
     fn pacing(&self, seed: u64) -> Option<Begin> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(u64::MAX);
         if self.authors {
             let ends = self.fits().map(|[.., (_, sent), (_, received)]| {
-                [sent, received].map(|fit| Histogram::new(fit, fit[0] - 1.0, &mut random))
+                Tokens::new([sent, received].map(|fit| Histogram::new(fit, fit[0] - 1.0, &mut random)).into())
             });
-            return Some(Arc::new(move |way, _, _| Box::new(Simulated::new(ends[way as usize]))));
+            return Some(Arc::new(move |way, _, _| Box::new(Simulated::new(ends[way as usize].clone()))));
         }
         let ends = self.fits().map(|[(_, sent), (_, received), (_, gap), _]| {
             [(sent, sent[0]), (received, received[0]), (gap, gap[0] - 1.0)]

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use datasets::{Direction, Histories, History};
 use packing::Analysis;
 
@@ -37,20 +39,23 @@ fn examples(histories: &Histories) -> Vec<&History> {
     (0..wanted).map(|index| visits[index * (visits.len() - 1) / (wanted - 1).max(1)]).collect()
 }
 
+/// The traces that run in a `span` of milliseconds, against the seconds since it began.
+pub(crate) fn running(way: Direction, starts: &[u64], trace_ms: u64, span: Range<u64>) -> Series {
+    let changes = starts.iter().flat_map(|&start| [start, start.saturating_add(trace_ms)]);
+    let mut moments: Vec<u64> = changes.map(|at| at.max(span.start)).filter(|&at| at < span.end).collect();
+    moments.sort_unstable();
+    let begun = |by: u64| starts.partition_point(|&start| start <= by);
+    let active = |at: u64| begun(at) - at.checked_sub(trace_ms).map_or(0, begun);
+    let steps = moments.into_iter().map(|at| ((at - span.start) as f64 / 1e3, active(at) as f64));
+    Series::new(way.name(), Mark::Steps, [(0.0, 0.0)].into_iter().chain(steps))
+}
+
 fn example(history: &History, trace_ms: u64) -> Figure {
     let origin = history.starts_ms.iter().flatten().min().copied().unwrap_or(0);
-    let series = |direction: Direction| {
-        let starts = &history.starts_ms[direction as usize];
-        let mut moments: Vec<u64> =
-            starts.iter().flat_map(|&start| [start, start.saturating_add(trace_ms)]).collect();
-        moments.sort_unstable();
-        let begun = |by: u64| starts.partition_point(|&start| start <= by);
-        let active = |at: u64| begun(at) - at.checked_sub(trace_ms).map_or(0, begun);
-        let steps = moments.into_iter().map(|at| ((at - origin) as f64 / 1e3, active(at) as f64));
-        Series::new(direction.name(), Mark::Steps, [(0.0, 0.0)].into_iter().chain(steps))
-    };
+    let series = |way: Direction| running(way, &history.starts_ms[way as usize], trace_ms, origin..u64::MAX);
     let [up, down] = history.starts_ms.each_ref().map(|starts| count(starts.len(), "trace"));
-    let (x, y) = (Axis::new("Time (s)", Scale::Linear), Axis::new("Traces running", Scale::Whole));
+    let x = Axis::new("Time (s)", Scale::Linear);
+    let y = Axis::new("Traces running", Scale::Whole);
     Figure {
         title: format!("{}, visit {}", history.page, history.visit),
         caption: format!("{up} up, {down} down."),

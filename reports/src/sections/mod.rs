@@ -1,6 +1,7 @@
 //! Each part of a report, worded from results.
 
 pub(crate) mod accuracy;
+pub(crate) mod calibration;
 pub(crate) mod deniability;
 pub(crate) mod glimpses;
 pub(crate) mod histories;

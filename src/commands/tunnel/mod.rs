@@ -26,7 +26,7 @@ pub(crate) enum Tunnel {
     Guard(guard::GuardCommand),
     #[cfg(feature = "live")]
     Up(up::Up),
-    Simulate(simulate::Simulate),
+    Simulate(Box<simulate::Simulate>),
     #[cfg(feature = "live")]
     Measure(measure::Measure),
 }

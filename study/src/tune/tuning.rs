@@ -94,6 +94,9 @@ impl<P: Tunable> Tuning<P> {
         if !verdict.limits.iter().any(|limit| limit == REPLAYED) {
             verdict.limits.insert(0, REPLAYED.into());
         }
+        let warning = crate::replay_warning(self.paper.parameters.defence().name());
+        let unsaid = warning.filter(|warning| !verdict.limits.contains(warning));
+        verdict.limits.splice(..0, unsaid);
         verdict
     }
 

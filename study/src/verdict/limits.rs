@@ -50,9 +50,18 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
             .then_some("The pages are synthetic: generated sites, served in a lab. Real sites will differ."),
     ];
     let leaks = sources.iter().filter_map(|data| data.lateness.as_ref()?.limit());
+    let replayed =
+        sources.iter().flat_map(|data| &data.manifest).filter(|made| made.origin == Origin::Replayed);
+    let replays = replayed.filter_map(|made| super::replay_warning(made.defence.as_deref()?));
     let recordings = sources.iter().filter_map(|data| recording_limit(data));
     let weights = sources.iter().flat_map(|data| &data.weights).flat_map(Weights::limits);
-    distinct(leaks.chain(limits.into_iter().flatten().map(String::from)).chain(recordings).chain(weights))
+    distinct(
+        leaks
+            .chain(replays)
+            .chain(limits.into_iter().flatten().map(String::from))
+            .chain(recordings)
+            .chain(weights),
+    )
 }
 
 fn recording_limit(data: &Provenance) -> Option<String> {

@@ -4,6 +4,7 @@
 mod doubts;
 mod limits;
 mod pages;
+mod replays;
 #[cfg(test)]
 mod tests;
 mod wording;
@@ -12,6 +13,7 @@ use attacks::{AtVisits, EarlyGuess, Tally};
 use serde::{Deserialize, Serialize};
 
 pub use self::limits::{REPLAYED, neural_caveat, origin_limits};
+pub use self::replays::replay_warning;
 use crate::statistics::binomial_tail;
 use crate::words::percent;
 use crate::{Cell, Outcome, Provenance};

@@ -42,6 +42,15 @@ pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
     reading.one(visit)
 }
 
+/// When the first packet in the `head` of a capture was seen, in nanoseconds since 1970.
+pub(crate) fn first_time(head: &[u8]) -> Result<Option<i64>, String> {
+    if !head.is_empty() && !container::is_capture(head) {
+        return Err("is not a pcap or pcapng file".into());
+    }
+    let frames = container::frames(head, &mut Default::default())?;
+    Ok(frames.iter().map(|frame| frame.nanos).min())
+}
+
 /// The client's packets. One over `full_bytes` has been merged with others.
 fn visit_of(mut packets: Vec<IpPacket>, full_bytes: i32, reading: &mut Reading) -> Result<Visit, String> {
     let options = reading.options;

@@ -1,22 +1,17 @@
-use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+mod running;
+
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use capture::{Browser, CrawlSettings, Egress, External, Lab, Progress, Summary, Web};
+use anyhow::Result;
+use capture::{CrawlSettings, Egress, External, SharedCrawl, Users, Web};
 use clap::{ValueEnum, value_parser};
-use indicatif::{HumanDuration, ProgressBar};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use study::words::{count, percent};
 
+use self::running::{complete, follow};
+pub(super) use self::running::{crawl, describe, restore_signals};
 use crate::console::Console;
 use crate::options::{LabOptions, Named, Shaping, number_within};
 use crate::wrong_call;
-
-/// The seconds between lines of progress in a log, where there is no bar.
-const LOG_EVERY: u64 = 120;
 
 #[derive(Clone)]
 enum Tunnel {
@@ -48,6 +43,7 @@ enum WayOut {
     after_help = "Run the same command again to resume.\n\nExamples:\n  wfeval crawl --out crawl/ --pages 20 --visits 10\n  \
                         wfeval crawl --out front/ --tunnel front:dummies_down=2500 --visits 10\n  \
                         wfeval crawl --out recorded/ --web recordings/ --visits 10\n  \
+                        wfeval crawl --out stream/ --users 4 --fetches-per-minute 2 --pages 20 --visits 5\n  \
                         wfeval crawl --out real/ --web internet --sites tranco.csv --pages 100"
 )]
 pub(crate) struct Crawl {
@@ -109,11 +105,26 @@ pub(crate) struct Crawl {
     #[command(flatten)]
     lab: LabOptions,
     #[command(flatten)]
+    sharing: SharingOptions,
+    #[command(flatten)]
     link: LinkOptions,
     #[command(flatten)]
     external: ExternalOptions,
     #[command(flatten)]
     shaping: Shaping,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A shared link")]
+struct SharingOptions {
+    /// Have so many share one tunnel under one capture, and make --pages times --visits fetches at random.
+    /// Each of --lanes is then such a tunnel
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=10_000),
+        conflicts_with_all = ["unmonitored", "shard", "tabs", "interface", "max_lateness"])]
+    users: Option<u64>,
+    /// Of each user
+    #[arg(long, default_value_t = 2.0, value_name = "RATE", requires = "users", value_parser = number_within(0.001, 600.0))]
+    fetches_per_minute: f64,
 }
 
 #[derive(clap::Args)]
@@ -175,15 +186,21 @@ impl Crawl {
                 "as root, Chromium has no sandbox; the real web is safer crawled as an ordinary user".into(),
             ]);
         }
-        let summary = crawl(
-            console,
-            &lab,
-            &browser,
-            settings,
-            &self.out,
-            &console.progress_bar().with_prefix("crawl"),
-        )?;
-        console.print(&summary, &describe(&self.out, &summary))?;
+        let bar = console.progress_bar().with_prefix("crawl");
+        let summary = match self.sharing.users {
+            Some(count) => {
+                let users = Users { count, fetches_per_minute: self.sharing.fetches_per_minute };
+                let crawl = SharedCrawl::open(&lab, &browser, settings, users, &self.out)?;
+                follow(console, &self.out, &bar, crawl.stop_flag(), |notify| crawl.run(notify))?
+            }
+            None => crawl(console, &lab, &browser, settings, &self.out, &bar)?,
+        };
+        let mut result = serde_json::to_value(&summary)?;
+        if let Some([_, down]) = summary.link {
+            result["dummy_fraction"] = down.dummy_fraction().into();
+            result["mean_delay_ms"] = down.mean_delay_ms().into();
+        }
+        console.print(&result, &describe(&self.out, &summary))?;
         complete(&summary)
     }
 
@@ -268,87 +285,4 @@ impl Crawl {
         }
         Ok(web)
     }
-}
-
-pub(super) fn crawl(
-    console: &Console,
-    lab: &Lab,
-    browser: &Browser,
-    settings: CrawlSettings,
-    folder: &Path,
-    bar: &ProgressBar,
-) -> Result<Summary> {
-    let shape = settings.shaping.as_ref().map(study::trace_shape);
-    let mut crawl = capture::Crawl::open(lab, browser, settings, folder)?;
-    if let Some(shape) = shape {
-        crawl = crawl.recovering_with(Box::new(move |visit| shape.recover(visit).starts_ms));
-    }
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, crawl.stop_flag())?;
-    }
-    let logged = AtomicU64::new(0);
-    let summary = crawl.run(|Progress { planned, good, retried, given_up, seconds, .. }| {
-        let done = good + given_up;
-        let period = seconds as u64 / LOG_EVERY;
-        bar.set_length(planned as u64);
-        bar.set_position(done as u64);
-        bar.set_message(format!("({retried} retried)"));
-        if !std::io::stderr().is_terminal()
-            && done > 0
-            && logged.fetch_max(period, Ordering::Relaxed) < period
-        {
-            let left =
-                HumanDuration(Duration::from_secs_f64(seconds * (planned - done) as f64 / done as f64));
-            console.note(format!(
-                "{}: {done} of {planned} visits, {retried} retried, about {left} left",
-                folder.display()
-            ));
-        }
-    });
-
-    bar.finish_and_clear();
-    let summary = summary?;
-    console.warn(&summary.warnings);
-    Ok(summary)
-}
-
-/// Lets signals end the process again, once every crawl is over.
-pub(super) fn restore_signals() -> Result<()> {
-    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
-        Ok(signal_hook::flag::register_conditional_default(signal, Arc::new(true.into())).map(drop)?)
-    })
-}
-
-pub(super) fn describe(folder: &Path, summary: &Summary) -> Vec<String> {
-    let Progress { good, retried, given_up, seconds, .. } = summary.progress;
-    let mut lines = vec![format!(
-        "{} holds {} good visits: {good} new, {retried} attempts retried, {given_up} visits given up",
-        folder.display(),
-        summary.visits
-    )];
-    lines.extend((good > 0).then(|| {
-        format!(
-            "That took {seconds:.0} s in up to {}: {:.0} good visits an hour",
-            count(summary.lanes, "lane"),
-            good as f64 * 3600.0 / seconds
-        )
-    }));
-    lines.extend((summary.missed_requests > 0).then(|| {
-        let share = percent(summary.missed_requests as f64 / summary.requests as f64);
-        format!("The lab's web had no answer to {share} of {}", count(summary.requests as usize, "request"))
-    }));
-    lines
-        .extend(summary.failures.iter().map(|(status, count)| format!("Failed attempts, {status}: {count}")));
-    lines.extend(summary.pages_given_up.iter().map(|(page, cause)| format!("Gave up {page}: {cause}")));
-    lines
-}
-
-fn complete(summary: &Summary) -> Result<()> {
-    ensure!(!summary.interrupted, "interrupted; the same command resumes");
-    let failed = summary.progress.given_up;
-    ensure!(
-        failed == 0,
-        "{failed} visits were given up; visits.csv says why, and running again retries them"
-    );
-    Ok(())
 }

@@ -1,0 +1,45 @@
+//! How far each defence's replay is known to be from the live defence. `docs/defences.md` has the measurement.
+
+use defences::Defence;
+
+/// Beyond any of these a replay gets a warning.
+const TOLERATED: Gap = Gap { bytes: 0.15, load_time: 0.25, accuracy: 0.1 };
+
+/// A replay less the live crawl: as shares of its bytes and load time, and as a difference in the best accuracy.
+#[derive(Clone, Copy)]
+struct Gap {
+    bytes: f64,
+    load_time: f64,
+    accuracy: f64,
+}
+
+const MEASURED: [(&str, Gap); 5] = [
+    ("front", Gap { bytes: -0.002, load_time: -0.013, accuracy: 0.0 }),
+    ("tamaraw", Gap { bytes: -0.537, load_time: -0.382, accuracy: -0.157 }),
+    ("regulator", Gap { bytes: -0.151, load_time: -0.185, accuracy: -0.138 }),
+    ("maybenot", Gap { bytes: -0.059, load_time: 0.04, accuracy: 0.0 }),
+    ("seculink", Gap { bytes: -0.027, load_time: 0.044, accuracy: -0.055 }),
+];
+
+/// A warning if the replay of the defence called `name` is known to be off, or has never been set beside a live crawl.
+pub fn replay_warning(name: &str) -> Option<String> {
+    let title = Defence::named(name)?.title();
+    let Some((_, gap)) = MEASURED.iter().find(|(measured, _)| *measured == name) else {
+        return Some(format!("The replay of {title} has not been checked against a live crawl."));
+    };
+    let is_off = gap.bytes.abs() > TOLERATED.bytes
+        || gap.load_time.abs() > TOLERATED.load_time
+        || gap.accuracy.abs() > TOLERATED.accuracy;
+    let amount = |value: f64, unit: &str, [under, over]: [&str; 2]| {
+        format!("{:.0}\u{a0}{unit} {}", value.abs() * 100.0, if value < 0.0 { under } else { over })
+    };
+    is_off.then(|| {
+        format!(
+            "The replay of {title} is known to be off. Beside a live crawl of 30 pages at its default settings, it sent {} bytes, \
+             its loads were {}, and the best attack's accuracy was {}. Check it with `crawl --tunnel {name}`.",
+            amount(gap.bytes, "%", ["fewer", "more"]),
+            amount(gap.load_time, "%", ["shorter", "longer"]),
+            amount(gap.accuracy, "points", ["lower", "higher"])
+        )
+    })
+}
