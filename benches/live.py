@@ -40,7 +40,7 @@ def crawl(folder: Path, tunnel: str) -> Path:
     return out
 
 
-def figures(row: Any) -> str:
+def figures(row: dict[str, Any]) -> str:
     cost = row["overhead"]
     low, high = row["verdict"]["interval"]
     accuracy = f"{row['verdict']['accuracy']:.1%} ({low:.1%} to {high:.1%})"

@@ -249,6 +249,14 @@ fn an_openssh_proxy_is_an_external_tunnel() {
             failure(folder.path(), &format!("{line} --filter udp --out missed"), 1)
                 .contains("did not go through the tunnel")
         );
+        // A page's merged packets may fit even the smallest buffer. These bursts do not, and leave room for silence.
+        std::thread::spawn(|| {
+            let socket = UdpSocket::bind("0.0.0.0:0").unwrap();
+            loop {
+                (0..2000).for_each(|_| drop(socket.send_to(&[0], "192.0.2.2:9")));
+                std::thread::sleep(std::time::Duration::from_millis(2500));
+            }
+        });
         let message = failure(
             folder.path(),
             &format!("{line} --filter ip --capture-buffer 4 --pages 1 --out small"),

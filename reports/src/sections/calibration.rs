@@ -32,7 +32,7 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
         if let Some(calibration) = &subject.calibration {
             let mut rows = calibration_table(calibration);
             let caption = "Against the log of a live, shared link. A model holds if, on 100 periods or more, it is off by at \
-                           most 10 points and leaves under 5\u{a0}% unexplained";
+                           most 10 points, has no bin that is clearly further off, and leaves under 5\u{a0}% unexplained";
             blocks.push(Block::Table(Table { caption: caption.into(), header: rows.remove(0), rows }));
             let by_model = calibration.models.chunk_by(|a, b| a.model == b.model);
             blocks.push(Block::Figures(by_model.filter_map(diagram).collect()));

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use attacks::Tally;
 use datasets::{Fetch, Histories, ReadOptions, Stream};
 use packing::{Model, Settings, View};
 use serde::Serialize;
@@ -48,22 +49,25 @@ impl Trial {
         format!("{}, {}", self.model, self.view.name())
     }
 
-    /// Whether it answers nearly always, and its probabilities are near the truth.
+    /// Whether it answers nearly always, and its probabilities are near the truth, on average and in every bin.
     pub fn is_trusted(&self) -> bool {
         self.periods >= ENOUGH_STRETCHES
             && self.unexplained < TRUSTED_UNEXPLAINED
             && self.reliability.error.is_some_and(|error| error <= TRUSTED_ERROR)
+            && self.reliability.worst_bin(TRUSTED_ERROR).is_none()
     }
 
     fn describe(&self) -> String {
-        match self.reliability.error {
-            Some(error) => format!(
-                "is off by {:.1} points, and leaves {} unexplained",
-                error * 100.0,
-                percent(self.unexplained)
-            ),
-            None => "explains none".into(),
-        }
+        let Some(error) = self.reliability.error else { return "explains none".into() };
+        let worst = self.reliability.worst_bin(TRUSTED_ERROR).map_or(String::new(), |bin| {
+            let Tally { hits, trials } = bin.fetched;
+            format!(" (but of {trials} pages given about {}, {hits} were fetched)", percent(bin.given))
+        });
+        format!(
+            "is off by {:.1} points{worst}, and leaves {} unexplained",
+            error * 100.0,
+            percent(self.unexplained)
+        )
     }
 }
 

@@ -21,7 +21,8 @@ use crate::Error;
 
 /// The limit of every probability that the learned model gives.
 pub const LEARNED_LIMIT: &str = "The learned model knows only the recorded pages, and has an answer even for a page that it has \
-                                 never seen. Its probabilities are what one eavesdropper can justify; a stronger one may be surer.";
+                                 never seen. Its probabilities are one eavesdropper's, and a stronger one may be surer. On a live link, those over \
+                                 70\u{a0}% came true only a quarter of the time.";
 
 const TREES: usize = 200;
 /// The fetches of each page in the mixture that the forest learns from, and the most in all.

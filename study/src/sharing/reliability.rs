@@ -33,6 +33,15 @@ pub struct Reliability {
 }
 
 impl Reliability {
+    /// The bin that is furthest from the truth, of those whose whole 95 % interval is over `tolerance` away.
+    pub fn worst_bin(&self, tolerance: f64) -> Option<&Bin> {
+        let miss = |bin: &Bin| {
+            let [low, high] = bin.fetched.interval();
+            (low - bin.given).max(bin.given - high)
+        };
+        self.bins.iter().filter(|bin| miss(bin) > tolerance).max_by(|a, b| miss(a).total_cmp(&miss(b)))
+    }
+
     pub(super) fn of(forecasts: &[Forecast]) -> Self {
         let mut sums = [(0.0, Tally::default()); EDGES.len()];
         for &(given, is_fetched) in forecasts {
@@ -117,6 +126,8 @@ mod tests {
         let low = (0..1000).map(|page| (0.002, page < 2));
         let reliability = Reliability::of(&Vec::from_iter(high.chain(low)));
         assert!((reliability.error.unwrap() - 0.6 * 8.0 / 10.0).abs() < 1e-9);
+        assert_eq!(reliability.worst_bin(0.1).unwrap().fetched, Tally { hits: 2, trials: 10 });
+        assert!(reliability.worst_bin(0.4).is_none());
         assert!((reliability.given_to_fetched.unwrap() - 0.401).abs() < 1e-9);
     }
 
