@@ -30,7 +30,7 @@ fn more_users_mean_fewer_dummies_and_a_less_precise_eavesdropper() {
     write_pages(folder.path());
     let line =
         format!("tunnel simulate --dataset plain --fetches-per-minute 4 --seconds 900 {TRACES} --rule lean");
-    let result = json(folder.path(), &format!("{line} --users 1,40 --watch --out shared"));
+    let result = json(folder.path(), &format!("{line} --users 1,40 --watch --out users"));
     let [one, many] = [0, 1].map(|index| &result["crowds"][index]);
     assert!(number(&many["dummy_fraction"]) < number(&one["dummy_fraction"]), "{result}");
     assert_eq!(result["dummy_fraction"], many["dummy_fraction"]);
@@ -43,7 +43,7 @@ fn more_users_mean_fewer_dummies_and_a_less_precise_eavesdropper() {
     };
     assert!(gain(one) > 0.4 && gain(many) < gain(one) - 0.2, "{} {}", gain(one), gain(many));
     assert!(
-        fs::read_to_string(folder.path().join("shared/report.html"))
+        fs::read_to_string(folder.path().join("users/report.html"))
             .unwrap()
             .contains("Looking for a monitored page")
     );

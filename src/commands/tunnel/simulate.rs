@@ -22,7 +22,7 @@ const MAX_PACKETS: f64 = 2e9;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  wfeval tunnel simulate --rate 2800 --seconds 300\n  \
                         wfeval tunnel simulate --out performance/\n  \
-                        wfeval tunnel simulate --dataset plain/ --users 1,8,32 --seconds 3600 --watch --out shared/")]
+                        wfeval tunnel simulate --dataset plain/ --users 1,8,32 --seconds 3600 --watch --out users/")]
 pub(crate) struct Simulate {
     /// Packets a second
     #[arg(long, default_value_t = 2800.0, value_name = "PACKETS_PER_S", value_parser = number_within(0.001, 1e6))]
