@@ -6,9 +6,8 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use crate::dataset::natural_order;
-use crate::decimal::parse_whole;
 use crate::error::quoted;
-use crate::table::{Table, find_header, shield, unshield};
+use crate::table::{Table, find_header, natural, shield, unshield};
 use crate::{Direction, Error, text};
 
 const COLUMNS: [&str; 4] = ["page", "visit", "direction", "starts_ms"];
@@ -121,10 +120,6 @@ impl Histories {
 }
 
 fn parse_row(page: &str, visit: &str, way: &str, starts: &str) -> Result<(u64, Direction, Vec<u64>), String> {
-    let natural = |what: &str, text: &str| {
-        let value = parse_whole(text).and_then(|value| u64::try_from(value).map_err(|_| "is negative"));
-        value.map_err(|cause| format!("the {what} {} {cause}", quoted(text)))
-    };
     if page.is_empty() {
         return Err("the page is empty".into());
     }

@@ -8,9 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::value::StrDeserializer;
 
-use crate::decimal::parse_whole;
-use crate::error::quoted;
-use crate::table::{Table, csv_line, unshield};
+use crate::table::{Table, csv_line, natural, unshield};
 use crate::{Dataset, Error, Manifest, ReadOptions, Status, Visit, formats, text};
 
 pub(crate) const FILE_NAME: &str = "fetches.csv";
@@ -122,10 +120,6 @@ pub(crate) fn parse(path: &Path, text: &str) -> Result<Vec<Fetch>, Error> {
 fn parse_row(
     [capture, fetch, user, page, start, end, status, load, detail]: [&str; COLUMNS.len()],
 ) -> Result<Fetch, String> {
-    let natural = |what: &str, text: &str| {
-        let value = parse_whole(text).and_then(|value| u64::try_from(value).map_err(|_| "is negative"));
-        value.map_err(|cause| format!("the {what} {} {cause}", quoted(text)))
-    };
     if page.is_empty() {
         return Err("the page is empty".into());
     }

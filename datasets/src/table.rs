@@ -6,6 +6,8 @@ use std::path::Path;
 use csv::StringRecord;
 
 use crate::Error;
+use crate::decimal::parse_whole;
+use crate::error::quoted;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// Title rows tolerated above the header.
@@ -85,6 +87,12 @@ pub(crate) fn find_header(text: &str, required: &[&str]) -> Option<(usize, usize
         start += line.len();
     }
     None
+}
+
+/// A field as a whole number that is not negative; or why it is none, with `what` as its name.
+pub(crate) fn natural(what: &str, text: &str) -> Result<u64, String> {
+    let value = parse_whole(text).and_then(|value| u64::try_from(value).map_err(|_| "is negative"));
+    value.map_err(|cause| format!("the {what} {} {cause}", quoted(text)))
 }
 
 fn looks_like_formula(text: &str) -> bool {

@@ -12,6 +12,7 @@ use tunnel::Pacing;
 use crate::defence::{self, Model};
 use crate::link::{Carriage, Link};
 use crate::pacing::Loads;
+use crate::seculink::SLOT_NANOS;
 use crate::source::{self, Source};
 use crate::{Defence, Error, nanos, within};
 
@@ -34,8 +35,6 @@ const COMMON: [&str; 3] = ["packet_bytes", "round_trip", "causal"];
 const PACED: [&str; 2] = ["idle", "bottleneck"];
 /// Longer than the pauses within most loads, and than RegulaTor holds a packet back.
 const LIVE_IDLE_SECONDS: f64 = 2.0;
-/// Every datagram of the live tunnel leaves in a slot of this length.
-const SLOT_NANOS: i64 = 1_000_000;
 
 /// A defence with checked settings.
 pub struct Replay {

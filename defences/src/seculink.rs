@@ -10,6 +10,7 @@ use crate::defence::{Model, Sender};
 use crate::link::{Link, opposite};
 use crate::source::Source;
 
+/// Every datagram of the live tunnel leaves in a slot of this length.
 pub(crate) const SLOT_NANOS: i64 = 1_000_000;
 /// Later than any visit may last, and yet safe to add to.
 const NEVER: i64 = i64::MAX / 4;
