@@ -2,13 +2,13 @@
 //!
 //! A busy period is cut into moments. A random forest says which page, if any, began at each, and the moments of a
 //! stretch add up to a score for each page. Scores become probabilities by how often they came true in a second
-//! mixture, of visits that the forest never saw.
+//! mixture, of visits that the forest never saw. Three forests take turns at that, and their probabilities are averaged.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use datasets::{Dataset, Histories};
 use defences::SharedLink;
-use rand::SeedableRng;
+use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 use tunnel::Parameters;
@@ -16,6 +16,7 @@ use tunnel::Parameters;
 use super::Probabilities;
 use super::mixture::{self, Mixture, Source};
 use super::reliability::{Forecast, Mending};
+use super::spotter::Spotter;
 use super::stretch::{self, Period, Stretch};
 use crate::Error;
 
@@ -24,14 +25,15 @@ pub const LEARNED_LIMIT: &str = "The learned model knows only the recorded pages
                                  never seen. Its probabilities are one eavesdropper's, and a stronger one may be surer. On a live link, those over \
                                  70\u{a0}% came true only a quarter of the time.";
 
-const TREES: usize = 200;
-/// The fetches of each page in the mixture that the forest learns from, and the most in all.
-const FETCHES_A_PAGE: f64 = 100.0;
-const MOST_FETCHES: f64 = 10_000.0;
-/// A moment is a quarter of a trace, or as short as makes two fetches in one rare.
-const FETCHES_A_MOMENT: f64 = 0.3;
-/// Of every three visits of a page, the forest learns from two.
-const TURNS: [usize; 3] = [0, 1, 0];
+/// The fetches of each page in the mixture that a forest learns from, and the most in all.
+const FETCHES_A_PAGE: f64 = 60.0;
+const MOST_FETCHES: f64 = 6000.0;
+/// Each forest learns from all of a page's visits but one in this many.
+const FOLDS: usize = 3;
+/// The mixture of the others is this much shorter, so that few of them are used twice.
+const HELD_OUT_LENGTH: f64 = 1.0 / 3.0;
+/// In traces: how far a start may move before a forest learns from it.
+const BLUR: f64 = 1.0 / 200.0;
 
 /// What the learned model rests on.
 pub struct Learner<'a> {
@@ -92,74 +94,6 @@ impl<'a> Labelled<'a> {
     }
 }
 
-/// Learns at which moments the `pages` began. Others are only cover.
-pub(super) struct Spotter<'a> {
-    pages: &'a [&'a str],
-    trace_ms: u64,
-    moment_ms: u64,
-    /// Each moment's features and its page, counted from 1; 0 for none.
-    rows: Vec<(Vec<f32>, usize)>,
-}
-
-impl<'a> Spotter<'a> {
-    /// `per_minute` counts the fetches of the `pages`.
-    pub(super) fn new(pages: &'a [&'a str], trace_ms: u64, per_minute: f64) -> Self {
-        let moment_ms = (trace_ms / 4).min((FETCHES_A_MOMENT * 60_000.0 / per_minute) as u64).max(1);
-        Self { pages, trace_ms, moment_ms, rows: Vec::new() }
-    }
-
-    fn class(&self, page: &str) -> Option<usize> {
-        self.pages.iter().position(|&own| own == page).map(|index| index + 1)
-    }
-
-    pub(super) fn study(&mut self, mixture: &Mixture) {
-        for period in &mixture.periods {
-            let mut classes = vec![0; ((period.until_ms - period.from_ms) / self.moment_ms + 1) as usize];
-            for (page, at) in stretch::arrivals(period, &mixture.fetches).into_iter().rev() {
-                let class = &mut classes[((at - period.from_ms) / self.moment_ms) as usize];
-                *class = self.class(page).unwrap_or(*class);
-            }
-            let moments = (0..).step_by(self.moment_ms as usize);
-            let rows = moments.map(|now| features::moment::extract(&period.starts_ms, self.trace_ms, now));
-            self.rows.extend(Vec::from_iter(rows.zip(classes)));
-        }
-    }
-
-    /// For each stretch of each of the `asked`, each page's score. One forest answers them all.
-    pub(super) fn scores(&self, asked: &[(&[Period], &[Stretch])], seed: u64) -> Vec<Vec<Vec<f64>>> {
-        let moments = |periods: &[Period], stretch: &Stretch| {
-            let [from, until] =
-                [stretch.from_ms, stretch.until_ms].map(|at| at - periods[stretch.period].from_ms);
-            (from.next_multiple_of(self.moment_ms)..until).step_by(self.moment_ms as usize)
-        };
-        let mut rows = Vec::new();
-        for (periods, stretches) in asked {
-            for stretch in *stretches {
-                let starts_ms = &periods[stretch.period].starts_ms;
-                rows.extend(
-                    moments(periods, stretch)
-                        .map(|now| features::moment::extract(starts_ms, self.trace_ms, now)),
-                );
-            }
-        }
-        let mut votes = attacks::forest_votes(&self.rows, &rows, TREES, seed).into_iter();
-        let mut score = |periods: &[Period], stretch: &Stretch| {
-            let mut absent = vec![1.0; self.pages.len()];
-            for votes in votes.by_ref().take(moments(periods, stretch).count()) {
-                absent
-                    .iter_mut()
-                    .zip(&votes[1..])
-                    .for_each(|(absent, &vote)| *absent *= 1.0 - f64::from(vote).min(1.0));
-            }
-            absent.into_iter().map(|absent| 1.0 - absent).collect()
-        };
-        asked
-            .iter()
-            .map(|(periods, stretches)| stretches.iter().map(|stretch| score(periods, stretch)).collect())
-            .collect()
-    }
-}
-
 pub(super) fn random(seed: u64, stream: u64) -> ChaCha8Rng {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     random.set_stream(stream);
@@ -180,42 +114,71 @@ impl Learner<'_> {
     ) -> Result<(Vec<Probabilities>, Vec<LearnedPage>), Error> {
         let sources = self.sources()?;
         let pages: Vec<&str> = sources.iter().map(|source| source.page).collect();
-        let trace_ms = u64::from(self.parameters.settings().trace_slots);
         let link = SharedLink::new(self.parameters, self.plain)?;
+        let folds = sources.iter().map(|source| source.visits.len()).min().unwrap_or(0).clamp(2, FOLDS);
+        let mut held_out = Labelled::default();
+        let mut held_out_scores = Vec::new();
+        let mut asked_scores = Vec::new();
+        for fold in 0..folds {
+            let turns = Vec::from_iter((0..folds).map(|turn| usize::from(turn == fold)));
+            let (spotter, part) = self.learn(&link, &sources, &pages, &turns, fold as u64)?;
+            let mut scores =
+                spotter.scores(&[(&part.periods, &part.stretches), (periods, stretches)], self.seed);
+            asked_scores.extend(scores.pop());
+            held_out_scores.extend(scores.into_iter().flatten());
+            held_out.append(part);
+        }
+        let mending = Mending::fit(&held_out.forecasts(&pages, &held_out_scores));
+        let mean = |folds: &[&Vec<f64>]| -> Probabilities {
+            let sum = |page: usize| folds.iter().map(|scores| mending.apply(scores[page])).sum::<f64>();
+            pages
+                .iter()
+                .enumerate()
+                .map(|(page, &name)| (name.into(), sum(page) / folds.len() as f64))
+                .collect()
+        };
+        let asked = |stretch: usize| mean(&Vec::from_iter(asked_scores.iter().map(|fold| &fold[stretch])));
+        let own = Vec::from_iter(held_out_scores.iter().map(|scores| mean(&[scores])));
+        Ok(((0..stretches.len()).map(asked).collect(), when_fetched(&pages, &held_out, &own)))
+    }
+
+    /// A forest for the visits whose turn is 0, and stretches that are made of the others.
+    fn learn<'a>(
+        &self,
+        link: &SharedLink,
+        sources: &[Source<'a>],
+        pages: &'a [&'a str],
+        turns: &[usize],
+        fold: u64,
+    ) -> Result<(Spotter<'a>, Labelled<'a>), Error> {
+        let trace_ms = u64::from(self.parameters.settings().trace_slots);
         let seconds =
             (FETCHES_A_PAGE * pages.len() as f64).min(MOST_FETCHES) * 60.0 / self.fetches_per_minute;
-        let [for_forest, for_mending] = mixture::divide(&sources, &TURNS)?;
+        let [for_forest, for_mending] = mixture::divide(sources, turns)?;
+        let [for_taught, for_held_out, for_blur] =
+            [0, 1, 2].map(|purpose| random(self.seed, 3 * fold + purpose));
         let (taught, held_out) = rayon::join(
-            || mixture::mix(&link, self.parameters, &for_forest, seconds, random(self.seed, 0)),
-            || mixture::mix(&link, self.parameters, &for_mending, seconds / 2.0, random(self.seed, 1)),
+            || mixture::mix(link, self.parameters, &for_forest, seconds, for_taught),
+            || mixture::mix(link, self.parameters, &for_mending, seconds * HELD_OUT_LENGTH, for_held_out),
         );
-        let mut spotter = Spotter::new(&pages, trace_ms, self.fetches_per_minute);
-        spotter.study(&taught?);
+        let mut taught = taught?;
+        blur(&mut taught.periods, trace_ms, for_blur);
+        let mut spotter = Spotter::new(pages, trace_ms, self.fetches_per_minute);
+        spotter.study(&taught);
         let mut singles = Vec::new();
         for visits in self.known.visits().chunk_by(|a, b| a.page == b.page) {
-            let Some(class) = spotter.class(&visits[0].page) else { continue };
-            for (visit, &turn) in visits.iter().zip(TURNS.iter().cycle()) {
+            let Some(page) = pages.iter().copied().find(|&page| page == visits[0].page) else { continue };
+            for (visit, &turn) in visits.iter().zip(turns.iter().cycle()) {
                 // A visit that lets the link rest begins with its first busy period.
                 let first = stretch::periods_of_starts(&visit.starts_ms, self.parameters).into_iter().next();
                 match first {
-                    Some(period) if turn == 0 => {
-                        spotter.rows.push((features::moment::extract(&period.starts_ms, trace_ms, 0), class));
-                    }
-                    Some(period) => singles.push((pages[class - 1], period)),
+                    Some(period) if turn == 0 => spotter.study_single(page, &period),
+                    Some(period) => singles.push((page, period)),
                     None => {}
                 }
             }
         }
-        let held_out = with_real_singles(held_out?, &singles, trace_ms);
-        let mut scores =
-            spotter.scores(&[(&held_out.periods, &held_out.stretches), (periods, stretches)], self.seed);
-        let asked = scores.pop().expect("two were asked for");
-        let mending = Mending::fit(&held_out.forecasts(&pages, &scores[0]));
-        let named = |scores: &Vec<f64>| {
-            pages.iter().zip(scores).map(|(&page, &score)| (page.into(), mending.apply(score))).collect()
-        };
-        let own = Vec::from_iter(scores[0].iter().map(named));
-        Ok((asked.iter().map(named).collect(), when_fetched(&pages, &held_out, &own)))
+        Ok((spotter, with_real_singles(held_out?, &singles, trace_ms)))
     }
 
     fn sources(&self) -> Result<Vec<Source<'_>>, Error> {
@@ -234,6 +197,19 @@ impl Learner<'_> {
             .iter_mut()
             .for_each(|source| source.per_minute = self.fetches_per_minute * weight(source) / total);
         Ok(sources)
+    }
+}
+
+/// A recorded visit is mixed in many times, and always gives the same starts. Unblurred, a chance delay in one of them
+/// would pass for a sure sign of its page.
+fn blur(periods: &mut [Period], trace_ms: u64, mut random: ChaCha8Rng) {
+    let reach = (BLUR * trace_ms as f64) as i64;
+    for starts in periods.iter_mut().flat_map(|period| &mut period.starts_ms) {
+        // A start of 0 is the link's waking, from which the others count.
+        for start in starts.iter_mut().filter(|start| **start > 0) {
+            *start = (*start as i64 + random.random_range(-reach..=reach)).unsigned_abs();
+        }
+        starts.sort_unstable();
     }
 }
 
@@ -284,7 +260,6 @@ fn when_fetched(pages: &[&str], labelled: &Labelled, probabilities: &[Probabilit
 #[cfg(test)]
 mod tests {
     use datasets::{History, Packet, Visit};
-    use rand::Rng;
 
     use super::*;
     use crate::sharing::Reliability;

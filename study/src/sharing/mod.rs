@@ -4,6 +4,7 @@ mod check;
 mod learned;
 mod mixture;
 mod reliability;
+mod spotter;
 mod stretch;
 mod timeline;
 mod users;

@@ -6,9 +6,10 @@ use defences::SharedLink;
 use serde::Serialize;
 use tunnel::{Parameters, Totals};
 
-use super::learned::{Labelled, Spotter, random};
+use super::learned::{Labelled, random};
 use super::mixture;
 use super::reliability::Forecast;
+use super::spotter::Spotter;
 use crate::Error;
 
 /// Of every four visits of a page, the watcher learns from two, sets its threshold on one and is tested on one.
