@@ -3,8 +3,10 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
+use frontend::results::Results;
+use frontend::text;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use reports::printable;
+use reports::{Method, printable};
 use serde::Serialize;
 
 /// Warnings of one batch that are printed in full.
@@ -65,40 +67,52 @@ impl Console {
         self.progress_bar().with_style(ProgressStyle::with_template("{wide_msg}").expect("a valid template"))
     }
 
+    /// The seed, and this call for a shell, without the options that change no result.
+    pub(crate) fn method(&self) -> Method {
+        let mut words = vec!["wfeval".to_owned()];
+        let mut arguments =
+            std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
+        while let Some(argument) = arguments.next() {
+            match argument.as_str() {
+                "--threads" => drop(arguments.next()),
+                "--json" | "--quiet" | "-q" => {}
+                word if word.starts_with("--threads=") => {}
+                word => words.push(text::quoted(word)),
+            }
+        }
+        Method { command: words.join(" "), seed: self.seed }
+    }
+
     /// Prints `result` as JSON if that was asked for, and otherwise `lines`.
     pub(crate) fn print(&self, result: &impl Serialize, lines: &[String]) -> Result<()> {
+        self.print_either(|| Ok(serde_json::to_string_pretty(result)?), lines)
+    }
+
+    pub(crate) fn print_results(&self, results: &Results, lines: &[String]) -> Result<()> {
+        self.print_either(|| Ok(results.json.clone()), lines)
+    }
+
+    fn print_either(&self, json: impl FnOnce() -> Result<String>, lines: &[String]) -> Result<()> {
         let mut out = io::stdout().lock();
         if self.json {
-            writeln!(out, "{}", serde_json::to_string_pretty(result)?)?;
+            writeln!(out, "{}", json()?)?;
         } else {
-            // A no-break space would defeat `grep` and `awk`.
-            lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line).replace('\u{a0}', " ")))?;
+            lines.iter().try_for_each(|line| writeln!(out, "{}", text::plain(line)))?;
         }
         Ok(())
     }
 }
 
+impl study::Observer for Console {
+    fn note(&self, text: &str) {
+        Self::note(self, text);
+    }
+
+    fn warn(&self, warnings: &[String]) {
+        Self::warn(self, warnings);
+    }
+}
+
 pub(crate) fn print_error(error: &anyhow::Error) {
     let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));
-}
-
-/// See [`aligned`].
-pub(crate) fn table<const N: usize>(
-    header: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> Vec<String> {
-    aligned(&Vec::from_iter([header.map(String::from)].into_iter().chain(rows).map(Vec::from)))
-}
-
-/// Lines with aligned columns: the first to the left, the others to the right.
-pub(crate) fn aligned(rows: &[Vec<String>]) -> Vec<String> {
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
-    let line = |row: &Vec<String>| {
-        let cell = |(column, (text, &width)): (usize, (&String, &usize))| {
-            if column == 0 { format!("{text:width$}") } else { format!("  {text:>width$}") }
-        };
-        row.iter().zip(&widths).enumerate().map(cell).collect()
-    };
-    rows.iter().map(line).collect()
 }

@@ -3,14 +3,15 @@
 mod commands;
 mod commentary;
 mod console;
-mod options;
+#[cfg(feature = "live")]
+mod lab;
 mod performance;
-mod results;
 mod watcher;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use frontend::WrongCall;
 
 use crate::commands::Command;
 use crate::console::Console;
@@ -23,22 +24,6 @@ struct Cli {
     command: Command,
     #[command(flatten)]
     console: Console,
-}
-
-/// A call that can never work, as opposed to one that failed: exit status 2.
-#[derive(Debug)]
-struct WrongCall(String);
-
-impl std::fmt::Display for WrongCall {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for WrongCall {}
-
-fn wrong_call(cause: impl ToString) -> anyhow::Error {
-    WrongCall(cause.to_string()).into()
 }
 
 fn main() -> ExitCode {

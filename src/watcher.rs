@@ -1,6 +1,7 @@
 //! A job's progress, on the terminal.
 
 use attacks::{Attack, Listener};
+use frontend::Caller;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::commentary;
@@ -18,6 +19,10 @@ impl<'a> Watcher<'a> {
     pub(crate) fn new(console: &'a Console) -> Self {
         let bar = console.progress_bar();
         Self { console, folds_style: bar.style(), training_style: console.status_line().style(), bar }
+    }
+
+    pub(crate) fn caller(&self) -> Caller<'_> {
+        Caller { method: self.console.method(), observer: self }
     }
 }
 

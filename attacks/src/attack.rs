@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::budget::Portion;
 use crate::classifier::{Classifier, Workload};
-use crate::{Settings, cumul, history, kfp, knn, neural, timing};
+use crate::{Settings, cumul, guest, history, kfp, knn, neural, timing};
 
 /// The estimated seconds on two cores that an attack gets when nobody named it.
 const CLASSICAL_SECONDS: f64 = 20.0;
@@ -25,6 +25,7 @@ pub(crate) enum Method {
     Classical(Estimate, fn(&[&Visit], &Settings) -> Box<dyn Classifier>),
     Neural(Kind),
     Ensemble,
+    Guest,
 }
 
 /// An attack that was not run, since none was named and it does not suit.
@@ -86,7 +87,16 @@ impl Attack {
         matches!(self.method, Method::Ensemble)
     }
 
-    /// Whether it runs when no attack is named. The published networks take too long for that.
+    /// Whether the caller brought it.
+    pub fn is_guest(self) -> bool {
+        matches!(self.method, Method::Guest)
+    }
+
+    pub(crate) fn guest(name: &'static str) -> Self {
+        Self { name, title: name, method: Method::Guest }
+    }
+
+    /// Whether it can run unasked, and again for a curve. The published networks take too long for that.
     pub(crate) fn is_default(self) -> bool {
         !matches!(self.method, Method::Neural(kind) if kind != Kind::Compact)
     }
@@ -102,6 +112,7 @@ impl Attack {
             Method::Classical(estimate, _) => estimate(workload),
             Method::Neural(kind) => neural::estimate(kind, workload),
             Method::Ensemble => Ok(0.0),
+            Method::Guest => guest::find(self, workload.settings).map(|_| 0.0),
         }
     }
 }

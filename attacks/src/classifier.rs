@@ -12,6 +12,9 @@ const MOST_DISTANCE_RATIO: f32 = 5.0;
 /// The support for each unit of that ratio's logarithm.
 const DISTANCE_WEIGHT: f32 = 1.5;
 
+/// Smaller probabilities than this count as alike when guesses are added up.
+const LEAST_PROBABILITY: f32 = 0.001;
+
 /// One fold's work. The test visits' labels are not in it, so no attack can see them.
 #[derive(Clone)]
 pub(crate) struct Task {
@@ -109,6 +112,19 @@ impl Task {
         let mut classes: Vec<usize> = (0..self.classes).collect();
         classes.shuffle(&mut self.random.clone());
         classes
+    }
+
+    /// The guess from each class's score, and the probabilities that those give. The earlier in `order` wins a tie.
+    pub(crate) fn guess_from_scores(&self, order: &[usize], scores: &[f32], probabilities: &[f32]) -> Guess {
+        let ranked = rank(order.iter().map(|&class| (class, scores[class])));
+        let ranking = Vec::from_iter(ranked.iter().map(|&(class, _)| class));
+        let monitored = ranking.iter().find(|&&class| Some(class) != self.unmonitored);
+        Guess {
+            class: ranking[0],
+            confidence: monitored.map_or(0.0, |&class| probabilities[class]),
+            support: support(probabilities.iter().copied(), LEAST_PROBABILITY, 1.0),
+            ranking,
+        }
     }
 
     /// The guess from the nearest training visits, as (distance, index into `train`), nearest first.

@@ -5,13 +5,13 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::attack::Method;
-use crate::classifier::{Answer, Task, Workload};
+use crate::classifier::{Answer, Classifier, Task, Workload};
 use crate::curves::Rerun;
 use crate::sample::Sample;
 use crate::score::Run;
 use crate::{
     Attack, Bound, EarlyGuess, Error, LearningCurve, LeftOut, Model, Repeats, Score, Settings, attack,
-    ensemble, neural,
+    ensemble, guest, neural,
 };
 
 /// How some attacks did on one dataset.
@@ -121,25 +121,7 @@ fn run(
     progress: Progress,
 ) -> Result<Evaluation, Error> {
     let settings = Settings { folds: sample.tasks.len(), ..settings.clone() };
-    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample.visits, &sample.tasks, &settings));
-    if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attack::means_defaults(attacks)) {
-        return Err(Error::Unsuited { name, reason: reason.clone() });
-    }
-    let mut runs = Vec::new();
-    for (attack, portion) in chosen {
-        if attack.is_ensemble() {
-            runs.push(ensemble::run(attack, &runs));
-            continue;
-        }
-        let tasks = portion.tasks(&sample.tasks);
-        runs.push(Run {
-            attack,
-            answers: answers(attack, &sample, &tasks, &settings, progress)?,
-            ran_on: portion.describe(&sample.tasks),
-            training_visits: tasks[0].visits_a_page(),
-            tasks,
-        });
-    }
+    let (runs, left_out) = run_attacks(&sample, attacks, &settings, progress)?;
     let mut evaluation = conclude(&sample, &runs, left_out, settings.clone());
 
     let rerun = |eligible: fn(Attack) -> bool| {
@@ -156,6 +138,34 @@ fn run(
     }
     evaluation.learning_curve = quick.map(|quick| quick.learning_curve()).transpose()?.flatten();
     Ok(evaluation)
+}
+
+pub(crate) fn run_attacks(
+    sample: &Sample,
+    attacks: &[Attack],
+    settings: &Settings,
+    progress: Progress,
+) -> Result<(Vec<Run>, Vec<LeftOut>), Error> {
+    let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample.visits, &sample.tasks, settings));
+    if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attack::means_defaults(attacks)) {
+        return Err(Error::Unsuited { name, reason: reason.clone() });
+    }
+    let mut runs = Vec::new();
+    for (attack, portion) in chosen {
+        if attack.is_ensemble() {
+            runs.push(ensemble::run(attack, &runs));
+            continue;
+        }
+        let tasks = portion.tasks(&sample.tasks);
+        runs.push(Run {
+            attack,
+            answers: answers(attack, sample, &tasks, settings, progress)?,
+            ran_on: portion.describe(&sample.tasks),
+            training_visits: tasks[0].visits_a_page(),
+            tasks,
+        });
+    }
+    Ok((runs, left_out))
 }
 
 /// One for each fold.
@@ -188,6 +198,12 @@ pub(crate) fn answers(
             // A published network keeps every thread busy. The compact one's steps are too short for that.
             let at_once = if attack.is_default() { rayon::current_num_threads() } else { 1 };
             in_waves(at_once, &|fold| course.answer(fold))
+        }
+        Method::Guest => {
+            let guest = guest::find(attack, settings).expect("its estimate has found it");
+            let classifier = guest::Prepared::new(guest, &sample.visits, settings.seed);
+            // In order, since it may draw on one generator for all folds.
+            in_waves(1, &|fold| classifier.answer(&tasks[fold]))
         }
         Method::Ensemble => unreachable!("it combines answers, and learns nothing"),
     }

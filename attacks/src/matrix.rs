@@ -11,7 +11,10 @@ impl Matrix {
     /// A row for each item, filled in parallel. Rows start as zeros.
     pub(crate) fn build<T: Sync>(items: &[T], width: usize, fill: impl Fn(&T, &mut [f32]) + Sync) -> Self {
         let mut values = vec![0.0; items.len() * width];
-        values.par_chunks_mut(width).zip(items).for_each(|(row, item)| fill(item, row));
+        values.par_chunks_mut(width).zip(items).for_each(|(row, item)| {
+            interrupt::check();
+            fill(item, row);
+        });
         Self { width, values }
     }
 

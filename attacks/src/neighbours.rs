@@ -158,6 +158,7 @@ impl Index {
         lists: &mut [Nearest],
         admits: impl Fn(usize) -> bool,
     ) {
+        interrupt::check();
         let count = self.places.len().div_ceil(TILE);
         let home = self.places.partition_point(|&(_, other)| other < first) / TILE;
         // Outwards from where the queries themselves would be, so that the bounds are soon tight.

@@ -4,7 +4,7 @@ use datasets::Dataset;
 use features::TraceShape;
 use serde::Serialize;
 
-use crate::{Error, Training};
+use crate::{Error, Guest, Training};
 
 /// What trains CUMUL's support vector machines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -60,6 +60,9 @@ pub struct Settings {
     /// The dataset's visits again, defended anew. Networks learn from the copies of their training visits too.
     #[serde(skip)]
     pub copies: Vec<Arc<Dataset>>,
+    /// The caller's own attacks.
+    #[serde(skip)]
+    pub guests: Vec<Guest>,
     /// The nearest visits that decide; if not given, each attack's published number.
     pub neighbours: Option<usize>,
     /// k-NN's rounds of weight learning; if not given, one for each training visit, from 800 to 6000.
@@ -95,6 +98,7 @@ impl Default for Settings {
             learning_curve: true,
             early_seconds: Vec::new(),
             copies: Vec::new(),
+            guests: Vec::new(),
             neighbours: None,
             knn_rounds: None,
             trees: 1000,

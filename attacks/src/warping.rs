@@ -44,7 +44,9 @@ impl Diagonal {
 
 /// 0 for equal sequences, and up to 1. On a tie the path takes the diagonal, so it never turns a corner.
 pub(crate) fn f_distance(a: &[f64], b: &[f64]) -> f32 {
-    let (n, m, width) = (a.len(), b.len(), half_width(a.len(), b.len()));
+    interrupt::check();
+    let [n, m] = [a.len(), b.len()];
+    let width = half_width(n, m);
     if n == 0 || m == 0 {
         return f32::from(n != m);
     }

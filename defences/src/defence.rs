@@ -2,6 +2,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::guest::Guest;
 use crate::link::Link;
 use crate::pacing::{Begin, Drive};
 use crate::source::Source;
@@ -52,6 +53,11 @@ pub(crate) trait Model: Send + Sync {
         None
     }
 
+    /// Itself, if the caller brought it.
+    fn as_guest(&self) -> Option<&Guest> {
+        None
+    }
+
     /// How many of the first pages it learns from. Those are left out of the result.
     fn training_pages(&self, _pages: usize) -> usize {
         0
@@ -70,6 +76,14 @@ impl Defence {
         Self::of::<regulator::Regulator>("regulator", "RegulaTor"),
         Self::of::<machines::Machines>("maybenot", "Maybenot"),
     ];
+
+    /// Stands for every defence that a caller brings.
+    pub(crate) const GUEST: Self = Self {
+        name: "custom",
+        title: "Custom defence",
+        defaults: toml::Table::new,
+        configure: |_| Err(Error::OnlyReplayed),
+    };
 
     const fn of<M: Model + Default + Serialize + DeserializeOwned + 'static>(
         name: &'static str,

@@ -4,6 +4,7 @@ mod beat;
 mod buflo;
 mod defence;
 mod front;
+mod guest;
 mod link;
 mod machines;
 mod models;
@@ -11,6 +12,7 @@ mod overhead;
 mod pacing;
 mod regulator;
 mod replay;
+mod replayed;
 mod seculink;
 mod sharing;
 mod source;
@@ -19,6 +21,7 @@ mod tamaraw;
 mod wtf_pad;
 
 pub use defence::Defence;
+pub use guest::Function;
 pub use overhead::{Cost, Overhead};
 pub use replay::Replay;
 pub use sharing::{SharedLink, SharedRun};
@@ -56,6 +59,13 @@ pub enum Error {
     OnlyReplayed,
     #[error("{0} is a setting of replays, and means nothing live")]
     ReplaySetting(String),
+    #[error("{} {visit}: {cause}", page.as_ref().map_or("unmonitored visit".into(), |page| format!("page {page}, visit")))]
+    BrokenVisit { page: Option<String>, visit: u64, cause: String },
+    #[error(
+        "{percent:.0} % of the dummies are marked by a size that no real packet has, such as {size}, so an eavesdropper \
+         would drop them. Pad every packet to one size, or draw the dummies' sizes from the real ones"
+    )]
+    MarkedDummies { percent: f64, size: u32 },
 }
 
 /// Fails unless the setting called `name` is from `low` to `high`.

@@ -13,7 +13,7 @@ impl Replay {
     /// What `defended`, which is this replay of `recorded`, cost; with the range of its extra time.
     pub fn overhead(&self, defended: &Dataset, recorded: &Dataset, seed: u64) -> Overhead {
         let mut overhead = Overhead::measure(defended, Some(recorded));
-        overhead.total.latency_range = overhead.total.latency.map(|own| {
+        overhead.total.latency_range = overhead.total.latency.filter(|_| !self.is_guest()).map(|own| {
             let sample = sample(recorded);
             let others = MODELS.into_iter().filter_map(|model| self.latency_under(model, &sample, seed));
             others.fold([own; 2], |[least, most], other| [least.min(other), most.max(other)])

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use datasets::{Attempt, Dataset, Direction, Origin};
 use serde::{Deserialize, Serialize};
 
-use crate::replay::load_ms;
+use crate::replayed::load_ms;
 
 /// Under both of these, a defence does next to nothing. The live tunnel's own slots cost a millisecond or two.
 const LEAST_DUMMIES: f64 = 0.1;

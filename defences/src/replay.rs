@@ -1,23 +1,20 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Status};
+use datasets::{Dataset, Direction, Entry, Manifest};
 use rand::SeedableRng;
-use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use tunnel::Pacing;
 
 use crate::defence::{self, Model};
-use crate::link::{Carriage, Link};
+use crate::guest::Guest;
+use crate::link::Carriage;
 use crate::pacing::Loads;
 use crate::seculink::SLOT_NANOS;
 use crate::source::{self, Source};
-use crate::{Defence, Error, nanos, within};
-
-/// The most packets in a defended dataset: 12 GB of memory.
-const MAX_PACKETS: usize = 1_000_000_000;
+use crate::{Defence, Error, Function, nanos, replayed, within};
 
 /// The settings that every defence has.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -73,6 +70,26 @@ impl Replay {
         Ok(Self { defence, model, parameters, common })
     }
 
+    /// A caller's own defence. A replay fails if it loses a real packet, sends one early, or marks its dummies.
+    pub fn guest(name: &str, function: Function) -> Self {
+        Self {
+            defence: Defence::GUEST,
+            model: Box::new(Guest::new(name, function)),
+            parameters: toml::Table::new(),
+            common: Common::default(),
+        }
+    }
+
+    /// Whether the caller brought it, so that its name and settings do not say what it does.
+    pub fn is_guest(&self) -> bool {
+        self.model.as_guest().is_some()
+    }
+
+    /// What its results call it.
+    pub fn name(&self) -> &str {
+        self.model.as_guest().map_or(self.defence.name(), |guest| &guest.name)
+    }
+
     /// The defence.
     pub fn defence(&self) -> Defence {
         self.defence
@@ -114,6 +131,9 @@ impl Replay {
         if dataset.entries.iter().all(|entry| entry.visit.duration() == 0.0) {
             return Err(Error::NoTimes);
         }
+        if let Some(guest) = self.model.as_guest() {
+            return guest.apply(dataset, seed, copy);
+        }
         let filled = self.model.filled_bytes();
         // What was crawled through the plain tunnel is replayed as the tunnel would have defended it.
         let is_plain_crawl =
@@ -134,109 +154,35 @@ impl Replay {
         let records = dataset.records();
         let packets = AtomicUsize::new(0);
         let defend = |entry: &Entry| {
-            let name = dataset.page_name(entry);
+            interrupt::check();
+            let page = dataset.page_name(entry);
             let mut link = source.link(entry)?;
-            let mut random = ChaCha8Rng::seed_from_u64(seed);
-            random.set_stream(stream(name, entry).wrapping_add(copy));
             if !entry.visit.is_empty() {
-                send(&mut link, &mut random)?;
+                send(&mut link, &mut replayed::random(page, entry, seed, copy))?;
             }
-            let mut row = record(&link, entry, records.get(&(name, entry.number)).copied());
-            row.name = name.unwrap_or("").into();
-            let visit = link.into_visit();
-            row.bytes = Some(visit.len() as u64 * u64::from(carriage.bytes));
-            if packets.fetch_add(visit.len(), Ordering::Relaxed) > MAX_PACKETS {
-                return Err(Error::TooLarge { what: "the dataset", limit: MAX_PACKETS });
-            }
-            Ok(((name.map(String::from), entry.number, visit), row))
+            let visit = link.take_visit();
+            replayed::check_total(packets.fetch_add(visit.len(), Ordering::Relaxed))?;
+            let effect = |way, loaded| link.effect(way, loaded);
+            let row =
+                replayed::record(entry, page, records.get(&(page, entry.number)).copied(), &visit, effect);
+            Ok(((page.map(String::from), entry.number, visit), row))
         };
         let wanted = |entry: &&Entry| entry.page.is_none_or(|page| page >= training_pages);
-        let defended: Vec<_> = if self.model.remembers_loads() {
-            // In the dataset's order, the visits of a page would share what is remembered.
-            let mut order = Vec::from_iter(dataset.entries.iter().filter(wanted).enumerate());
-            order.shuffle(&mut ChaCha8Rng::seed_from_u64(seed.wrapping_add(copy)));
-            let mut done = Vec::from_iter(order.into_iter().map(|(place, entry)| (place, defend(entry))));
-            done.sort_by_key(|&(place, _)| place);
-            done.into_iter().map(|(_, defended)| defended).collect::<Result<_, _>>()?
+        let defended = if self.model.remembers_loads() {
+            replayed::in_random_order(dataset.entries.iter().filter(wanted), seed.wrapping_add(copy), defend)?
         } else {
             dataset.entries.par_iter().filter(wanted).map(defend).collect::<Result<_, _>>()?
         };
-        let (visits, attempts): (Vec<_>, Vec<_>) = defended.into_iter().unzip();
-        let mut result = Dataset::from_visits(visits);
-        result.attempts = attempts.into_iter().chain(failed_attempts(dataset)).collect();
-        result.manifest = Some(self.manifest(&source));
-        Ok(result)
+        Ok(replayed::assemble(defended, dataset, self.manifest(&source)))
     }
 
     fn manifest(&self, source: &Source) -> Manifest {
-        let mut manifest = Manifest::new(Origin::Replayed);
-        manifest.defence = Some(self.defence.name().into());
-        manifest.seed = source.seed;
-        manifest.parameters.clone_from(&self.parameters);
         let Carriage { bytes, causal, .. } = source.carriage;
         let idle = source.idle.map(|idle| idle as f64 / 1e9);
-        manifest.replay =
-            defence::table(&Common { packet_bytes: Some(bytes), causal: Some(causal), idle, ..self.common });
-        if let Some(recorded) = &source.dataset.manifest {
-            manifest.synthetic = recorded.synthetic;
-            manifest.browser = recorded.browser.clone();
-            manifest.crawl = recorded.crawl.clone();
-            manifest.import = recorded.import.clone();
-            manifest.replay.extend(recorded.defence.clone().map(|name| ("over".into(), name.into())));
-        }
+        let common = Common { packet_bytes: Some(bytes), causal: Some(causal), idle, ..self.common };
+        let mut manifest =
+            replayed::manifest(self.defence.name(), defence::table(&common), source.dataset, source.seed);
+        manifest.parameters.clone_from(&self.parameters);
         manifest
     }
-}
-
-/// A visit's own stream of random numbers. Were it chosen by position, two datasets would share their dummies.
-fn stream(page: Option<&str>, entry: &Entry) -> u64 {
-    let name = page.unwrap_or("").bytes().map(u64::from);
-    let packets = entry.visit.packets().flat_map(|packet| [packet.nanos as u64, packet.size as u64]);
-    datasets::digest(name.chain([entry.number]).chain(packets))
-}
-
-/// What the crawl lost is missing from its replay too.
-fn failed_attempts(dataset: &Dataset) -> impl Iterator<Item = Attempt> {
-    dataset.attempts.iter().filter(|attempt| attempt.status != Status::Ok).map(|attempt| {
-        let mut row = attempt.clone();
-        row.page =
-            row.page.and(dataset.pages.iter().position(|page| *page == row.name)).map(|page| page as u64);
-        row
-    })
-}
-
-/// When a visit's load was complete, in milliseconds: at the browser's load event, or else at its last packet.
-pub(crate) fn load_ms(entry: &Entry, recorded: Option<&Attempt>) -> u64 {
-    recorded.and_then(|row| row.load_ms).unwrap_or((entry.visit.duration() * 1e3).ceil() as u64)
-}
-
-fn record(link: &Link, entry: &Entry, recorded: Option<&Attempt>) -> Attempt {
-    let mut row = Attempt::default();
-    row.page = entry.page.map(|page| page as u64);
-    row.visit = entry.number;
-    if let Some(recorded) = recorded {
-        row.started = recorded.started;
-        row.url = recorded.url.clone();
-        row.title = recorded.title.clone();
-        row.other_tabs = recorded.other_tabs.clone();
-        row.requests = recorded.requests;
-        row.missed_requests = recorded.missed_requests;
-        row.page_bytes = recorded.page_bytes;
-        row.recording = recorded.recording.clone();
-    }
-    let loaded_ms = load_ms(entry, recorded);
-    let loaded = i64::try_from(loaded_ms).unwrap_or(i64::MAX).saturating_mul(1_000_000);
-    let effects = Direction::BOTH.map(|direction| link.effect(direction, loaded));
-    let millis = |nanos: i64| (nanos as f64 / 1e6).round() as u64;
-    let latest =
-        |time: fn((i64, i64)) -> i64| effects.iter().filter_map(|effect| effect.last).map(time).max();
-    let delay = latest(|(_, sent)| sent).unwrap_or(0) - latest(|(recorded, _)| recorded).unwrap_or(0);
-    row.load_ms = Some(loaded_ms.saturating_add(millis(delay)));
-    [row.packets_up, row.packets_down] =
-        Direction::BOTH.map(|direction| Some(link.packets(direction) as u64));
-    [row.dummies_up, row.dummies_down] = effects.each_ref().map(|effect| Some(effect.dummies));
-    [row.wait_up_us, row.wait_down_us] = effects.each_ref().map(|effect| Some(effect.wait as u64 / 1000));
-    [row.end_delay_up_ms, row.end_delay_down_ms] =
-        effects.map(|effect| Some(effect.last.map_or(0, |(recorded, sent)| millis(sent - recorded))));
-    row
 }

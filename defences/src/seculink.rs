@@ -149,7 +149,7 @@ mod tests {
                     coasting,
                 )
                 .unwrap();
-                link.into_visit()
+                link.take_visit()
             });
             assert!(stepped == coasted, "{settings:?}");
         }

@@ -100,6 +100,7 @@ impl SharedLink {
             while let Some((index, &(start_ms, visit))) =
                 waiting.next_if(|(_, (start_ms, _))| *start_ms <= slot)
             {
+                interrupt::check();
                 let mut link = Link::new(visit, self.carriage)?;
                 link.up_first = true;
                 run.loads.insert(index, Load { link, start_ms, has_arrived: [false; 2] });

@@ -1,42 +1,84 @@
-//! What an analysis leaves in `--out`.
+//! An analysis's results, and what it leaves in `--out`.
 
 use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use datasets::write_atomically;
+use attacks::Prediction;
+use datasets::{csv_line, write_atomically};
 use reports::{Document, Method};
 use serde::Serialize;
-
-use crate::console::Console;
+use study::Observer;
 
 /// A result, with what is needed to repeat it.
-#[derive(Serialize)]
-pub(crate) struct Results<T> {
-    tool: &'static str,
-    #[serde(flatten)]
-    pub(crate) method: Method,
-    #[serde(flatten)]
-    pub(crate) findings: T,
+pub struct Results {
+    pub method: Method,
+    pub json: String,
 }
 
-impl<T: Serialize> Results<T> {
-    pub(crate) fn new(console: &Console, findings: T) -> Self {
-        let method = Method { command: command_line(), seed: console.seed };
-        Self { tool: concat!("wfeval ", env!("CARGO_PKG_VERSION")), method, findings }
+impl Results {
+    pub fn new(method: Method, findings: impl Serialize) -> Self {
+        #[derive(Serialize)]
+        struct Whole<'a, T> {
+            tool: &'static str,
+            #[serde(flatten)]
+            method: &'a Method,
+            #[serde(flatten)]
+            findings: T,
+        }
+        let whole = Whole { tool: concat!("wfeval ", env!("CARGO_PKG_VERSION")), method: &method, findings };
+        Self { json: serde_json::to_string_pretty(&whole).expect("results are plain data"), method }
     }
 
-    pub(crate) fn save(&self, console: &Console, folder: &Path, report: &Document) -> Result<()> {
+    pub fn save(&self, observer: &dyn Observer, folder: &Path, report: &Document) -> Result<()> {
         prepare(Some(folder))?;
-        write_atomically(
-            &folder.join("results.json"),
-            (serde_json::to_string_pretty(self)? + "\n").as_bytes(),
-        )?;
+        write_atomically(&folder.join("results.json"), format!("{}\n", self.json).as_bytes())?;
         write_atomically(&folder.join("report.html"), report.to_html().as_bytes())?;
         export(&folder.join("exports"), report)?;
-        console.note(format!("Report: {}", folder.join("report.html").display()));
+        observer.note(&format!("Report: {}", folder.join("report.html").display()));
         Ok(())
     }
+}
+
+/// A job's results in every form.
+pub struct Answer {
+    pub results: Results,
+    /// For a terminal.
+    pub lines: Vec<String>,
+    /// Each attack's guess at each visit.
+    pub predictions: Option<Vec<(&'static str, Prediction)>>,
+    pub(crate) draw: Box<dyn Fn(&Method) -> Document + Send + Sync>,
+}
+
+impl Answer {
+    pub fn report(&self) -> Document {
+        (self.draw)(&self.results.method)
+    }
+
+    pub fn save(&self, observer: &dyn Observer, folder: &Path) -> Result<()> {
+        prepare(Some(folder))?;
+        if let Some(predictions) = &self.predictions {
+            write_atomically(&folder.join("predictions.csv"), as_csv(predictions).as_bytes())?;
+        }
+        self.results.save(observer, folder, &self.report())
+    }
+}
+
+/// An unmonitored page is an empty field.
+fn as_csv(predictions: &[(&str, Prediction)]) -> String {
+    let mut csv = csv_line(["attack", "fold", "page", "visit", "guess", "confidence"]);
+    for (attack, row) in predictions {
+        let [page, guess] = [&row.page, &row.guess].map(|name| name.as_deref().unwrap_or(""));
+        csv += &csv_line([
+            attack,
+            &*row.fold.to_string(),
+            page,
+            &row.visit.to_string(),
+            guess,
+            &row.confidence.to_string(),
+        ]);
+    }
+    csv
 }
 
 /// Replaces the figures and tables of any earlier report, whose numbers would mislead. Other files stay.
@@ -61,29 +103,9 @@ fn export(folder: &Path, report: &Document) -> Result<()> {
 }
 
 /// Makes the folder before the work, so that a bad path costs no hours.
-pub(crate) fn prepare(folder: Option<&Path>) -> Result<()> {
+pub fn prepare(folder: Option<&Path>) -> Result<()> {
     let make = |folder: &Path| {
         fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))
     };
     folder.map_or(Ok(()), make)
-}
-
-/// This call, for a shell, without the options that change no result.
-fn command_line() -> String {
-    let mut words = vec!["wfeval".to_owned()];
-    let mut arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
-    while let Some(argument) = arguments.next() {
-        match argument.as_str() {
-            "--threads" => drop(arguments.next()),
-            "--json" | "--quiet" | "-q" => {}
-            word if word.starts_with("--threads=") => {}
-            word if !word.is_empty()
-                && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./,=:".contains(c)) =>
-            {
-                words.push(argument);
-            }
-            word => words.push(format!("'{}'", word.replace('\'', r"'\''"))),
-        }
-    }
-    words.join(" ")
 }

@@ -24,6 +24,7 @@ pub(crate) fn solve(
     graph: &Result<Option<Graph>, TooLarge>,
     settings: &Settings,
 ) -> (Explained, Solved) {
+    interrupt::check();
     let known = catalogue
         .histories
         .binary_search_by_key(&(pattern.traces(), pattern), |known| (known.pattern.traces(), &known.pattern));
@@ -42,15 +43,16 @@ pub(crate) fn solve(
     match graph {
         Err(TooLarge) => {}
         Ok(None) => {
-            (explained.combinations, explained.exact, explained.probability) =
-                (Some(0), true, Some(BTreeMap::new()))
+            explained.combinations = Some(0);
+            explained.exact = true;
+            explained.probability = Some(BTreeMap::new());
         }
         Ok(Some(graph)) => {
             explained.only_itself = graph.root().edges.iter().all(|edge| edge.to == 0);
             if settings.model == Model::Arrivals {
                 let probabilities = Arrivals::new(catalogue, graph).probabilities(catalogue, graph);
-                (explained.exact, explained.probability) =
-                    (true, Some(catalogue.named(probabilities.into_iter().enumerate())));
+                explained.exact = true;
+                explained.probability = Some(catalogue.named(probabilities.into_iter().enumerate()));
             } else {
                 solved = uniform(catalogue, shared, graph, settings, &mut explained);
             }

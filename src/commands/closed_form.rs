@@ -1,8 +1,8 @@
 use anyhow::Result;
+use frontend::options::number_within;
 use serde_json::json;
 
 use crate::console::Console;
-use crate::options::number_within;
 
 /// The paper's formula for pages that each fit one trace, with no data
 #[derive(clap::Args)]

@@ -1,16 +1,11 @@
 use std::path::PathBuf;
-use std::time::Instant;
 
 use anyhow::Result;
 use datasets::{Destination, Format};
-use defences::Cost;
-use reports::percent;
-use serde_json::json;
+use frontend::options::{self, Input, Named, Shaping};
+use frontend::{Caller, defend, wrong_call};
 
-use crate::console::{Console, table};
-use crate::options::{self, Input, Named, Shaping};
-use crate::results::Results;
-use crate::wrong_call;
+use crate::console::Console;
 
 /// Replay recorded visits through a defence, and say what it cost
 #[derive(clap::Args)]
@@ -50,60 +45,15 @@ impl Defend {
             return Err(wrong_call("--out is the dataset itself, whose recorded visits would be lost"));
         }
         console.start_threads()?;
-        let study::Data { mut dataset, provenance } = self.input.open(console)?;
-        console.warn(&Vec::from_iter(provenance.is_defended().then(|| {
-            "these visits are defended already, so their dummies are replayed as if they were real".to_owned()
-        })));
-        super::dataset::record(&mut dataset, provenance.clone());
-
-        let began = Instant::now();
-        let defended = replay.apply(&dataset, console.seed)?;
-        console.note(format!(
-            "Replayed {} visits in {:.1} s.",
-            defended.entries.len(),
-            began.elapsed().as_secs_f64()
-        ));
-        destination.map(|destination| defended.save(&destination, Format::Own)).transpose()?;
-        let overhead = replay.overhead(&defended, &dataset, console.seed);
-        console.warn(&Vec::from_iter(overhead.total.idleness()));
-        console.warn(study::replay_warning(replay.defence().name()).as_slice());
-        let visits = defended.monitored().count();
-        let unmonitored = defended.entries.len() - visits;
-        let title = format!(
-            "{} (replayed): {} pages, {visits} visits, {unmonitored} unmonitored visits",
-            self.defence.title(),
-            defended.pages.len()
-        );
-        let findings = json!({
-            "data": provenance, "defence": replay.defence().name(), "live": false, "manifest": defended.manifest,
-            "out": self.out.as_ref().map(|out| out.display().to_string()),
-            "pages": defended.pages.len(), "visits": visits, "unmonitored": unmonitored, "overhead": overhead,
-        });
-        console.print(&Results::new(console, findings), &[vec![title], costs(&overhead.total)].concat())
+        let caller = Caller { method: console.method(), observer: console };
+        let defended = defend::run(
+            &self.input.open(console)?,
+            &self.defence.title(),
+            &replay,
+            self.out.as_deref(),
+            &caller,
+        )?;
+        destination.map(|destination| defended.dataset.save(&destination, Format::Own)).transpose()?;
+        console.print_results(&defended.results, &defended.lines)
     }
-}
-
-fn costs(cost: &Cost) -> Vec<String> {
-    let row = |name: &str, values: [Option<f64>; 3], show: fn(f64) -> String| {
-        let [both, up, down] = values.map(|value| value.map_or("-".into(), show));
-        [name.into(), both, up, down]
-    };
-    let rows = [
-        row("extra data", [cost.bandwidth, cost.bandwidth_up, cost.bandwidth_down], percent),
-        row("dummies", [cost.dummy_fraction, cost.dummy_fraction_up, cost.dummy_fraction_down], percent),
-        row("extra time", [cost.latency, cost.latency_up, cost.latency_down], percent),
-        row("a packet's wait", [None, cost.wait_ms_up, cost.wait_ms_down], |ms| format!("{ms:.1} ms")),
-    ];
-    let mut lines = table(["", "both", "up", "down"], rows);
-    if let Some(share) = cost.bandwidth_sizes.filter(|&share| share >= 0.001) {
-        lines.push(format!("Of the extra data, {} only pads packets to one size.", percent(share)));
-    }
-    if let Some([least, most]) =
-        cost.latency_range.map(|range| range.map(percent)).filter(|[least, most]| least != most)
-    {
-        lines.push(format!(
-            "The extra time rests on a model of the browser and the link: it may be from {least} to {most}."
-        ));
-    }
-    lines
 }

@@ -3,16 +3,17 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use capture::{Browser, CrawlSettings, Lab};
 use datasets::Dataset;
+use frontend::results::Results;
+use frontend::{attack, deniability};
 use indicatif::MultiProgress;
 use packing::View;
 use serde_json::json;
 use study::{Data, Subject};
 use tunnel::Parameters;
 
-use super::{attack, crawl, deniability};
+use super::crawl;
 use crate::console::Console;
-use crate::options::LabOptions;
-use crate::results::Results;
+use crate::lab::LabOptions;
 use crate::watcher::Watcher;
 
 /// Crawl a small synthetic web with and without Seculink, attack both, and write one report
@@ -45,7 +46,7 @@ impl Demo {
         crawl_both(console, &lab, &browser, settings, &folders)?;
 
         let subjects = self.analyse(console, &folders, &parameters)?;
-        let results = Results::new(console, json!({"datasets": subjects}));
+        let results = Results::new(console.method(), json!({"datasets": subjects}));
         let report = reports::study(&subjects, &results.method);
         let parts = [
             attack::summary(&subjects[0]),
@@ -54,7 +55,7 @@ impl Demo {
             attack::conclusion(&subjects[1]),
         ];
         results.save(console, &self.out, &report)?;
-        console.print(&results, &parts.join(&String::new()))
+        console.print_results(&results, &parts.join(&String::new()))
     }
 
     fn analyse(

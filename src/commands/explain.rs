@@ -2,16 +2,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use datasets::{Direction, History};
+use frontend::options::{Knowledge, Reasoning, Source, one_of};
+use frontend::results::Results;
+use frontend::text::{aligned, table};
+use frontend::{Caller, wrong_call};
 use packing::{Observation, View};
 use serde_json::json;
 use study::deniability::assumptions;
 use study::sharing::{self, Period};
 use tunnel::Parameters;
 
-use crate::console::{Console, aligned, table};
-use crate::options::{Knowledge, Known, one_of};
-use crate::results::Results;
-use crate::wrong_call;
+use crate::console::Console;
 
 /// The pages that the terminal lists.
 const LISTED: usize = 15;
@@ -22,6 +23,9 @@ const LISTED: usize = 15;
     after_help = "Examples:\n  wfeval explain crawl/ suspect.pcap --out why/\n  wfeval explain crawl/ afternoon.pcap --learn-from plain/ --out why/\n  wfeval explain histories.csv 'up 0; down 40 4847 9655'"
 )]
 pub(crate) struct Explain {
+    /// A Seculink dataset, or the output of `wfeval histories`
+    #[arg(value_name = "DATASET|HISTORIES.csv")]
+    path: PathBuf,
     /// [default: the directions that the observation has]
     #[arg(long, value_parser = one_of(View::ALL.map(|view| (view.name(), view))))]
     view: Option<View>,
@@ -29,7 +33,7 @@ pub(crate) struct Explain {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    known: Known,
+    reasoning: Reasoning,
     /// A visit file, a capture, or trace starts in milliseconds; starts with no direction are down
     #[arg(help_heading = None)]
     observed: String,
@@ -38,7 +42,8 @@ pub(crate) struct Explain {
 impl Explain {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let knowledge = self.known.open(console, None)?;
+        let caller = Caller { method: console.method(), observer: console };
+        let knowledge = self.reasoning.open(Source::Path(&self.path), &caller, None)?;
         let Knowledge { subject, histories, parameters, settings, .. } = &knowledge;
         let Observed { periods, starts_ms, fit } = self.observe(console, parameters)?;
         let view = self.view.unwrap_or(match starts_ms.each_ref().map(Vec::is_empty) {
@@ -51,7 +56,7 @@ impl Explain {
         let learner = knowledge.learner();
         let timeline = sharing::timeline(&periods, histories, view, settings, learner.as_ref())?;
         let findings = json!({"data": subject.data, "fit": fit, "observation": observation, "periods": timeline.readings});
-        let results = Results::new(console, findings);
+        let results = Results::new(console.method(), findings);
         let (report, lines) = if timeline.readings.len() == 1 && learner.is_none() {
             (reports::explanation(subject, &observation, &results.method), summary(&observation))
         } else {
@@ -64,7 +69,7 @@ impl Explain {
         if let Some(folder) = &self.out {
             results.save(console, folder, &report)?;
         }
-        console.print(&results, &[vec![report.headline().into()], lines].concat())
+        console.print_results(&results, &[vec![report.headline().into()], lines].concat())
     }
 
     fn observe(&self, console: &Console, parameters: &Parameters) -> Result<Observed> {
@@ -77,7 +82,7 @@ impl Explain {
                 fit: None,
             });
         }
-        let dataset = self.known.input.reading.open(self.observed.as_ref(), console)?.dataset;
+        let dataset = self.reasoning.reading.open(self.observed.as_ref(), console)?.dataset;
         let [entry] = &dataset.entries[..] else {
             bail!("{} holds {} visits; name one", self.observed, dataset.entries.len())
         };

@@ -1,11 +1,11 @@
 use anyhow::Result;
 use datasets::Spread;
+use frontend::options::{Input, TraceOptions};
 use reports::percent;
 use serde_json::json;
 use study::Recovery;
 
 use crate::console::Console;
-use crate::options::{Input, TraceOptions};
 
 /// Recover when Seculink's traces started, from packet times alone, as CSV
 #[derive(clap::Args)]

@@ -8,13 +8,13 @@ mod store;
 use std::path::Path;
 
 use anyhow::Result;
+use frontend::results::Results;
 use reports::Run;
 use serde_json::{Value, json};
 use tunnel::{Parameters, Settings};
 
 pub(crate) use self::store::Store;
 use crate::console::Console;
-use crate::results::Results;
 
 /// The paper's rate for its sweep of γ, in packets a second.
 const PAPER_RATE: f64 = 2800.0;
@@ -26,10 +26,11 @@ pub(crate) fn report(
     parameters: &Parameters,
     live: Vec<Run>,
     mut findings: Value,
-) -> Result<Results<Value>> {
+) -> Result<Results> {
     let runs = [live, simulated::runs(parameters, console.seed)].concat();
-    (findings["parameters"], findings["runs"]) = (json!(parameters.settings()), json!(runs));
-    let results = Results::new(console, findings);
+    findings["parameters"] = json!(parameters.settings());
+    findings["runs"] = json!(runs);
+    let results = Results::new(console.method(), findings);
     let settings = toml::Table::try_from(parameters.settings())?;
     results.save(console, folder, &reports::performance(&runs, &settings, &results.method))?;
     Ok(results)

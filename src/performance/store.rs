@@ -1,11 +1,10 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use frontend::results;
 use reports::Run;
 use serde::{Deserialize, Serialize};
 use tunnel::{Parameters, Settings};
-
-use crate::results;
 
 /// The live runs in a folder's `runs.json`, so that an interrupted measurement resumes.
 pub(crate) struct Store {

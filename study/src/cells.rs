@@ -1,9 +1,12 @@
-//! The finished parts of a long analysis, kept in its folder so that an interrupted run resumes.
+//! The finished parts of a long analysis, kept in its folder so that an interrupted run resumes. Several jobs may
+//! share the folder.
 
 use std::cell::OnceCell;
+use std::fs::{File, TryLockError};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use attacks::{Attack, Settings};
 use datasets::Dataset;
@@ -22,6 +25,14 @@ type Result<T> = std::result::Result<T, Error>;
 pub const DEFAULT_COPIES: usize = 4;
 /// The most packets in all copies together: 3.6 GB.
 const MOST_COPIED_PACKETS: usize = 300_000_000;
+const LOCK_POLL: Duration = Duration::from_millis(200);
+
+static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
+
+/// Names the file that holds this code, where that is a library. Cells that another build made are not used.
+pub fn set_program(file: PathBuf) {
+    PROGRAM.get_or_init(|| file);
+}
 
 /// A dataset, or a replay of one that is made only if some result is missing.
 pub(crate) struct Traffic<'a> {
@@ -34,16 +45,18 @@ pub(crate) struct Traffic<'a> {
 
 impl<'a> Traffic<'a> {
     pub(crate) fn recorded(dataset: &'a Dataset) -> Self {
-        let mut hasher = DefaultHasher::new();
-        dataset.pages.hash(&mut hasher);
-        dataset.entries.iter().for_each(|entry| (entry.page, entry.number, &entry.visit).hash(&mut hasher));
-        json!([dataset.manifest, dataset.attempts]).to_string().hash(&mut hasher);
-        Self { recorded: dataset, replay: None, replayed: OnceCell::new(), key: hasher.finish().into() }
+        Self { recorded: dataset, replay: None, replayed: OnceCell::new(), key: content_key(dataset) }
     }
 
-    pub(crate) fn through(&self, replay: &'a Replay, seed: u64) -> Self {
-        let key = json!([self.key, replay.defence().name(), replay.settings(), seed]);
-        Self { recorded: self.recorded, replay: Some((replay, seed)), replayed: OnceCell::new(), key }
+    pub(crate) fn through(&self, replay: &'a Replay, seed: u64) -> Result<Self> {
+        let key = json!([self.key, replay.name(), replay.settings(), seed]);
+        let mut traffic =
+            Self { recorded: self.recorded, replay: Some((replay, seed)), replayed: OnceCell::new(), key };
+        if replay.is_guest() {
+            // Its author may have changed it since the last run.
+            traffic.key = json!([traffic.key, content_key(traffic.dataset()?)]);
+        }
+        Ok(traffic)
     }
 
     /// Up to `wanted` more replays. Recorded traffic and a defence with no randomness have none.
@@ -77,11 +90,19 @@ impl<'a> Traffic<'a> {
             (Some((replay, seed)), None) => {
                 let replayed = replay
                     .apply(self.recorded, seed)
-                    .map_err(|error| Error::from(error).about(replay.defence().name()))?;
+                    .map_err(|error| Error::from(error).about(replay.name()))?;
                 Ok(self.replayed.get_or_init(|| replayed))
             }
         }
     }
+}
+
+fn content_key(dataset: &Dataset) -> Value {
+    let mut hasher = DefaultHasher::new();
+    dataset.pages.hash(&mut hasher);
+    dataset.entries.iter().for_each(|entry| (entry.page, entry.number, &entry.visit).hash(&mut hasher));
+    json!([dataset.manifest, dataset.attempts]).to_string().hash(&mut hasher);
+    hasher.finish().into()
 }
 
 pub(crate) struct Cells<'a> {
@@ -96,7 +117,8 @@ impl<'a> Cells<'a> {
     pub(crate) fn open(out: &Path, copies: usize, observer: &'a dyn Observer) -> Result<Self> {
         let folder = out.join("cells");
         std::fs::create_dir_all(&folder).map_err(|cause| Error::Folder { path: folder.clone(), cause })?;
-        let size = std::env::current_exe().and_then(std::fs::metadata).map(|program| program.len());
+        let program = PROGRAM.get().cloned().map_or_else(std::env::current_exe, Ok);
+        let size = program.and_then(std::fs::metadata).map(|program| program.len());
         Ok(Self { copies, observer, folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
     }
 
@@ -114,17 +136,41 @@ impl<'a> Cells<'a> {
     ) -> Result<T> {
         let key = json!([self.build, key]).to_string();
         let path = self.path(&key).with_extension("json");
-        let stored =
-            datasets::read_text(&path).ok().and_then(|text| serde_json::from_str::<(String, T)>(&text).ok());
-        if let Some((_, result)) = stored.filter(|(stored, _)| *stored == key) {
+        let stored = || {
+            let (own_key, result): (String, T) =
+                serde_json::from_str(&datasets::read_text(&path).ok()?).ok()?;
+            (own_key == key).then_some(result)
+        };
+        if let Some(result) = stored() {
+            return Ok(result);
+        }
+        let _claim = self.claim(&path);
+        if let Some(result) = stored() {
             return Ok(result);
         }
         let result = work()?;
         datasets::write_atomically(
             &path,
-            &serde_json::to_vec(&(key, &result)).expect("results are plain data"),
+            &serde_json::to_vec(&(&key, &result)).expect("results are plain data"),
         )?;
         Ok(result)
+    }
+
+    /// Waits for any other job that is at work on this cell. A job that dies lets go. On a file system without locks,
+    /// both do the work, and write the same result.
+    fn claim(&self, cell: &Path) -> Option<File> {
+        let locks = self.folder.with_file_name(".locks");
+        std::fs::create_dir_all(&locks).ok()?;
+        let lock = File::options().create(true).append(true).open(locks.join(cell.file_stem()?)).ok()?;
+        let mut has_told = false;
+        while matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) {
+            if !std::mem::replace(&mut has_told, true) {
+                self.observer.note("Waiting for another job that is at work on the same part…");
+            }
+            interrupt::check();
+            std::thread::sleep(LOCK_POLL);
+        }
+        Some(lock)
     }
 
     /// The attacks `asked` for that suit the traffic, or if none is, the default ones.
@@ -135,42 +181,59 @@ impl<'a> Cells<'a> {
         asked: &[Attack],
         settings: &Settings,
     ) -> Result<Outcome> {
-        let key = |what: Value| json!([traffic.key, test.map(|test| &test.key), settings, self.copies, what]);
-        let test = || test.map(Traffic::dataset).transpose();
-        let settings = || -> Result<Settings> {
-            let mut settings = settings.clone();
-            settings.bound = false;
-            settings.training.folder = Some(self.path(&traffic.key.to_string()));
-            settings.trace = Some(trace_shape(&recorded_settings(traffic.dataset()?)?.check()?));
-            Ok(settings)
-        };
-        let run = |attacks: &[Attack]| {
-            self.kept(key(json!(["outcome", names(attacks)])), || {
-                let mut settings = settings()?;
-                if attacks.is_empty() || attacks.iter().any(|attack| attack.is_neural()) {
-                    settings.copies = traffic.copies(self.copies)?;
-                }
-                Ok(Outcome::of(&evaluate(traffic.dataset()?, test()?, attacks, &settings, self.observer)?))
-            })
-        };
-        if attacks::means_defaults(asked) {
-            return run(&[]);
+        let mut all = Outcome::default();
+        for group in groups(asked) {
+            let work = || self.attack_together(traffic, test, &group, settings);
+            let names = Vec::from_iter(group.iter().map(|attack| attack.name()));
+            let key =
+                json!(["outcome", traffic.key, test.map(|test| &test.key), settings, self.copies, names]);
+            // A guest's name does not say what it does, so its results are never kept.
+            let outcome =
+                if group.iter().any(|attack| attack.is_guest()) { work() } else { self.kept(key, work) }?;
+            all.attacks.extend(outcome.attacks);
+            all.left_out.extend(outcome.left_out);
         }
-        let (suited, left_out): (Vec<String>, _) = self.kept(key(json!(["plan", names(asked)])), || {
-            let (suited, left_out) = attacks::plan(traffic.dataset()?, test()?, asked, &settings()?)?;
-            Ok((names(&suited), sentences(&left_out)))
-        })?;
-        let suited: Vec<Attack> = suited.iter().filter_map(|name| Attack::named(name)).collect();
-        // An ensemble needs its members' answers, which cells do not keep.
-        let together = if suited.iter().any(|attack| attack.is_ensemble()) { suited.len() } else { 1 };
-        let mut attacks = Vec::new();
-        for group in suited.chunks(together) {
-            attacks.extend(run(group)?.attacks);
+        Ok(all)
+    }
+
+    fn attack_together(
+        &self,
+        traffic: &Traffic,
+        test: Option<&Traffic>,
+        group: &[Attack],
+        settings: &Settings,
+    ) -> Result<Outcome> {
+        let dataset = traffic.dataset()?;
+        let test = test.map(Traffic::dataset).transpose()?;
+        let mut settings = settings.clone();
+        settings.bound = false;
+        settings.training.folder = Some(self.path(&traffic.key.to_string()));
+        settings.trace = Some(trace_shape(&recorded_settings(dataset)?.check()?));
+        let run = |attacks: &[Attack], mut settings: Settings| -> Result<Outcome> {
+            if attacks.is_empty() || attacks.iter().any(|attack| attack.is_neural()) {
+                settings.copies = traffic.copies(self.copies)?;
+            }
+            Ok(Outcome::of(&evaluate(dataset, test, attacks, &settings, self.observer)?))
+        };
+        if group.is_empty() {
+            return run(group, settings);
         }
-        Ok(Outcome { attacks, left_out, verdict: None })
+        let (suited, left_out) = attacks::plan(dataset, test, group, &settings)?;
+        let attacks = if suited.is_empty() { Vec::new() } else { run(&suited, settings)?.attacks };
+        Ok(Outcome { attacks, left_out: sentences(&left_out), verdict: None })
     }
 }
 
-fn names(attacks: &[Attack]) -> Vec<String> {
-    attacks.iter().map(|attack| attack.name().into()).collect()
+/// The attacks of each cell; none stands for the default ones. An ensemble needs its members' answers, which cells do not keep.
+pub(crate) fn groups(asked: &[Attack]) -> Vec<Vec<Attack>> {
+    if attacks::means_defaults(asked) {
+        vec![Vec::new()]
+    } else if asked.iter().any(|attack| attack.is_ensemble()) {
+        vec![asked.into()]
+    } else {
+        let is_first = |&(place, attack): &(usize, &Attack)| {
+            asked[..place].iter().all(|other| other.name() != attack.name())
+        };
+        asked.iter().enumerate().filter(is_first).map(|(_, &attack)| vec![attack]).collect()
+    }
 }

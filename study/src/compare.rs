@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use attacks::{Attack, Settings};
-use defences::{Defence, Replay};
+use datasets::Manifest;
+use defences::{Defence, Overhead, Replay};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::cells::{Cells, Traffic};
+use crate::cells::{Cells, Traffic, groups};
 use crate::words::{count, or_dash, percent};
-use crate::{Data, Error, Finding, Glimpse, Observer, Outcome, Provenance, Subject, Verdict};
+use crate::{Data, Error, Finding, Glimpse, Observer, Outcome, Provenance, Shard, Share, Subject, Verdict};
 
 /// The extra data for sizes from which their part in the protection is measured too.
 const NOTABLE_PADDING: f64 = 0.01;
@@ -57,14 +58,7 @@ pub struct Comparison<'a> {
 impl Comparison<'_> {
     /// The baseline's row comes first. Finished cells are kept under `out`.
     pub fn run(&self, out: &Path, observer: &dyn Observer) -> Result<Vec<Row>, Error> {
-        let mut datasets: Vec<&Data> = self.datasets.iter().collect();
-        if let Some(plain) = datasets.iter().position(|data| data.provenance.defence() == Some("plain")) {
-            datasets[..=plain].rotate_right(1);
-        }
-        let has_baseline = datasets.first().is_some_and(|first| !first.provenance.is_defended());
-        if !has_baseline && !self.replays.is_empty() {
-            return Err(Error::NoBaseline);
-        }
+        let (datasets, has_baseline) = self.ordered()?;
         let cells = Cells::open(out, self.copies, observer)?;
         let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
         let baseline = recorded.first().filter(|_| has_baseline);
@@ -72,11 +66,7 @@ impl Comparison<'_> {
         let mut rows = Vec::<Row>::new();
         let mut add = |traffic: &Traffic, name: String, data: &Provenance| -> Result<(), Error> {
             observer.note(&format!("{name}…"));
-            let key = json!(["overhead", traffic.key, baseline.map(|baseline| &baseline.key)]);
-            let (manifest, overhead, glimpses) = cells.kept(key, || {
-                let dataset = traffic.dataset()?;
-                Ok((dataset.manifest.clone(), Some(traffic.overhead(baseline)?), Glimpse::of(dataset)))
-            })?;
+            let (manifest, overhead, glimpses) = measured(&cells, traffic, baseline)?;
             let data = Provenance { manifest, ..data.clone() };
             let outcome = cells
                 .attack(traffic, None, self.attacks, self.settings)
@@ -101,10 +91,9 @@ impl Comparison<'_> {
             add(traffic, provenance.name(), provenance)?;
         }
         for (name, replay) in self.replays {
-            add(&recorded[0].through(replay, self.settings.seed), name.clone(), &datasets[0].provenance)?;
+            add(&recorded[0].through(replay, self.settings.seed)?, name.clone(), &datasets[0].provenance)?;
         }
-        let pads_sizes = |row: &Row| row.subject.cost().bandwidth_sizes > Some(NOTABLE_PADDING);
-        if rows[datasets.len()..].iter().any(pads_sizes) {
+        if rows[datasets.len()..].iter().any(|row| pads_sizes(&row.subject.overhead)) {
             observer.note("Sizes padded, with no defence…");
             let note = self.sizes_alone(&cells, &recorded[0], &rows[0].outcome)?;
             observer.warn(note.as_slice());
@@ -114,21 +103,75 @@ impl Comparison<'_> {
         Ok(rows)
     }
 
-    /// Every replay also makes packets one size. This says what that does by itself.
+    /// Does one shard's part of what [`run`](Self::run) needs. A part is one kind of traffic under one attack, or under
+    /// all if an ensemble combines them.
+    pub fn run_shard(&self, shard: Shard, out: &Path, observer: &dyn Observer) -> Result<Share, Error> {
+        let (datasets, has_baseline) = self.ordered()?;
+        let cells = Cells::open(out, self.copies, observer)?;
+        let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
+        let baseline = recorded.first().filter(|_| has_baseline);
+        let replayed = |replay| recorded[0].through(replay, self.settings.seed);
+        let mut share = Share::new(shard);
+        let mut deal = |traffic: &Traffic, name: &str| {
+            let part = |group: &[Attack]| {
+                observer.note(&format!("{name}…"));
+                measured(&cells, traffic, baseline)?;
+                cells.attack(traffic, None, group, self.settings).map_err(|error| error.about(name))
+            };
+            groups(self.attacks).iter().try_for_each(|group| share.deal(|| part(group)))
+        };
+        for (traffic, data) in recorded.iter().zip(&datasets) {
+            deal(traffic, &data.provenance.name())?;
+        }
+        for (name, replay) in self.replays {
+            deal(&replayed(replay)?, name)?;
+        }
+        if !self.replays.is_empty() {
+            share.deal(|| {
+                for (_, replay) in self.replays {
+                    if pads_sizes(&measured(&cells, &replayed(replay)?, baseline)?.1) {
+                        return self.padded(&cells, &recorded[0]).map(drop);
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(share)
+    }
+
+    /// The datasets with any baseline first, and whether there is one.
+    fn ordered(&self) -> Result<(Vec<&Data>, bool), Error> {
+        let mut datasets: Vec<&Data> = self.datasets.iter().collect();
+        if let Some(plain) = datasets.iter().position(|data| data.provenance.defence() == Some("plain")) {
+            datasets[..=plain].rotate_right(1);
+        }
+        let has_baseline = datasets.first().is_some_and(|first| !first.provenance.is_defended());
+        if !has_baseline && !self.replays.is_empty() {
+            return Err(Error::NoBaseline);
+        }
+        Ok((datasets, has_baseline))
+    }
+
+    /// The extra data, and the attacks' outcome, if packets are only made one size.
+    fn padded(&self, cells: &Cells, recorded: &Traffic) -> Result<(Option<f64>, Outcome), Error> {
+        let no_dummies = ["dummies_up", "dummies_down"].map(|name| (name.into(), 0.into()));
+        let replay = Replay::new(
+            Defence::named("front").expect("a built-in defence"),
+            no_dummies.into_iter().collect(),
+        )?;
+        let padded = recorded.through(&replay, self.settings.seed)?;
+        let cost = cells.kept(json!(["sizes", padded.key]), || Ok(padded.overhead(None)?.total.bandwidth))?;
+        Ok((cost, cells.attack(&padded, None, self.attacks, self.settings)?))
+    }
+
+    /// Every built-in replay also makes packets one size. This says what that does by itself.
     fn sizes_alone(
         &self,
         cells: &Cells,
         recorded: &Traffic,
         undefended: &Outcome,
     ) -> Result<Option<String>, Error> {
-        let no_dummies = ["dummies_up", "dummies_down"].map(|name| (name.into(), 0.into()));
-        let replay = Replay::new(
-            Defence::named("front").expect("a built-in defence"),
-            no_dummies.into_iter().collect(),
-        )?;
-        let padded = recorded.through(&replay, self.settings.seed);
-        let cost = cells.kept(json!(["sizes", padded.key]), || Ok(padded.overhead(None)?.total.bandwidth))?;
-        let outcome = cells.attack(&padded, None, self.attacks, self.settings)?;
+        let (cost, outcome) = self.padded(cells, recorded)?;
         Ok(outcome.strongest().zip(undefended.strongest()).map(|(with, without)| {
             format!(
                 "Padding packets to one size, with no defence, costs {} extra data, and the best attack then gets {} instead of {}. \
@@ -139,6 +182,20 @@ impl Comparison<'_> {
             )
         }))
     }
+}
+
+/// How the traffic was made, what it costs, and a few of its visits.
+type Measured = (Option<Manifest>, Option<Overhead>, Vec<Glimpse>);
+
+fn measured(cells: &Cells, traffic: &Traffic, baseline: Option<&Traffic>) -> Result<Measured, Error> {
+    cells.kept(json!(["overhead", traffic.key, baseline.map(|baseline| &baseline.key)]), || {
+        let dataset = traffic.dataset()?;
+        Ok((dataset.manifest.clone(), Some(traffic.overhead(baseline)?), Glimpse::of(dataset)))
+    })
+}
+
+fn pads_sizes(overhead: &Option<Overhead>) -> bool {
+    overhead.as_ref().is_some_and(|overhead| overhead.total.bandwidth_sizes > Some(NOTABLE_PADDING))
 }
 
 /// Rows that share a name get their origin after it, or if that is not enough, their path.

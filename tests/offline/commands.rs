@@ -1,10 +1,8 @@
 //! The analysis commands as a user's script sees them.
 
-mod common;
-
 use std::fs;
 
-use common::{failure, json, number, project, stdout, write_visits};
+use crate::common::{self, failure, json, number, project, stdout, write_visits};
 use serde_json::json;
 
 #[test]

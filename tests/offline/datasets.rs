@@ -1,13 +1,11 @@
 //! `wfeval dataset` against other tools: tshark for captures, NumPy for arrays.
 
-mod common;
-
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::{failure, json, number, project, python, real_data, run, stdout};
+use crate::common::{self, failure, json, number, project, python, real_data, run, stdout};
 use datasets::Dataset;
 use serde_json::{Value, json};
 

@@ -1,11 +1,9 @@
 //! `defend`, `compare` and `tune` as a user's script sees them.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::{failure, json, number, stdout, write_visits};
+use crate::common::{self, failure, json, number, stdout, write_visits};
 use serde_json::{Value, json};
 
 fn visits() -> tempfile::TempDir {

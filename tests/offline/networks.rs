@@ -1,11 +1,9 @@
 //! The neural attacks through the command line.
 
-mod common;
-
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
-use common::{command, failure, json, number, real_data, run, stdout, write_visits};
+use crate::common::{command, failure, json, number, real_data, run, stdout, write_visits};
 
 const SMALL: &str = "--input-packets 400 --input-seconds 4 --batch 8 --no-bound";
 

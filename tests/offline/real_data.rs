@@ -1,8 +1,6 @@
 //! Results on public datasets; `docs/development.md` says where they come from.
 
-mod common;
-
-use common::{json, number, real_data};
+use crate::common::{json, number, real_data};
 use serde_json::Value;
 
 const WANG: &str = "attack wang2014-knn/batch --no-bound --no-curve";

@@ -1,10 +1,8 @@
 //! What the first release promised to programs: its options, its JSON fields and its public names.
 
-mod common;
-
 use std::collections::BTreeSet;
 
-use common::{json, project, stdout, write_visits};
+use crate::common::{json, project, stdout, write_visits};
 #[allow(unused_imports, reason = "it is enough that these compile")]
 use reports::{
     Candidate, Cell, Document, Experiment, Method, Outcome, Provenance, Row, Run, Subject, TickPoint,
@@ -24,7 +22,7 @@ fn promises(file: &str) -> impl Iterator<Item = (&str, Vec<&str>)> {
 #[test]
 #[cfg_attr(not(feature = "live"), ignore = "this build lacks the live commands")]
 fn every_released_option_is_still_there() {
-    for (command, options) in promises(include_str!("released/options.txt")) {
+    for (command, options) in promises(include_str!("../released/options.txt")) {
         let help = stdout(project(), &format!("{command} --help"));
         let listed = help.lines().filter(|line| line.trim_start().starts_with('-'));
         let words: BTreeSet<&str> = listed.flat_map(|line| line.split_whitespace().take(2)).collect();
@@ -57,7 +55,7 @@ fn every_released_json_field_is_still_there() {
             (0..50 + visit).map(|index| format!("{index}\t{}\n", 1 - 2 * (index % 2))).collect();
         std::fs::write(folder.join(format!("visits/{visit}")), packets).unwrap();
     }
-    for (command, promised) in promises(include_str!("released/fields.txt")) {
+    for (command, promised) in promises(include_str!("../released/fields.txt")) {
         let mut fields = BTreeSet::new();
         collect_fields(&json(folder, command), "", &mut fields);
         let missing: Vec<_> = promised.iter().filter(|field| !fields.contains(**field)).collect();

@@ -1,11 +1,9 @@
 //! Ways in which a result can look safe without being so, as a user's script meets them.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::{failure, json, number, real_data, stdout};
+use crate::common::{failure, json, number, real_data, stdout};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};

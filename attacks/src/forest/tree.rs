@@ -31,6 +31,7 @@ pub(super) struct Tree {
 
 impl Tree {
     pub(super) fn grow(ranks: &Ranks, labels: &[usize], classes: usize, mut random: ChaCha8Rng) -> Self {
+        interrupt::check();
         let columns = &ranks.columns;
         let mut times = vec![0_u16; labels.len()];
         (0..labels.len()).for_each(|_| times[random.random_range(0..labels.len())] += 1);

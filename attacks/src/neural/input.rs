@@ -63,6 +63,7 @@ impl Input {
 
     /// Only a sketch can be distorted.
     pub(super) fn fill(&self, visit: &Visit, distortion: Distortion, row: &mut [f32]) {
+        interrupt::check();
         match self.design.kind {
             Kind::Rf => sequences::aggregation(visit, self.packets.unwrap_or(usize::MAX), row),
             Kind::Df => sequences::directions(visit, row),

@@ -8,13 +8,11 @@ use networks::{Device, Kind, Network, Summary};
 use serde::{Deserialize, Serialize};
 
 use super::input::Input;
-use crate::classifier::{Answer, Guess, Task, rank, support};
+use crate::classifier::{Answer, Task};
 use crate::{Attack, Error};
 
 /// Fewer visits a page than this earn a warning: a twentieth of the papers' thousand.
 const FEW_VISITS: usize = 50;
-/// Smaller probabilities than this count as alike when guesses are added up.
-const LEAST_PROBABILITY: f32 = 0.001;
 
 /// A neural attack that has been trained.
 #[derive(Clone, Debug)]
@@ -124,16 +122,7 @@ impl Model {
             |scores: &Vec<f32>| networks::probabilities(scores).iter().map(|&share| share as f32).collect();
         let probabilities: Vec<Vec<f32>> = scores.iter().map(single).collect();
         let guess = |(scores, probabilities): (&Vec<f32>, &Vec<f32>)| {
-            let ranking = Vec::from_iter(
-                rank(order.iter().map(|&class| (class, scores[class]))).iter().map(|ranked| ranked.0),
-            );
-            let monitored = ranking.iter().find(|&&class| Some(class) != task.unmonitored);
-            Guess {
-                class: ranking[0],
-                confidence: monitored.map_or(0.0, |&class| probabilities[class]),
-                support: support(probabilities.iter().copied(), LEAST_PROBABILITY, 1.0),
-                ranking,
-            }
+            task.guess_from_scores(&order, scores, probabilities)
         };
         let Summary { epochs, best_epoch, .. } = self.notes.summary;
         let counts = [("batch", self.notes.batch), ("epochs", epochs), ("best_epoch", best_epoch)];

@@ -23,6 +23,7 @@ pub(super) fn classify(
 ) -> Result<Vec<Guess>, Error> {
     let queries = array(&trial.queries, &(0..trial.queries.len()).collect::<Vec<_>>());
     let decisions = |&(a, b): &(usize, usize)| {
+        interrupt::check();
         let [first, second] = [a, b].map(|class| {
             problem.classes[class]
                 .members

@@ -37,6 +37,7 @@ pub(super) fn train(problem: &Problem, grid: &Grid, trials: &[Trial]) -> Vec<Vec
     };
     let caches: Vec<ClassCache> = problem.classes.iter().map(cache).collect();
     let train_pair = |(distances, kernels): &mut (Rows, Rows), (a, b): (usize, usize)| {
+        interrupt::check();
         let (first, second) = (&problem.classes[a].members, &problem.classes[b].members);
         let members = [&first[..], second].concat();
         let length = members.len().next_multiple_of(LANES);

@@ -183,6 +183,7 @@ impl Keeper<'_> {
     }
 
     pub(super) fn hold(self, place: usize, visit: Visit) -> Result<Held, Full> {
+        interrupt::check();
         let is_kept = self.must_read(place) && !matches!(self.keep, Keep::Nothing);
         let bytes = visit.heap_bytes();
         // A second reading has counted its visits in the first.

@@ -110,6 +110,7 @@ impl Member {
         pass: &Pass,
         open: impl FnOnce() -> Result<File<'a>, Fault>,
     ) -> Result<Self, Error> {
+        interrupt::check();
         let Some(keep) = pass.keep(place) else { return Ok(Self::ignored(relative, "not wanted")) };
         let name = plain_name(relative.rsplit('/').next().unwrap_or(&relative));
         let mut reading = Reading::new(name, pass.options, pass.memory, keep);

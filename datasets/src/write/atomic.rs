@@ -1,12 +1,14 @@
 use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
 
-/// Writes a file so that it appears whole or not at all.
+/// Writes a file so that it appears whole or not at all, even if other machines write it at the same time.
 pub fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), Error> {
-    let partial = partial_path(path);
+    let writer = RandomState::new().hash_one(std::process::id());
+    let partial = partial_path(path).with_extension(format!("{writer:x}.partial"));
     let written = File::create(&partial)
         .and_then(|mut file| file.write_all(contents).and_then(|()| file.sync_data()))
         .and_then(|()| fs::rename(&partial, path));

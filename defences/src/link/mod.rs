@@ -50,8 +50,6 @@ struct Way {
     /// How many pieces have reached the defence, and how many have left it.
     arrived: usize,
     sent: usize,
-    /// Packets on the link, dummies included.
-    packets: usize,
     dummies: usize,
 }
 
@@ -107,6 +105,14 @@ fn check_time(nanos: i64) -> Result<(), Error> {
 
 const TOO_LARGE: Error = Error::TooLarge { what: "a visit", limit: MAX_PACKETS };
 
+/// Holds packets that did not go through a link to the same limits.
+pub(crate) fn check_limits(packets: &[Packet]) -> Result<(), Error> {
+    if packets.len() > MAX_PACKETS {
+        return Err(TOO_LARGE);
+    }
+    packets.iter().try_for_each(|packet| check_time(packet.nanos.saturating_abs()))
+}
+
 impl Link {
     /// A packet up is caused by the last packet down before it. A packet down is caused by the last packet up
     /// that it can answer: one a round trip or more earlier, or any request.
@@ -160,11 +166,6 @@ impl Link {
 
     pub(crate) fn is_done(&self) -> bool {
         self.ways.iter().all(|way| way.sent == way.pieces.len())
-    }
-
-    /// Packets sent so far, dummies included.
-    pub(crate) fn packets(&self, direction: Direction) -> usize {
-        self.ways[direction as usize].packets
     }
 
     /// When the next real packet will reach the defence, if its cause has left.
@@ -287,7 +288,6 @@ impl Link {
             return Err(TOO_LARGE);
         }
         check_time(nanos)?;
-        self.ways[direction as usize].packets += 1;
         self.out.push(Packet { nanos, size: direction.sign() * self.carriage.bytes as i32 });
         Ok(())
     }
@@ -310,16 +310,17 @@ impl Link {
         }
     }
 
-    /// What an eavesdropper sees.
-    pub(crate) fn into_visit(self) -> Visit {
+    /// What an eavesdropper sees. The link keeps what became of the real packets.
+    pub(crate) fn take_visit(&mut self) -> Visit {
         assert!(self.is_done(), "a defence must send every real packet");
+        let out = std::mem::take(&mut self.out);
         if !self.up_first {
-            return Visit::new(self.out);
+            return Visit::new(out);
         }
         // Two sorted runs, which the visit's stable sort only has to merge.
-        let mut packets = Vec::with_capacity(self.out.len());
+        let mut packets = Vec::with_capacity(out.len());
         for way in Direction::BOTH {
-            packets.extend(self.out.iter().filter(|packet| packet.direction() == way));
+            packets.extend(out.iter().filter(|packet| packet.direction() == way));
         }
         Visit::new(packets)
     }

@@ -107,10 +107,11 @@ fn no_defence_loses_reorders_or_hastens_a_packet_or_answers_before_the_question(
                 previous = sent;
             }
             for way in Direction::BOTH {
-                let Way { packets, dummies, .. } = link.ways[way as usize];
+                let packets = link.out.iter().filter(|packet| packet.direction() == way).count();
+                let dummies = link.ways[way as usize].dummies;
                 assert!((packets - dummies) as u64 * 1500 >= entry.visit.bytes(way), "{name} {settings}");
             }
-            assert!(link.into_visit().sizes().iter().all(|size| size.abs() == 1500));
+            assert!(link.take_visit().sizes().iter().all(|size| size.abs() == 1500));
         }
     }
 }

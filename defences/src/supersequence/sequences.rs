@@ -4,6 +4,7 @@ use datasets::Direction::{self, Down, Up};
 
 /// 2·|SCS| − |a| − |b|, with both cut to the shorter: the packets that sending them alike would add.
 pub(super) fn distance(a: &[Direction], b: &[Direction]) -> usize {
+    interrupt::check();
     let length = a.len().min(b.len());
     2 * (length - longest_common_subsequence(&a[..length], &b[..length]))
 }

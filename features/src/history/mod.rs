@@ -91,6 +91,7 @@ impl TraceShape {
 
     /// Finds the traces of both directions.
     pub fn recover(&self, visit: &Visit) -> Recovered {
+        interrupt::check();
         if visit.duration() * 1e3 > MAX_SLOTS as f64 {
             return Recovered { starts_ms: Default::default(), fit: 0.0 };
         }

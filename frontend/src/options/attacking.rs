@@ -3,21 +3,20 @@ use attacks::{Attack, Settings, Solver, Split};
 use networks::Device;
 
 use super::one_of;
-use crate::console::Console;
 use crate::wrong_call;
 
-pub(crate) fn attack_names() -> impl clap::builder::TypedValueParser<Value = Attack> {
+pub fn attack_names() -> impl clap::builder::TypedValueParser<Value = Attack> {
     one_of(Attack::ALL.iter().map(|&attack| (attack.name(), attack)))
 }
 
 /// Which attacks run, and how they are trained and tested.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Attacks")]
-pub(crate) struct Attacking {
+pub struct Attacking {
     /// The attacks to run [default: all but the published networks, within a budget of time]
     #[arg(long = "attack", value_name = "NAMES", value_delimiter = ',',
         value_parser = attack_names())]
-    pub(crate) attacks: Vec<Attack>,
+    pub attacks: Vec<Attack>,
     /// Without --attack: multiplies each attack's budget of time, and so the folds that it runs on
     #[arg(long, default_value_t = 1.0, value_name = "FACTOR", conflicts_with = "attacks")]
     effort: f64,
@@ -87,7 +86,7 @@ pub(crate) struct Attacking {
 }
 
 impl Attacking {
-    pub(crate) fn settings(&self, console: &Console) -> Result<Settings> {
+    pub fn settings(&self, seed: u64) -> Result<Settings> {
         let mut settings = Settings::default();
         settings.effort = self.effort;
         settings.folds = self.folds;
@@ -96,7 +95,7 @@ impl Attacking {
         settings.open_world = self.open_world;
         settings.base_rate = self.base_rate;
         settings.max_fpr = self.max_fpr;
-        settings.seed = console.seed;
+        settings.seed = seed;
         settings.shuffle_labels = self.shuffle_labels;
         settings.learning_curve = !self.no_curve;
         settings.early_seconds.clone_from(&self.early);

@@ -5,14 +5,14 @@ use crate::wrong_call;
 
 /// A defence as the command line names it: `front`, or `front:dummies_up=2500:max_window=8`.
 #[derive(Clone)]
-pub(crate) struct Named {
-    pub(crate) defence: Defence,
-    pub(crate) settings: toml::Table,
+pub struct Named {
+    pub defence: Defence,
+    pub settings: toml::Table,
 }
 
 /// Several of them, with commas between.
 #[derive(Clone)]
-pub(crate) struct NamedList(pub(crate) Vec<Named>);
+pub struct NamedList(pub Vec<Named>);
 
 impl std::str::FromStr for Named {
     type Err = String;
@@ -39,7 +39,7 @@ impl std::str::FromStr for NamedList {
 }
 
 /// Splits at each `separator` outside brackets and quotes.
-pub(crate) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
+pub fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut depth = 0_i32;
     let mut quoted = false;
     let splits = move |c: char| {
@@ -51,25 +51,23 @@ pub(crate) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
 }
 
 /// `NAME=VALUE`. The value is TOML, or else text.
-pub(crate) fn setting(text: &str) -> Result<(String, toml::Value), String> {
+pub fn setting(text: &str) -> Result<(String, toml::Value), String> {
     let (name, value) = text.split_once('=').ok_or(format!("{text:?} is not NAME=VALUE"))?;
     Ok((name.trim().replace('-', "_"), value.trim().parse().unwrap_or_else(|_| value.trim().into())))
 }
 
 impl Named {
-    pub(crate) fn replay(&self) -> Result<Replay> {
+    pub fn replay(&self) -> Result<Replay> {
         Replay::new(self.defence, self.settings.clone()).map_err(|error| self.explain(error))
     }
 
     /// The defence for the live tunnel, and its settings.
-    #[cfg(feature = "live")]
-    pub(crate) fn live(&self) -> Result<(tunnel::Pacing, toml::Table)> {
+    pub fn live(&self) -> Result<(tunnel::Pacing, toml::Table)> {
         self.replay()?.live().map_err(|error| self.explain(error))
     }
 
     /// Seculink's settings, if this is Seculink. Those that it names change `base`.
-    #[cfg(feature = "live")]
-    pub(crate) fn shaping(&self, base: &tunnel::Settings) -> Result<Option<tunnel::Parameters>> {
+    pub fn shaping(&self, base: &tunnel::Settings) -> Result<Option<tunnel::Parameters>> {
         if self.defence.name() != "seculink" {
             return Ok(None);
         }
@@ -81,7 +79,7 @@ impl Named {
         settings.check().map(Some).map_err(|error| wrong(&error.to_string()))
     }
 
-    pub(crate) fn explain(&self, error: defences::Error) -> anyhow::Error {
+    pub fn explain(&self, error: defences::Error) -> anyhow::Error {
         match error {
             defences::Error::File(_) | defences::Error::Machine { .. } => error.into(),
             _ => wrong_call(format!("{}: {error}", self.defence.name())),
@@ -89,7 +87,7 @@ impl Named {
     }
 
     /// The defence's name in prose, with the settings that were given.
-    pub(crate) fn title(&self) -> String {
+    pub fn title(&self) -> String {
         let settings = self.settings.iter().map(|(name, value)| {
             format!(" {name}={}", value.as_str().map_or(value.to_string(), String::from))
         });
@@ -98,7 +96,7 @@ impl Named {
 }
 
 /// Every defence's settings and their defaults, for `--help`.
-pub(crate) fn catalogue() -> String {
+pub fn catalogue() -> String {
     let line = |defence: &Defence| {
         let settings = defence
             .defaults()

@@ -2,11 +2,10 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use datasets::{Columns, Dataset, Filters, Label, ReadOptions, TimeUnit, Values};
-use study::Data;
+use datasets::{Columns, Dataset, Filters, Label, Manifest, Origin, ReadOptions, TimeUnit, Values};
+use study::{Data, Observer, Provenance};
 
 use super::one_of;
-use crate::console::Console;
 
 const VALUES: [(&str, Values); 3] =
     [("times", Values::Times), ("gaps", Values::Gaps), ("sizes", Values::Sizes)];
@@ -19,24 +18,24 @@ const UNITS: [(&str, TimeUnit); 4] = [
 
 /// A dataset to read.
 #[derive(clap::Args)]
-pub(crate) struct Input {
+pub struct Input {
     /// A crawl; a folder or archive of visit files or captures; or a table, array or pickle of many visits
     #[arg(value_name = "DATASET")]
-    pub(crate) path: PathBuf,
+    pub path: PathBuf,
     #[command(flatten)]
-    pub(crate) reading: Reading,
+    pub reading: Reading,
 }
 
 impl Input {
-    pub(crate) fn open(&self, console: &Console) -> Result<Data> {
-        self.reading.open(&self.path, console)
+    pub fn open(&self, observer: &dyn Observer) -> Result<Data> {
+        self.reading.open(&self.path, observer)
     }
 }
 
 /// How datasets are read and filtered.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading a dataset")]
-pub(crate) struct Reading {
+pub struct Reading {
     /// The page is the first group of this pattern over a file's relative path [default: from names or folders]
     #[arg(long, value_name = "REGEX")]
     label: Option<Label>,
@@ -93,7 +92,7 @@ pub(crate) struct Reading {
     max_memory: Option<u64>,
     /// Set by a command that has no use for the unmonitored visits.
     #[arg(skip)]
-    pub(crate) monitored_only: bool,
+    pub monitored_only: bool,
 }
 
 fn memory(text: &str) -> Result<u64, &'static str> {
@@ -112,21 +111,21 @@ fn memory(text: &str) -> Result<u64, &'static str> {
 
 impl Reading {
     /// Reads and filters a dataset, and warns of all that is left out.
-    pub(crate) fn open(&self, path: &Path, console: &Console) -> Result<Data> {
+    pub fn open(&self, path: &Path, observer: &dyn Observer) -> Result<Data> {
         let data = self.open_silently(path)?;
         let Data { dataset, provenance } = &data;
         let skipped =
             dataset.skipped.iter().map(|skipped| format!("skipped {}: {}", skipped.file, skipped.reason));
-        console.warn(&Vec::from_iter(skipped));
-        console.warn(&dataset.warnings);
+        observer.warn(&Vec::from_iter(skipped));
+        observer.warn(&dataset.warnings);
         provenance
             .filters
             .iter()
-            .for_each(|done| console.note(format!("{} removed {} visits", done.filter, done.removed)));
+            .for_each(|done| observer.note(&format!("{} removed {} visits", done.filter, done.removed)));
         Ok(data)
     }
 
-    pub(crate) fn open_silently(&self, path: &Path) -> Result<Data> {
+    pub fn open_silently(&self, path: &Path) -> Result<Data> {
         let mut options = ReadOptions::default();
         options.label.clone_from(&self.label);
         options.unmonitored.clone_from(&self.unmonitored_label);
@@ -160,4 +159,14 @@ impl Reading {
         filters.max_unmonitored = self.max_unmonitored;
         filters
     }
+}
+
+/// Notes in the dataset's manifest how it was read and filtered.
+pub fn record(dataset: &mut Dataset, provenance: &Provenance) {
+    let import = &mut dataset.manifest.get_or_insert_with(|| Manifest::new(Origin::Imported)).import;
+    import.extend(provenance.reading.clone());
+    let earlier = import.get("filters").and_then(toml::Value::as_array).cloned().unwrap_or_default();
+    let filters: Vec<toml::Value> =
+        earlier.into_iter().chain(provenance.filters.iter().map(|done| done.filter.clone().into())).collect();
+    import.extend((!filters.is_empty()).then(|| ("filters".into(), filters.into())));
 }

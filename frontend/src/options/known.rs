@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use datasets::{Dataset, Histories, Stream};
@@ -7,14 +7,20 @@ use study::sharing::Learner;
 use study::{Data, Provenance, Subject};
 use tunnel::Parameters;
 
-use super::{Input, TraceOptions, one_of};
-use crate::console::Console;
-use crate::wrong_call;
+use super::{Reading, TraceOptions, one_of};
+use crate::{Caller, wrong_call};
 
-/// The histories that the eavesdropper knows, and how it reasons from them.
+/// Where the histories that the eavesdropper knows come from.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    /// A histories file, or a dataset.
+    Path(&'a Path),
+    Data(&'a Data),
+}
+
+/// How the eavesdropper reasons from the histories that it knows.
 #[derive(clap::Args)]
-#[command(mut_arg("path", |path| path.value_name("DATASET|HISTORIES.csv").help("A Seculink dataset, or the output of `wfeval histories`")))]
-pub(crate) struct Known {
+pub struct Reasoning {
     /// Round starts to this many ticks a trace
     #[arg(long, default_value_t = 4, value_name = "R")]
     ticks: u32,
@@ -40,22 +46,22 @@ pub(crate) struct Known {
     #[arg(long, default_value_t = Settings::default().samples, value_name = "N")]
     samples: u32,
     #[command(flatten)]
-    pub(crate) input: Input,
+    pub reading: Reading,
     #[command(flatten)]
     trace: TraceOptions,
 }
 
-/// What [`Known`] names, read and checked.
-pub(crate) struct Knowledge {
-    pub(crate) subject: Subject,
-    pub(crate) histories: Histories,
-    pub(crate) parameters: Parameters,
-    pub(crate) settings: Settings,
-    pub(crate) plain: Option<Dataset>,
+/// What [`Reasoning`] names, read and checked.
+pub struct Knowledge {
+    pub subject: Subject,
+    pub histories: Histories,
+    pub parameters: Parameters,
+    pub settings: Settings,
+    pub plain: Option<Dataset>,
 }
 
 impl Knowledge {
-    pub(crate) fn learner(&self) -> Option<Learner<'_>> {
+    pub fn learner(&self) -> Option<Learner<'_>> {
         Some(Learner {
             plain: self.plain.as_ref()?,
             known: &self.histories,
@@ -67,9 +73,9 @@ impl Knowledge {
     }
 }
 
-impl Known {
+impl Reasoning {
     /// A `stream` that is to be checked gives the rate of fetches, and the scheduler's settings to a histories file.
-    pub(crate) fn open(&self, console: &Console, stream: Option<&Stream>) -> Result<Knowledge> {
+    pub fn open(&self, source: Source, caller: &Caller, stream: Option<&Stream>) -> Result<Knowledge> {
         let has_rates = self.learn_from.is_some() || stream.is_some();
         match self.model {
             Model::Uniform if !has_rates && (self.prior.is_some() || self.fetches_per_minute.is_some()) => {
@@ -82,17 +88,14 @@ impl Known {
             }
             _ => {}
         }
-        let (mut subject, histories, parameters) = if Histories::is_at(&self.input.path) {
-            let subject = Subject::new(Provenance::new(self.input.path.display().to_string(), None));
-            let recorded = study::settings_of(stream.map(|stream| &stream.manifest))?;
-            (subject, Histories::open(&self.input.path)?, self.trace.over(recorded)?)
-        } else {
-            let Data { dataset, provenance } = self.input.open(console)?;
-            let parameters = self.trace.over(study::recorded_settings(&dataset)?)?;
-            let recovered = study::recover(&dataset, &parameters)?;
-            let mut subject = Subject::new(provenance);
-            subject.notes = recovered.warnings;
-            (subject, recovered.histories, parameters)
+        let (mut subject, histories, parameters) = match source {
+            Source::Path(path) if Histories::is_at(path) => {
+                let subject = Subject::new(Provenance::new(path.display().to_string(), None));
+                let recorded = study::settings_of(stream.map(|stream| &stream.manifest))?;
+                (subject, Histories::open(path)?, self.trace.over(recorded)?)
+            }
+            Source::Path(path) => self.recover(&self.reading.open(path, caller.observer)?)?,
+            Source::Data(data) => self.recover(data)?,
         };
         let mut settings = Settings::default();
         settings.ticks = self.ticks;
@@ -100,7 +103,7 @@ impl Known {
         settings.model = self.model;
         settings.budget = self.budget;
         settings.samples = self.samples;
-        settings.seed = console.seed;
+        settings.seed = caller.method.seed;
         settings.formula = self.formula.unwrap_or_default();
         settings.fetches_per_minute = self
             .fetches_per_minute
@@ -113,9 +116,17 @@ impl Known {
         subject.notes.extend((unknown > 0).then(|| {
             format!("{unknown} pages of the prior have no histories, and are taken never to be fetched.")
         }));
-        console.warn(&subject.notes);
+        caller.observer.warn(&subject.notes);
         let plain =
-            self.learn_from.as_deref().map(|path| self.input.reading.open(path, console)).transpose()?;
+            self.learn_from.as_deref().map(|path| self.reading.open(path, caller.observer)).transpose()?;
         Ok(Knowledge { subject, histories, parameters, settings, plain: plain.map(|data| data.dataset) })
+    }
+
+    fn recover(&self, data: &Data) -> Result<(Subject, Histories, Parameters)> {
+        let parameters = self.trace.over(study::recorded_settings(&data.dataset)?)?;
+        let recovered = study::recover(&data.dataset, &parameters)?;
+        let mut subject = Subject::new(data.provenance.clone());
+        subject.notes = recovered.warnings;
+        Ok((subject, recovered.histories, parameters))
     }
 }

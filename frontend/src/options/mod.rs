@@ -4,20 +4,16 @@ mod attacking;
 mod defending;
 mod input;
 mod known;
-#[cfg(feature = "live")]
-mod lab;
 mod shaping;
 
-pub(crate) use attacking::{Attacking, attack_names};
-pub(crate) use defending::{Named, NamedList, catalogue, setting, split};
-pub(crate) use input::{Input, Reading};
-pub(crate) use known::{Knowledge, Known};
-#[cfg(feature = "live")]
-pub(crate) use lab::LabOptions;
-pub(crate) use shaping::{Shaping, TraceOptions};
+pub use attacking::{Attacking, attack_names};
+pub use defending::{Named, NamedList, catalogue, setting, split};
+pub use input::{Input, Reading, record};
+pub use known::{Knowledge, Reasoning, Source};
+pub use shaping::{Shaping, TraceOptions};
 
 /// A parser for one of a fixed list of words, which `--help` then lists.
-pub(crate) fn one_of<T: Clone + Send + Sync + 'static>(
+pub fn one_of<T: Clone + Send + Sync + 'static>(
     choices: impl IntoIterator<Item = (&'static str, T)>,
 ) -> impl clap::builder::TypedValueParser<Value = T> {
     use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -28,7 +24,7 @@ pub(crate) fn one_of<T: Clone + Send + Sync + 'static>(
 }
 
 /// A parser for a number from `low` to `high`.
-pub(crate) fn number_within(low: f64, high: f64) -> impl clap::builder::TypedValueParser<Value = f64> {
+pub fn number_within(low: f64, high: f64) -> impl clap::builder::TypedValueParser<Value = f64> {
     move |given: &str| {
         given
             .parse()
@@ -39,7 +35,7 @@ pub(crate) fn number_within(low: f64, high: f64) -> impl clap::builder::TypedVal
 }
 
 /// A parser for a share from 0 to `high`, written as a fraction or with `%`.
-pub(crate) fn share_up_to(high: f64) -> impl clap::builder::TypedValueParser<Value = f64> {
+pub fn share_up_to(high: f64) -> impl clap::builder::TypedValueParser<Value = f64> {
     move |given: &str| {
         let (number, whole) = given.strip_suffix('%').map_or((given, 1.0), |percent| (percent, 100.0));
         let share = number.trim().parse().map(|number: f64| number / whole);

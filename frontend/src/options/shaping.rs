@@ -7,7 +7,7 @@ use crate::wrong_call;
 /// What one trace looks like.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Seculink's traces")]
-pub(crate) struct TraceOptions {
+pub struct TraceOptions {
     /// n: a trace's length in milliseconds [default: 9615]
     #[arg(long, value_name = "MS")]
     trace_slots: Option<u32>,
@@ -27,7 +27,7 @@ impl TraceOptions {
     }
 
     /// `settings`, changed by the options that were given.
-    pub(crate) fn over(&self, mut settings: Settings) -> Result<Parameters> {
+    pub fn over(&self, mut settings: Settings) -> Result<Parameters> {
         self.change(&mut settings);
         settings.check().map_err(|error| {
             wrong_call(format!(
@@ -43,7 +43,7 @@ impl TraceOptions {
 /// Every parameter of the scheduler.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Seculink's scheduler")]
-pub(crate) struct Shaping {
+pub struct Shaping {
     /// Which of the paper's schedulers [default: unsynchronised]
     #[arg(long, value_parser = one_of([
         ("unsynchronised", Kind::Unsynchronised), ("synchronised", Kind::Synchronised), ("on-off", Kind::OnOff)
@@ -94,12 +94,12 @@ pub(crate) struct Shaping {
 
 impl Shaping {
     /// The defaults, changed by the options that were given.
-    pub(crate) fn parameters(&self) -> Result<Parameters> {
+    pub fn parameters(&self) -> Result<Parameters> {
         self.trace.over(self.settings())
     }
 
     /// The same, unchecked.
-    pub(crate) fn settings(&self) -> Settings {
+    pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         set(&mut settings.scheduler, &self.scheduler);
         set(&mut settings.rule, &self.rule);

@@ -69,12 +69,13 @@ pub(crate) fn weightiest(limits: &[String]) -> Block {
 pub(crate) fn summary(pages: &str, judged: &[(&Subject, Verdict)]) -> Vec<Block> {
     let row = |(subject, verdict): &(&Subject, Verdict)| {
         let cost = subject.cost();
-        let attack = verdict.attack.as_deref().and_then(Attack::named);
+        let attack =
+            verdict.attack.as_deref().map(|name| Attack::named(name).map_or(name, |known| known.title()));
         vec![
             subject.name.clone(),
             subject.data.describe(),
             verdict.finding.name().into(),
-            attack.map_or("–", Attack::title).into(),
+            attack.unwrap_or("–").into(),
             attack.map_or("–".into(), |_| verdict.describe_accuracy()),
             or_dash(attack.map(|_| verdict.chance), percent),
             verdict.exposed_pages.len().to_string(),

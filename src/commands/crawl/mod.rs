@@ -6,12 +6,13 @@ use std::time::Duration;
 use anyhow::Result;
 use capture::{CrawlSettings, Egress, External, SharedCrawl, Users, Web};
 use clap::{ValueEnum, value_parser};
+use frontend::options::{Named, Shaping, number_within};
+use frontend::wrong_call;
 
 use self::running::{complete, follow};
 pub(super) use self::running::{crawl, describe, restore_signals};
 use crate::console::Console;
-use crate::options::{LabOptions, Named, Shaping, number_within};
-use crate::wrong_call;
+use crate::lab::LabOptions;
 
 #[derive(Clone)]
 enum Tunnel {
@@ -70,8 +71,8 @@ pub(crate) struct Crawl {
     #[arg(long, default_value_t = 0, value_name = "N", value_parser = value_parser!(u64).range(..=1_000_000))]
     unmonitored: u64,
     /// Make only every Nth round of visits, starting with the Ith; I counts from 1
-    #[arg(long, default_value = "1/1", value_name = "I/N", value_parser = shard)]
-    shard: (u64, u64),
+    #[arg(long, default_value = "1/1", value_name = "I/N")]
+    shard: study::Shard,
     /// Visits at a time; an external tunnel takes one [default: as many as the machine has room for]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
     lanes: Option<u16>,
@@ -155,12 +156,6 @@ struct ExternalOptions {
     proxy: Option<String>,
 }
 
-fn shard(text: &str) -> Result<(u64, u64), &'static str> {
-    let numbers =
-        text.split_once('/').and_then(|(shard, shards)| Some((shard.parse().ok()?, shards.parse().ok()?)));
-    numbers.filter(|(shard, shards)| (1..=*shards).contains(shard)).ok_or("must be I/N with I from 1 to N")
-}
-
 fn proxy(text: &str) -> Result<String, &'static str> {
     let is_known =
         ["socks5://", "socks4://", "http://", "https://"].iter().any(|scheme| text.starts_with(scheme));
@@ -224,7 +219,7 @@ impl Crawl {
         settings.pages = self.pages;
         settings.unmonitored = self.unmonitored;
         settings.visits = self.visits;
-        settings.shard = self.shard;
+        settings.shard = (self.shard.index, self.shard.count);
         settings.tabs = self.tabs.into();
         settings.tab_gap = Duration::from_millis(self.tab_gap);
         settings.lanes = self.lanes.map_or(settings.lanes, usize::from);
@@ -243,7 +238,7 @@ impl Crawl {
         settings.link.megabits_per_second = self.link.link_rate;
         settings.link.loss = self.link.link_loss;
         settings.link.delay = Duration::from_millis(self.link.link_delay);
-        if self.shard.1 > self.visits {
+        if self.shard.count > self.visits {
             return Err(wrong_call(
                 "--shard splits the rounds of visits, so it needs no more parts than --visits",
             ));

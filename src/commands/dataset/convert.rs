@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use frontend::options::Reading;
 
 use super::output::Output;
 use crate::console::Console;
-use crate::options::Reading;
 
 /// Write a dataset in another format, or its features
 #[derive(clap::Args)]

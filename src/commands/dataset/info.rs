@@ -2,11 +2,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use datasets::{Dataset, Health, Skipped, Spread};
+use frontend::options::Reading;
+use frontend::text::table;
 use reports::Provenance;
 use serde::Serialize;
 
-use crate::console::{Console, table};
-use crate::options::Reading;
+use crate::console::Console;
 
 /// The visits or files of one finding that are named; `--json` has them all.
 const NAMED: usize = 8;

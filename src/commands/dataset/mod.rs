@@ -8,7 +8,6 @@ mod sites;
 
 use anyhow::Result;
 
-pub(super) use self::output::record;
 use crate::console::Console;
 
 /// Check, convert and join datasets, in any format

@@ -1,13 +1,13 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use datasets::{Dataset, Destination, Format, Manifest, MatrixFormat, Origin};
+use datasets::{Dataset, Destination, Format, MatrixFormat};
 use features::FeatureSet;
-use reports::Provenance;
+use frontend::options::record;
+use frontend::options::{Reading, one_of};
 use serde_json::json;
 
 use crate::console::Console;
-use crate::options::{Reading, one_of};
 
 #[derive(Clone, Copy)]
 enum Target {
@@ -55,7 +55,7 @@ impl Output {
         let destination = &Destination::new(&self.out, self.overwrite)?;
         let open = |path: &PathBuf| {
             let study::Data { dataset: mut part, provenance } = reading.open(path, console)?;
-            record(&mut part, provenance);
+            record(&mut part, &provenance);
             Ok((path.clone(), part))
         };
         let mut parts: Vec<_> = paths.iter().map(open).collect::<Result<_>>()?;
@@ -78,14 +78,4 @@ impl Output {
             &[line],
         )
     }
-}
-
-/// Notes in the dataset's manifest how it was read and filtered.
-pub(crate) fn record(dataset: &mut Dataset, provenance: Provenance) {
-    let import = &mut dataset.manifest.get_or_insert_with(|| Manifest::new(Origin::Imported)).import;
-    import.extend(provenance.reading);
-    let earlier = import.get("filters").and_then(toml::Value::as_array).cloned().unwrap_or_default();
-    let filters: Vec<toml::Value> =
-        earlier.into_iter().chain(provenance.filters.into_iter().map(|done| done.filter.into())).collect();
-    import.extend((!filters.is_empty()).then(|| ("filters".into(), filters.into())));
 }

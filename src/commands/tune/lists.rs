@@ -1,11 +1,10 @@
 //! From lists of values to every combination of them.
 
 use anyhow::Result;
+use frontend::options::{self, Named, number_within};
+use frontend::wrong_call;
 use study::Variant;
 use tunnel::Settings;
-
-use crate::options::{self, Named, number_within};
-use crate::wrong_call;
 
 /// More would take days.
 const MAX_CANDIDATES: usize = 10_000;

@@ -6,14 +6,15 @@ mod lists;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use frontend::attack::verdict_lines;
+use frontend::options::{self, Input, Named, number_within};
+use frontend::results::Results;
+use frontend::text::aligned;
 use serde_json::json;
-use study::{Search, Tunable};
+use study::{Search, Shard, Tunable};
 
 use self::lists::{Lists, SeculinkLists, Values};
-use super::attack::verdict_lines;
-use crate::console::{Console, aligned};
-use crate::options::{self, Input, Named, number_within};
-use crate::results::Results;
+use crate::console::Console;
 use crate::watcher::Watcher;
 
 /// Find a defence's best setting for undefended visits and a budget, and write it as a tunnel configuration
@@ -45,6 +46,9 @@ pub(crate) struct Tune {
     /// Where the report, client.toml and server.toml go
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Do only the Ith of N shares of the work; the same command without this then chooses, and writes the report
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
@@ -70,12 +74,18 @@ impl Tune {
             holdout: self.holdout,
             seed: console.seed,
         };
-        let (subject, tuning) = search.run(self.input.open(console)?, &self.out, &Watcher::new(console))?;
+        let data = self.input.open(console)?;
+        let watcher = Watcher::new(console);
+        if let Some(shard) = self.shard {
+            let share = search.run_shard(shard, data, &self.out, &watcher)?;
+            return console.print(&share, &[share.describe()]);
+        }
+        let (subject, tuning) = search.run(data, &self.out, &watcher)?;
         console.warn(&subject.notes);
 
         let verdict = tuning.chosen.as_ref().map(|_| tuning.verdict(&subject));
         let findings = json!({"data": subject.data, "live": false, "verdict": verdict, "tuning": tuning});
-        let results = Results::new(console, findings);
+        let results = Results::new(console.method(), findings);
         results.save(console, &self.out, &reports::tuning(&subject, &tuning, &results.method))?;
         let mut lines = aligned(&tuning.frontier_table());
         lines.push(String::new());
@@ -89,7 +99,7 @@ impl Tune {
         if let Some(chosen) = &tuning.chosen {
             lines.extend(configuration::write(&self.out, &chosen.parameters.replay()?)?);
         }
-        let printed = console.print(&results, &lines);
+        let printed = console.print_results(&results, &lines);
         ensure!(
             tuning.chosen.is_some(),
             "no setting stays within {}, so no configuration was written",

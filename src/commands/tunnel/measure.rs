@@ -2,11 +2,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use capture::Lab;
+use frontend::options::{Shaping, one_of};
+use frontend::text::table;
 use reports::{Experiment, Run, percent};
 use serde_json::json;
 
-use crate::console::{Console, table};
-use crate::options::{Shaping, one_of};
+use crate::console::Console;
 use crate::performance::{self, Store, live};
 
 /// Measure the live tunnel under kernel TCP and UDP, in the lab: the paper's section V
@@ -49,7 +50,7 @@ impl Measure {
         let lines =
             table(["live run", "seconds", "Mbit/s", "dummies down", "delay down (ms)"], runs.iter().map(row));
         let results = performance::report(console, &self.out, &parameters, runs, json!({}))?;
-        console.print(&results, &lines)
+        console.print_results(&results, &lines)
     }
 }
 

@@ -2,6 +2,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::value_parser;
+use frontend::options::{Reading, Shaping, number_within};
+use frontend::results::{self, Results};
+use frontend::text::aligned;
+use frontend::wrong_call;
 use rayon::prelude::*;
 use reports::percent;
 use serde_json::json;
@@ -9,11 +13,8 @@ use study::sharing::{Crowd, Sharing};
 use study::{Data, Subject};
 use tunnel::Parameters;
 
-use crate::console::{Console, aligned};
-use crate::options::{Reading, Shaping, number_within};
+use crate::console::Console;
 use crate::performance::{self, Store};
-use crate::results::{self, Results};
-use crate::wrong_call;
 
 /// More would take minutes.
 const MAX_PACKETS: f64 = 2e9;
@@ -120,13 +121,13 @@ impl Simulate {
         findings["seconds"] = self.seconds.into();
         findings["parameters"] = json!(parameters.settings());
         findings["crowds"] = json!(crowds);
-        let results = Results::new(console, findings);
+        let results = Results::new(console.method(), findings);
         let settings = toml::Table::try_from(parameters.settings())?;
         let report = reports::crowds(&Subject::new(provenance), &crowds, &settings, &results.method);
         if let Some(folder) = &self.out {
             results.save(console, folder, &report)?;
         }
         let conclusion = vec![String::new(), report.headline().into()];
-        console.print(&results, &[aligned(&reports::crowds_table(&crowds)), conclusion].concat())
+        console.print_results(&results, &[aligned(&reports::crowds_table(&crowds)), conclusion].concat())
     }
 }

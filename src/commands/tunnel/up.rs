@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use frontend::options::Named;
 use reports::percent;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -10,7 +11,6 @@ use tunnel::live::{Config, Guard, Monitor, Status, Tunnel};
 
 use super::sentry::Sentry;
 use crate::console::Console;
-use crate::options::Named;
 
 const POLL: Duration = Duration::from_millis(250);
 /// Between status lines in a log, where they cannot overwrite each other.

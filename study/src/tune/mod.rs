@@ -7,7 +7,7 @@ mod tuning;
 use std::path::Path;
 
 use attacks::Attack;
-use datasets::{Manifest, Origin};
+use datasets::{Dataset, Manifest, Origin};
 use defences::Defence;
 use tunnel::Settings;
 
@@ -16,7 +16,7 @@ pub use self::sweep::trace;
 pub use self::tunable::{Tunable, Variant};
 pub use self::tuning::{Candidate, TraceLength, Tuning};
 use crate::cells::Cells;
-use crate::{Data, Error, Observer, Provenance, Subject};
+use crate::{Data, Error, Observer, Provenance, Shard, Share, Subject};
 
 /// The settings to try, and the budget.
 pub struct Search<'a, P = Settings> {
@@ -42,16 +42,11 @@ impl<P: Tunable> Search<'_, P> {
         out: &Path,
         observer: &dyn Observer,
     ) -> Result<(Subject, Tuning<P>), Error> {
-        let Data { dataset, provenance } = data;
-        if provenance.is_defended() {
-            return Err(Error::AlreadyDefended(provenance.path));
-        }
-        let [choosing, held_out] = sweep::split(dataset, self.holdout, self.seed)?;
+        let (provenance, [choosing, held_out]) = self.split(data)?;
         let sweep =
             Sweep::new(self, Cells::open(out, crate::DEFAULT_COPIES, observer)?, &choosing, &held_out);
-        let published = P::published(self.settings)?.ok_or(Error::NothingToTune)?;
-        let defence = published.defence();
-        let settings = crate::words::distinct([published].iter().chain(self.settings).cloned());
+        let settings = self.all_settings()?;
+        let defence = settings[0].defence();
         let candidates = sweep.candidates(&settings, observer)?;
         let paper = &candidates[0];
         let max_overhead = self.max_overhead.or(paper.overhead.bandwidth).unwrap_or(0.0);
@@ -76,6 +71,47 @@ impl<P: Tunable> Search<'_, P> {
             candidates,
         };
         Ok((Subject { notes, ..Subject::new(provenance) }, tuning))
+    }
+
+    /// Does one shard's part of what [`run`](Self::run) needs: all but the scoring of the choice, which needs every part.
+    pub fn run_shard(
+        &self,
+        shard: Shard,
+        data: Data,
+        out: &Path,
+        observer: &dyn Observer,
+    ) -> Result<Share, Error> {
+        let (_, [choosing, held_out]) = self.split(data)?;
+        let sweep =
+            Sweep::new(self, Cells::open(out, crate::DEFAULT_COPIES, observer)?, &choosing, &held_out);
+        let all = self.all_settings()?;
+        let mut share = Share::new(shard);
+        for settings in &all {
+            share.deal(|| {
+                observer.note(&format!("{}…", settings.describe()));
+                sweep.candidate(settings)
+            })?;
+        }
+        share.deal(|| sweep.baseline())?;
+        share.deal(|| sweep.on_held_out(&all[0]))?;
+        if all[0].defence().name() == "seculink" {
+            share.deal(|| sweep.trace_lengths())?;
+        }
+        Ok(share)
+    }
+
+    /// The visits to choose by, and those to score the choice on.
+    fn split(&self, Data { dataset, provenance }: Data) -> Result<(Provenance, [Dataset; 2]), Error> {
+        if provenance.is_defended() {
+            return Err(Error::AlreadyDefended(provenance.path));
+        }
+        Ok((provenance, sweep::split(dataset, self.holdout, self.seed)?))
+    }
+
+    /// The paper's comes first.
+    fn all_settings(&self) -> Result<Vec<P>, Error> {
+        let published = P::published(self.settings)?.ok_or(Error::NothingToTune)?;
+        Ok(crate::words::distinct([published].iter().chain(self.settings).cloned()))
     }
 }
 

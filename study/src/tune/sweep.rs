@@ -75,21 +75,29 @@ impl<'a, P: Tunable> Sweep<'a, P> {
         settings
     }
 
-    pub(super) fn candidates(&self, all: &[P], observer: &dyn Observer) -> Result<Vec<Candidate<P>>> {
+    pub(super) fn candidate(&self, settings: &P) -> Result<Candidate<P>> {
         let mut quick = self.attack_settings();
         quick.learning_curve = false;
         quick.folds = SWEEP_FOLDS;
         quick.trees = SWEEP_TREES;
+        let replay = settings.replay()?;
+        let traffic = self.choosing.through(&replay, self.search.seed)?;
+        let outcome = self.cells.attack(&traffic, None, self.search.attacks, &quick)?;
+        if outcome.attacks.is_empty() {
+            return Err(Error::NoAttack(outcome.left_out.join(" ")));
+        }
+        Ok(Candidate {
+            parameters: settings.clone(),
+            overhead: self.cost(&traffic)?,
+            outcome,
+            frontier: false,
+        })
+    }
+
+    pub(super) fn candidates(&self, all: &[P], observer: &dyn Observer) -> Result<Vec<Candidate<P>>> {
         let mut candidates = Vec::new();
         for (number, settings) in (1..).zip(all) {
-            let replay = settings.replay()?;
-            let traffic = self.choosing.through(&replay, self.search.seed);
-            let outcome = self.cells.attack(&traffic, None, self.search.attacks, &quick)?;
-            if outcome.attacks.is_empty() {
-                return Err(Error::NoAttack(outcome.left_out.join(" ")));
-            }
-            let overhead = self.cost(&traffic)?;
-            let candidate = Candidate { parameters: settings.clone(), overhead, outcome, frontier: false };
+            let candidate = self.candidate(settings)?;
             let [data, time, accuracy] = candidate.results();
             observer.note(&format!(
                 "{number} of {}: {}: {data} data, {time} time, attack {accuracy}",
@@ -128,11 +136,15 @@ impl<'a, P: Tunable> Sweep<'a, P> {
         baseline: &Outcome,
         data: &Provenance,
     ) -> Result<Candidate<P>> {
-        let replay = candidate.parameters.replay()?;
-        let train = self.choosing.through(&replay, self.search.seed);
-        let test = self.held_out.through(&replay, self.search.seed);
-        let outcome = self.test(&train, &test)?.judged(Some(baseline), data);
-        Ok(Candidate { overhead: self.cost(&test)?, outcome, ..candidate.clone() })
+        let (overhead, outcome) = self.on_held_out(&candidate.parameters)?;
+        Ok(Candidate { overhead, outcome: outcome.judged(Some(baseline), data), ..candidate.clone() })
+    }
+
+    pub(super) fn on_held_out(&self, settings: &P) -> Result<(Cost, Outcome)> {
+        let replay = settings.replay()?;
+        let train = self.choosing.through(&replay, self.search.seed)?;
+        let test = self.held_out.through(&replay, self.search.seed)?;
+        Ok((self.cost(&test)?, self.test(&train, &test)?))
     }
 
     /// The paper's section IV: traces of its rate and of several lengths, one at a time.
@@ -143,7 +155,7 @@ impl<'a, P: Tunable> Sweep<'a, P> {
                 trace(f64::from(paper.trace_packets) * 1e3 / f64::from(paper.trace_slots), duration_ms);
             settings.capacity = 1.5 * f64::from(settings.trace_packets) / f64::from(duration_ms);
             let replay = settings.replay()?;
-            let traffic = self.choosing.through(&replay, self.search.seed);
+            let traffic = self.choosing.through(&replay, self.search.seed)?;
             self.cells.kept(json!(["length", traffic.key]), || {
                 let cost = self.cost(&traffic)?;
                 let visits = &traffic.dataset()?.entries;

@@ -10,6 +10,9 @@ use crate::{Outcome, Provenance, Weights};
 pub const REPLAYED: &str = "Replayed results come from recorded visits and a model of the defence. A browser and TCP \
                             react to a live defence, so its real cost and protection will differ.";
 
+const FUNCTION: &str = "The custom defence saw each whole visit in advance, and the packets that it held back did not delay \
+                        their answers. So its extra time is the least possible; causal=false replays a built-in defence likewise.";
+
 /// The weightiest first.
 pub(super) fn all(outcome: &Outcome, sources: &[&Provenance]) -> Vec<String> {
     let Some(best) = outcome.judged_strongest() else { return origin_limits(sources) };
@@ -45,6 +48,7 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
     let any =
         |holds: fn(&Manifest) -> bool| sources.iter().any(|data| data.manifest.as_ref().is_some_and(holds));
     let limits = [
+        any(|made| made.replay.contains_key("function")).then_some(FUNCTION),
         any(|made| made.origin == Origin::Replayed).then_some(REPLAYED),
         any(|made| made.synthetic)
             .then_some("The pages are synthetic: generated sites, served in a lab. Real sites will differ."),
@@ -83,7 +87,16 @@ fn recording_limit(data: &Provenance) -> Option<String> {
 
 /// What must be said if none of the attacks with these names is a neural one.
 pub fn neural_caveat<'a>(names: impl IntoIterator<Item = &'a str>) -> Option<&'static str> {
-    (!names.into_iter().filter_map(Attack::named).any(Attack::is_neural)).then_some(
-        "No neural attack ran, so this may overstate the protection: those do far better against many defences. The default attacks include one.",
-    )
+    let attacks = Vec::from_iter(names.into_iter().map(Attack::named));
+    if attacks.iter().flatten().any(|attack| attack.is_neural()) {
+        None
+    } else if attacks.iter().any(Option::is_none) {
+        Some(
+            "None of wfeval's neural attacks ran, so this may overstate the protection. The default attacks include one.",
+        )
+    } else {
+        Some(
+            "No neural attack ran, so this may overstate the protection: those do far better against many defences. The default attacks include one.",
+        )
+    }
 }

@@ -1,0 +1,149 @@
+//! The jobs. Options come as the command line's words, so that they mean the same and are checked alike.
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use frontend::options::{Reading, Source};
+use frontend::results;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+
+use crate::answer::{Answer, joined};
+use crate::arrays::{self, Given, Matrix};
+use crate::data::Data;
+use crate::guests::{self, AnyDefence, OwnAttack};
+use crate::host::{self, Call};
+use crate::options::{keywords, parse};
+
+#[pyfunction]
+pub(crate) fn set_program(file: PathBuf) {
+    study::set_program(file);
+}
+
+#[pyfunction]
+pub(crate) fn attack(
+    py: Python,
+    call: Call,
+    data: &Data,
+    test: Option<&Data>,
+    words: Vec<String>,
+    own: Vec<OwnAttack>,
+    out: Option<PathBuf>,
+) -> PyResult<Answer> {
+    let mut options: frontend::attack::Options = parse(words)?;
+    let data = Arc::clone(&data.0);
+    let test = test.map(|test| Arc::clone(&test.0));
+    host::run(py, call, move |host| {
+        let mut settings = options.settings(host.seed(), out.as_deref())?;
+        guests::invite(own, &mut options.attacking, &mut settings, host)?;
+        results::prepare(out.as_deref())?;
+        Ok(Answer(options.run(&data, test.as_deref(), settings, &host.caller())?))
+    })
+}
+
+#[pyfunction]
+pub(crate) fn compare(
+    py: Python,
+    call: Call,
+    datasets: Vec<PyRef<Data>>,
+    defences: Vec<AnyDefence>,
+    words: Vec<String>,
+    own: Vec<OwnAttack>,
+    out: PathBuf,
+) -> PyResult<Answer> {
+    let mut options: frontend::compare::Options = parse(words)?;
+    let shared = Vec::from_iter(datasets.iter().map(|data| Arc::clone(&data.0)));
+    host::run(py, call, move |host| {
+        let mut settings = options.attacking.settings(host.seed())?;
+        guests::invite(own, &mut options.attacking, &mut settings, host)?;
+        let replays: Vec<_> =
+            defences.into_iter().map(|defence| defence.replay(host)).collect::<Result<_>>()?;
+        let datasets = match &shared[..] {
+            [only] => Cow::Borrowed(std::slice::from_ref(&**only)),
+            several => several.iter().map(|data| study::Data::clone(data)).collect(),
+        };
+        let (answer, _) = options.job(&datasets, &replays, &settings, &out).run(None, &host.caller())?;
+        Ok(Answer(answer))
+    })
+}
+
+/// The defended visits, and their cost as JSON and as text.
+#[pyfunction]
+pub(crate) fn defend(
+    py: Python,
+    call: Call,
+    data: &Data,
+    defence: AnyDefence,
+) -> PyResult<(Data, String, String)> {
+    let data = Arc::clone(&data.0);
+    host::run(py, call, move |host| {
+        let (title, replay) = defence.replay(host)?;
+        let defended = frontend::defend::run(&data, &title, &replay, None, &host.caller())?;
+        let result = study::Data::new(data.provenance.path.clone(), defended.dataset);
+        Ok((Data(Arc::new(result)), defended.results.json, joined(&defended.lines)))
+    })
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum Known {
+    Data(Py<Data>),
+    Path(PathBuf),
+}
+
+#[pyfunction]
+pub(crate) fn deniability(
+    py: Python,
+    call: Call,
+    known: Known,
+    words: Vec<String>,
+    out: Option<PathBuf>,
+) -> PyResult<Answer> {
+    if matches!(known, Known::Data(_))
+        && let Some(name) = keywords::<Reading>()
+            .into_iter()
+            .find(|name| words.contains(&format!("--{}", name.replace('_', "-"))))
+    {
+        return Err(PyTypeError::new_err(format!(
+            "this dataset has been read already, so give {name} to load"
+        )));
+    }
+    let options: frontend::deniability::Options = parse(words)?;
+    host::run(py, call, move |host| {
+        let source = match &known {
+            Known::Data(data) => Source::Data(&data.get().0),
+            Known::Path(path) => Source::Path(path),
+        };
+        Ok(Answer(options.run(source, out.as_deref(), &host.caller())?))
+    })
+}
+
+/// `labels` count from 0, with none missing. `words` name one attack.
+#[pyfunction]
+pub(crate) fn classify<'py>(
+    py: Python<'py>,
+    call: Call,
+    known: Vec<Given>,
+    labels: Vec<usize>,
+    asked: Vec<Given>,
+    words: Vec<String>,
+    out: Option<PathBuf>,
+) -> PyResult<Matrix<'py>> {
+    let options: frontend::attack::Options = parse(words)?;
+    let known = arrays::visits(&known)?;
+    let asked = arrays::visits(&asked)?;
+    let classes = labels.iter().max().map_or(0, |last| last + 1);
+    let rows = host::run(py, call, move |host| {
+        let [attack] = options.attacking.attacks[..] else { anyhow::bail!("an estimator is one attack") };
+        let mut settings = options.settings(host.seed(), out.as_deref())?;
+        options.set_trace(&mut settings, tunnel::Settings::default())?;
+        Ok(attacks::classify(
+            attack,
+            &Vec::from_iter(known.iter().zip(labels)),
+            &Vec::from_iter(&asked),
+            &settings,
+        )?)
+    })?;
+    arrays::matrix(py, rows, classes)
+}

@@ -1,0 +1,28 @@
+//! `wfeval._native`: arrays and words in, a job of `frontend`, and its answer out. `python/wfeval` is the public part.
+
+mod answer;
+mod arrays;
+mod data;
+mod errors;
+mod guests;
+mod host;
+mod jobs;
+mod options;
+mod progress;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::answer::Answer;
+    #[pymodule_export]
+    use crate::data::{Data, feature_matrix, from_rows, load};
+    #[pymodule_export]
+    use crate::errors::Error;
+    #[pymodule_export]
+    use crate::jobs::{attack, classify, compare, defend, deniability, set_program};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,37 @@
+//! Keyword arguments, which come as the command line's words.
+
+use clap::error::ErrorKind;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+
+use crate::errors::Error;
+
+fn command<T: clap::Args>() -> clap::Command {
+    T::augment_args(clap::Command::new("wfeval")).no_binary_name(true).disable_help_flag(true)
+}
+
+/// The options' names in Python.
+pub(crate) fn keywords<T: clap::Args>() -> Vec<String> {
+    command::<T>()
+        .get_arguments()
+        .filter_map(|argument| Some(argument.get_long()?.replace('-', "_")))
+        .collect()
+}
+
+/// Options from the command line's `words` for them.
+pub(crate) fn parse<T: clap::Args>(words: Vec<String>) -> PyResult<T> {
+    let parsed = command::<T>().try_get_matches_from(words).and_then(|matches| T::from_arg_matches(&matches));
+    parsed.map_err(|error| {
+        if let (ErrorKind::UnknownArgument, Some(word)) =
+            (error.kind(), error.get(clap::error::ContextKind::InvalidArg))
+        {
+            let name = word.to_string().trim_start_matches('-').replace('-', "_");
+            let known = keywords::<T>().join(", ");
+            return PyTypeError::new_err(format!("there is no option {name}; there are {known}"));
+        }
+        // What follows the first paragraph is advice for a shell.
+        let text = error.to_string();
+        let first = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+        Error::new_err(Vec::from_iter(first.lines().map(str::trim)).join(" "))
+    })
+}

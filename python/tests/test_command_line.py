@@ -1,0 +1,70 @@
+"""The same call gives the same result as the binary."""
+
+import shlex
+
+import numpy as np
+import pytest
+from conftest import PROJECT
+
+import wfeval
+
+
+def repeated(command_line, results):
+    return command_line.json(*shlex.split(results["command"])[1:])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"attacks": ["knn", "kfp"], "folds": 4, "seed": 7}, "--attack knn,kfp --folds 4 --seed 7"),
+        ({"attacks": "cumul", "open_world": True, "max_fpr": 0.1}, "--attack cumul --open-world --max-fpr 0.1"),
+        ({"holdout": 0.3, "no_curve": True, "trees": 50}, "--holdout 0.3 --no-curve --trees 50"),
+    ],
+)
+def test_attack(command_line, folder, options, words):
+    result = wfeval.attack(wfeval.load(folder), **options, threads=1, quiet=True)
+    assert result.to_dict() == command_line.json("attack", folder, *words.split())
+    assert f"{result}\n" == command_line("attack", folder, *words.split())
+
+
+def test_the_recorded_command_repeats_a_call_with_filters_and_a_test_set(command_line, folder):
+    data = wfeval.load(folder, max_pages=3, quiet=True)
+    results = wfeval.attack(data, "kfp", test=data, trees=20, quiet=True).to_dict()
+    assert (results["pages"], results["across"]) == (3, True)
+    assert results == repeated(command_line, results)
+
+
+def test_defend(command_line, folder, tmp_path):
+    defended = wfeval.defend(folder, "front:max_window=2", dummies_up=40, dummies_down=90, seed=3, quiet=True)
+    assert defended.to_dict() == repeated(command_line, defended.to_dict())
+    settings = "front:max_window=2:dummies_up=40:dummies_down=90"
+    command_line("defend", folder, "--defence", settings, "--seed", 3, "--out", tmp_path / "front")
+    assert list(defended.visits) == list(wfeval.load(tmp_path / "front").visits)
+
+
+def test_compare(command_line, folder, tmp_path):
+    results = wfeval.compare(folder, ["tamaraw", "buflo"], "kfp", trees=20, out=tmp_path / "a", quiet=True).to_dict()
+    theirs = command_line.json(
+        "compare", folder, "--defence", "tamaraw,buflo", "--attack", "kfp", "--trees", 20, "--out", tmp_path / "b"
+    )
+    assert results["defences"] == theirs["defences"]
+    assert (tmp_path / "a/report.html").exists()
+
+
+def test_deniability(command_line):
+    crawl = PROJECT / "examples/seculink.tar.gz"
+    for known in (wfeval.load(crawl), crawl, PROJECT / "examples/histories.csv"):
+        result = wfeval.deniability(known, view=["down"], model="arrivals", quiet=True)
+        assert result.to_dict() == repeated(command_line, result.to_dict())
+        tables = result.tables
+        assert len(tables["pages"]) == len(result.to_dict()["down"]["pages"]) > 1
+        assert all(0 < row["probability"] <= 1 + 1e-9 for row in tables["probabilities"])
+
+
+@pytest.mark.parametrize("name", ["kfp", "cumul", "knn"])
+def test_features(command_line, folder, open_dataset, tmp_path, name):
+    command_line("dataset", "convert", folder, "--features", name, "--out", tmp_path / "features.csv")
+    theirs = np.genfromtxt(tmp_path / "features.csv", delimiter=",", skip_header=1, dtype=np.float32)
+    ours = open_dataset.features(name)
+    np.testing.assert_array_equal(ours, theirs[:, -ours.shape[1] :])
+    np.testing.assert_array_equal(ours[5:8], wfeval.features(open_dataset.visits[5:8], name))

@@ -1,0 +1,172 @@
+"""The jobs, each named after its command."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from . import _native, _tables
+from ._attack import AnyAttack, separate
+from ._call import Call, Path, command, words
+from ._dataset import Dataset, Defended, load
+from ._defence import AnyDefence, describe, name_of, setting
+from ._native import Error
+from ._result import Result
+
+
+def opened(given: Dataset | Path, threads: int | None, quiet: bool) -> Dataset:
+    if isinstance(given, Dataset):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(f"expected a wfeval.Dataset or a path, but got {type(given).__name__}")
+    return load(given, threads=threads, quiet=quiet)
+
+
+def as_arguments(datasets: list[Dataset]) -> list[str] | None:
+    """How the command line would name them, if it can: it reads all with the same options."""
+    sources = [dataset._source for dataset in datasets if dataset._source]
+    if len(sources) < len(datasets) or any(options != sources[0][1] for _, options in sources):
+        return None
+    return [path for path, _ in sources] + sources[0][1]
+
+
+def in_python(*arguments: Any, **options: Any) -> str:
+    shown = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+    return ", ".join([*map(repr, arguments), *shown])
+
+
+def attack_names(named: list[str], own: list[tuple[int, str, Any]]) -> list[str] | None:
+    names = list(named)
+    for place, name, _ in own:
+        names.insert(place, name)
+    return names or None
+
+
+def attack(
+    dataset: Dataset | Path,
+    attacks: AnyAttack | Iterable[AnyAttack] | None = None,
+    *,
+    test: Dataset | Path | None = None,
+    out: Path | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> Result:
+    """Measures how often attacks can name the page behind a visit, and gives the verdict.
+
+    `attacks` are names, estimators or `Attack` objects; with none, the default ones run. With `test`, they learn from
+    all of `dataset`. `out` gets the report and trained networks. Other options are those of `wfeval attack`.
+    """
+    if test is not None and (clash := options.keys() & {"folds", "holdout", "split"}):
+        raise Error(f"test cannot be used with {min(clash)}")
+    named, own = separate(attacks)
+    given = words({"attack": named or None, **options})
+    data = opened(dataset, threads, quiet)
+    other = None if test is None else opened(test, threads, quiet)
+    arguments = None if own else as_arguments([data] if other is None else [data, other])
+    if arguments:
+        arguments[1:1] = [] if other is None else ["--test"]
+        arguments += given + words({"out": out})
+    shown = in_python(data, attacks=attack_names(named, own), test=other, **options)
+    with Call(command("attack", arguments, seed, shown), seed, threads, quiet) as call:
+        answer = _native.attack(call, data._data, None if other is None else other._data, given, own, out)
+    return saved(Result(answer, _tables.of_attack), out)
+
+
+def defend(
+    dataset: Dataset | Path,
+    defence: AnyDefence,
+    *,
+    name: str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    quiet: bool = False,
+    **settings: Any,
+) -> Defended:
+    """Replays the visits through a defence, and measures its cost.
+
+    `defence` is a built-in one's name, or a function from a `Visit` and a NumPy generator to a `Visit`, which reports
+    call `name`. The `settings` are the built-in defence's, or more arguments for the function.
+    """
+    data = opened(dataset, threads, quiet)
+    arguments = as_arguments([data]) if isinstance(defence, str) else None
+    if arguments:
+        arguments += words({"defence": defence})
+        arguments += [word for item in settings.items() for word in ("--set", setting(*item))]
+    shown = in_python(data, defence if isinstance(defence, str) else name or name_of(defence), **settings)
+    with Call(command("defend", arguments, seed, shown), seed, threads, quiet) as call:
+        return Defended(*_native.defend(call, data._data, describe(defence, settings, call.progress, name)))
+
+
+def compare(
+    datasets: Dataset | Path | Iterable[Dataset | Path],
+    defences: AnyDefence | Iterable[AnyDefence] | Mapping[str, AnyDefence] = (),
+    attacks: AnyAttack | Iterable[AnyAttack] | None = None,
+    *,
+    out: Path | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> Result:
+    """Sets datasets and defences against the same attacks, with what each costs.
+
+    `defences` are replayed over the undefended dataset. They are as for `defend`; a dictionary gives functions their
+    names. `out` gets the report, and keeps finished parts for the next run. Other options are `wfeval compare`'s.
+    """
+    several = [datasets] if isinstance(datasets, Dataset | str | os.PathLike) else datasets
+    data = [opened(dataset, threads, quiet) for dataset in several]
+    if not data:
+        raise Error("there is no dataset to compare")
+    titled: list[tuple[str | None, AnyDefence]]
+    if isinstance(defences, Mapping):
+        titled = list(defences.items())
+    else:
+        titled = [(None, one) for one in ([defences] if isinstance(defences, str) or callable(defences) else defences)]
+    named, own = separate(attacks)
+    given = words({"attack": named or None, **options})
+    names = [one if isinstance(one, str) else title or name_of(one) for title, one in titled]
+    is_built_in = not own and all(isinstance(one, str) for _, one in titled)
+    arguments = as_arguments(data) if is_built_in else None
+    if arguments:
+        arguments += words({"defence": names or None}) + given + words({"out": out or "results"})
+    shown = in_python(data, names, attacks=attack_names(named, own), **options)
+    with (
+        Call(command("compare", arguments, seed, shown), seed, threads, quiet) as call,
+        tempfile.TemporaryDirectory(prefix="wfeval-", ignore_cleanup_errors=True) as scratch,
+    ):
+        replays = [describe(one, {}, call.progress, title) for title, one in titled]
+        answer = _native.compare(call, [one._data for one in data], replays, given, own, out or scratch)
+    return saved(Result(answer, _tables.of_comparison), out)
+
+
+def deniability(
+    known: Dataset | Path,
+    *,
+    out: Path | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> Result:
+    """Works out how deniable each page is, from a Seculink dataset or a histories file.
+
+    `out` gets the report. Other options are those of `wfeval deniability`, such as `view`, `model` and `ticks`.
+    """
+    given = words(options)
+    arguments = as_arguments([known]) if isinstance(known, Dataset) else [os.fspath(known)]
+    if arguments and len(arguments) > 1 and options.get("learn_from"):
+        # The command line would filter those visits too.
+        arguments = None
+    if arguments:
+        arguments += given + words({"out": out})
+    with Call(command("deniability", arguments, seed, in_python(known, **options)), seed, threads, quiet) as call:
+        answer = _native.deniability(call, known._data if isinstance(known, Dataset) else known, given, out)
+    return saved(Result(answer, _tables.of_deniability), out)
+
+
+def saved(result: Result, out: Path | None) -> Result:
+    if out is not None:
+        result.save(out)
+    return result
