@@ -62,7 +62,7 @@ pub enum Error {
     #[error("{} {visit}: {cause}", page.as_ref().map_or("unmonitored visit".into(), |page| format!("page {page}, visit")))]
     BrokenVisit { page: Option<String>, visit: u64, cause: String },
     #[error(
-        "{percent:.0} % of the dummies are marked by a size that no real packet has, such as {size}, so an eavesdropper \
+        "{percent:.0} % of the dummies are marked by a size that real packets lack, such as {size}, so an eavesdropper \
          would drop them. Pad every packet to one size, or draw the dummies' sizes from the real ones"
     )]
     MarkedDummies { percent: f64, size: u32 },

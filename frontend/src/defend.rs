@@ -44,6 +44,7 @@ pub fn run(
     ));
     let overhead = replay.overhead(&dataset, &data.dataset, method.seed);
     observer.warn(overhead.total.idleness().as_slice());
+    dataset.manifest.iter().for_each(|made| observer.warn(&study::function_warnings(made)));
     observer.warn(study::replay_warning(replay.name()).as_slice());
 
     let pages = dataset.pages.len();

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use attacks::{Fold, Guest, Learner, Settings, Solve};
-use datasets::Visit;
+use datasets::{Packet, Visit};
 use defences::Replay;
-use frontend::options::{Attacking, Named, setting};
+use frontend::options::{Attacking, Named, NamedList, setting};
 use frontend::wrong_call;
-use numpy::PyReadonlyArray2;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use crate::arrays::{self, Columns};
+use crate::arrays::{self, Columns, Given};
 use crate::host::Host;
 
 /// Its place among the attacks, its name, and a function from visits to a function that solves a fold.
@@ -62,23 +62,26 @@ pub(crate) fn invite(
 /// As `wfeval._defence.describe` gives one.
 #[derive(FromPyObject)]
 pub(crate) enum AnyDefence {
-    /// As the command line names it, and more settings as `NAME=VALUE`.
-    BuiltIn(String, Vec<String>),
-    /// Its name, and a function from times, sizes and a seed to times and sizes.
+    /// Any title of the user's; one or more, as the command line names them; and more settings as `NAME=VALUE`.
+    BuiltIn(Option<String>, String, Vec<String>),
+    /// Its name, and a function from times, sizes and a seed to times and sizes, and which of those are dummies.
     Own(String, Py<PyAny>),
 }
 
 impl AnyDefence {
-    /// With its title.
-    pub(crate) fn replay(self, host: &Host) -> Result<(String, Replay)> {
+    /// Each with its title.
+    pub(crate) fn replays(self, host: &Host) -> Result<Vec<(String, Replay)>> {
         match self {
-            Self::BuiltIn(name, settings) => {
-                let mut named: Named =
-                    name.parse().map_err(|cause| wrong_call(format!("{name}: {cause}")))?;
-                for text in &settings {
-                    named.settings.extend([setting(text).map_err(wrong_call)?]);
-                }
-                Ok((named.title(), named.replay()?))
+            Self::BuiltIn(title, names, settings) => {
+                let NamedList(list) =
+                    names.parse().map_err(|cause| wrong_call(format!("{names}: {cause}")))?;
+                let settings: Vec<_> =
+                    settings.iter().map(|text| setting(text).map_err(wrong_call)).collect::<Result<_>>()?;
+                let replay = |mut named: Named| {
+                    named.settings.extend(settings.clone());
+                    Ok((title.clone().unwrap_or_else(|| named.title()), named.replay()?))
+                };
+                list.into_iter().map(replay).collect()
             }
             Self::Own(name, function) => {
                 let host = host.clone();
@@ -86,14 +89,19 @@ impl AnyDefence {
                 let defend = move |visit: &Visit, seed: u64| {
                     let columns = Columns::of(visit);
                     let function = Arc::clone(&function);
-                    host.ask(move |py| {
-                        let (times, sizes) = columns.into_arrays(py);
-                        arrays::packets(&function.bind(py).call1((times, sizes, seed))?.extract()?)
-                    })
+                    host.ask(move |py| call_defence(function.bind(py), columns, seed))
                 };
                 let replay = Replay::guest(&name, Arc::new(defend));
-                Ok((replay.name().into(), replay))
+                Ok(vec![(replay.name().into(), replay)])
             }
         }
     }
+}
+
+fn call_defence(function: &Bound<PyAny>, visit: Columns, seed: u64) -> PyResult<Vec<(Packet, Option<bool>)>> {
+    let (times, sizes) = visit.into_arrays(function.py());
+    let (sent, dummies): (Given, Option<PyReadonlyArray1<bool>>) =
+        function.call1((times, sizes, seed))?.extract()?;
+    let flag = |place: usize| dummies.as_ref()?.get(place).copied();
+    Ok(arrays::packets(&sent)?.into_iter().enumerate().map(|(place, packet)| (packet, flag(place))).collect())
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::bail;
 use frontend::options::{Reading, Source};
 use frontend::results;
 use pyo3::exceptions::PyTypeError;
@@ -58,8 +58,10 @@ pub(crate) fn compare(
     host::run(py, call, move |host| {
         let mut settings = options.attacking.settings(host.seed())?;
         guests::invite(own, &mut options.attacking, &mut settings, host)?;
-        let replays: Vec<_> =
-            defences.into_iter().map(|defence| defence.replay(host)).collect::<Result<_>>()?;
+        let mut replays = Vec::new();
+        for defence in defences {
+            replays.extend(defence.replays(host)?);
+        }
         let datasets = match &shared[..] {
             [only] => Cow::Borrowed(std::slice::from_ref(&**only)),
             several => several.iter().map(|data| study::Data::clone(data)).collect(),
@@ -79,8 +81,10 @@ pub(crate) fn defend(
 ) -> PyResult<(Data, String, String)> {
     let data = Arc::clone(&data.0);
     host::run(py, call, move |host| {
-        let (title, replay) = defence.replay(host)?;
-        let defended = frontend::defend::run(&data, &title, &replay, None, &host.caller())?;
+        let [(title, replay)] = &defence.replays(host)?[..] else {
+            bail!("defend takes one defence, and compare several")
+        };
+        let defended = frontend::defend::run(&data, title, replay, None, &host.caller())?;
         let result = study::Data::new(data.provenance.path.clone(), defended.dataset);
         Ok((Data(Arc::new(result)), defended.results.json, joined(&defended.lines)))
     })
@@ -135,7 +139,7 @@ pub(crate) fn classify<'py>(
     let asked = arrays::visits(&asked)?;
     let classes = labels.iter().max().map_or(0, |last| last + 1);
     let rows = host::run(py, call, move |host| {
-        let [attack] = options.attacking.attacks[..] else { anyhow::bail!("an estimator is one attack") };
+        let [attack] = options.attacking.attacks[..] else { bail!("an estimator is one attack") };
         let mut settings = options.settings(host.seed(), out.as_deref())?;
         options.set_trace(&mut settings, tunnel::Settings::default())?;
         Ok(attacks::classify(

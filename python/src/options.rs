@@ -1,6 +1,7 @@
 //! Keyword arguments, which come as the command line's words.
 
 use clap::error::ErrorKind;
+use frontend::options::Reading;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
@@ -25,13 +26,19 @@ pub(crate) fn parse<T: clap::Args>(words: Vec<String>) -> PyResult<T> {
         if let (ErrorKind::UnknownArgument, Some(word)) =
             (error.kind(), error.get(clap::error::ContextKind::InvalidArg))
         {
-            let name = word.to_string().trim_start_matches('-').replace('-', "_");
-            let known = keywords::<T>().join(", ");
-            return PyTypeError::new_err(format!("there is no option {name}; there are {known}"));
+            return PyTypeError::new_err(unknown::<T>(&word.to_string()));
         }
         // What follows the first paragraph is advice for a shell.
         let text = error.to_string();
         let first = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
         Error::new_err(Vec::from_iter(first.lines().map(str::trim)).join(" "))
     })
+}
+
+fn unknown<T: clap::Args>(word: &str) -> String {
+    match word.strip_prefix("--").map(|name| name.replace('-', "_")) {
+        None => format!("an option that is on or off takes True or False, not {word}"),
+        Some(name) if keywords::<Reading>().contains(&name) => format!("{name} is an option of wfeval.load"),
+        Some(name) => format!("there is no option {name}; there are {}", keywords::<T>().join(", ")),
+    }
 }

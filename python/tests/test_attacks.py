@@ -95,9 +95,25 @@ def test_a_page_that_a_fold_lacks_does_not_shift_the_others():
     assert list(table["guess"]) == ["b", *pages[1:]]
 
 
+def test_what_fit_does_to_a_visit_is_gone_in_the_next_fold(dataset):
+    class Scribbling:
+        def fit(self, X, y):
+            for visit, label in zip(X, y, strict=True):
+                visit.times[0] = label + 1
+                visit.sizes = label
+
+        def predict_proba(self, X):
+            assert all(visit.times[0] == 0 and len(visit) > 1 for visit in X)
+            return np.full((len(X), 4), 0.25)
+
+    result = wfeval.attack(dataset, {"mine": Attack(Scribbling(), "visits")}, folds=3, quiet=True)
+    assert [row["name"] for row in result.tables["attacks"]] == ["mine"]
+
+
 class Giving:
-    def __init__(self, answer):
+    def __init__(self, answer, classes=None):
         self.answer = answer
+        self.classes_ = classes
 
     def fit(self, X, y):
         pass
@@ -112,6 +128,8 @@ class Giving:
         (Giving(lambda count: np.ones(count)), wfeval.Error, "a row a visit"),
         (Giving(lambda count: np.ones((count, 4))), wfeval.Error, "adding up to 1"),
         (Giving(lambda count: np.full((count, 4), np.nan)), wfeval.Error, "no NaN"),
+        (Giving(lambda count: np.full((count, 4), 0.25), [-1, 0, 1, 2]), wfeval.Error, "classes_ must hold"),
+        ({"knn": Spy()}, wfeval.Error, "another name"),
         (Giving(lambda count: count / 0), ZeroDivisionError, "division"),
         (Attack(Spy(), lambda visit: visit.sizes), wfeval.Error, "one shape"),
         (Attack(Spy(), "tam"), wfeval.Error, "there are knn, cumul, kfp"),
@@ -123,7 +141,7 @@ class Giving:
 )
 def test_a_broken_attack_is_an_exception(dataset, attack, kind, cause):
     with pytest.raises(kind, match=cause):
-        wfeval.attack(dataset, [attack], quiet=True)
+        wfeval.attack(dataset, attack, quiet=True)
 
 
 def test_a_changed_attack_is_not_answered_from_kept_cells(dataset, tmp_path):
@@ -158,7 +176,7 @@ def test_an_estimator_guesses_as_the_attack_does():
 def test_estimators_can_be_searched_over_and_brought_back_as_attacks(dataset):
     search = GridSearchCV(Estimator("kfp"), {"trees": [1, 100]}, cv=3).fit(dataset.visits, dataset.labels)
     assert search.best_params_ == {"trees": 100}
-    result = wfeval.attack(dataset, search.best_estimator_, folds=2, no_curve=True, quiet=True)
+    result = wfeval.attack(dataset, search, folds=2, no_curve=True, quiet=True)
     assert result.tables["attacks"][0]["accuracy"] > 0.5
     with pytest.raises(wfeval.Error, match="not Seculink traffic"):
         Estimator("history").fit(dataset.visits, dataset.labels).predict(dataset.visits)

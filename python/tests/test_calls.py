@@ -75,6 +75,10 @@ def test_errors_are_ordinary_exceptions_with_our_messages(dataset, tmp_path):
         wfeval.attack(dataset, folds=1)
     with pytest.raises(ValueError, match="invalid value '-3'"):
         wfeval.attack(dataset, folds=-3)
+    with pytest.raises(TypeError, match="takes True or False, not 1"):
+        wfeval.attack(dataset, open_world=1)
+    with pytest.raises(TypeError, match=r"max_visits is an option of wfeval\.load"):
+        wfeval.attack(dataset, max_visits=5)
     with pytest.raises(ValueError, match="seed is -1"):
         wfeval.attack(dataset, seed=-1)
     with pytest.raises(ValueError, match="not Seculink traffic"):

@@ -1,4 +1,5 @@
 import functools
+import warnings
 
 import numpy as np
 import pytest
@@ -114,3 +115,70 @@ def test_networks_learn_from_freshly_defended_copies(dataset):
 
     wfeval.compare(dataset, noting, "compact", copies=2, epochs=1, holdout=0.5, no_curve=True, quiet=True)
     assert len(set(seeds)) == len(seeds) == 3 * len(dataset)
+
+
+def noisy(visit, rng, size=1500, delay=0.0, digits=6, lost=(), flags=False):
+    real = np.delete(np.arange(len(visit)), lost)
+    times = np.append(visit.times[real] + delay, rng.uniform(0, 3, 600).round(digits))
+    sizes = np.append(1500 * np.sign(visit.sizes[real]), size * rng.choice([1, -1], 600))
+    return Visit(times, sizes, np.arange(len(times)) >= len(real) if flags else None)
+
+
+def caveats(dataset, defence, **settings):
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        defended = wfeval.defend(dataset, defence, **settings)
+    return defended, " ".join(str(warning.message) for warning in told)
+
+
+@pytest.mark.parametrize("flags", [False, True])
+@pytest.mark.parametrize("delay", [0, 0.05])
+@pytest.mark.parametrize("size", [100, 1400, 1499, 1501, 3000])
+def test_a_size_of_their_own_marks_dummies_even_if_they_could_carry_what_waits(dataset, size, delay, flags):
+    with pytest.raises(wfeval.Error, match=f"100 % of the dummies are marked .* {size}"):
+        wfeval.defend(dataset, noisy, size=size, delay=delay, flags=flags, quiet=True)
+
+
+def test_flags_make_waits_and_losses_exact(dataset):
+    defended, told = caveats(dataset, noisy, delay=0.05, flags=True)
+    assert not told
+    assert defended.to_dict()["overhead"]["wait_ms_down"] == pytest.approx(50)
+    assert all(visit.dummies is None for visit in defended.visits)
+    assert "they were inferred" in caveats(dataset, noisy, delay=0.05)[1]
+    times, sizes, pages = dataset.to_arrays()
+    full = wfeval.Dataset.from_arrays(times, 1500 * np.sign(sizes), pages)
+    for place in (0, 1, 30, -1):
+        with pytest.raises(wfeval.Error, match="real packets are lost"):
+            wfeval.defend(full, noisy, lost=[place], flags=True, quiet=True)
+
+
+def test_round_times_are_a_doubt_that_another_defence_does_not_erase(dataset):
+    marked, told = caveats(dataset, noisy, digits=3)
+    assert "The digits of their times give the dummies away" in told
+    again, _ = caveats(marked, lambda visit, rng: visit)
+    verdict = wfeval.attack(again, "kfp", trees=5, folds=2, quiet=True).to_dict()["verdict"]
+    assert any("digits" in doubt for doubt in verdict["doubts"])
+
+
+def test_splitting_is_told_but_is_no_mark(dataset):
+    def halves(visit, rng, flags):
+        first = rng.integers(1, abs(visit.sizes))
+        parts = np.stack([first, abs(visit.sizes) - first], axis=1).ravel() + 52
+        dummies = np.zeros(len(parts)) if flags else None
+        return np.repeat(visit.times, 2), parts * np.repeat(np.sign(visit.sizes), 2), dummies
+
+    assert "splits or joins" in caveats(dataset, halves, flags=False)[1]
+    defended, told = caveats(dataset, halves, flags=True)
+    assert defended.to_dict()["overhead"]["dummy_fraction"] == 0
+    assert "splits or joins" in told
+    assert "give the dummies away" not in told
+
+
+def test_every_row_has_its_own_name(dataset):
+    def names(defences):
+        result = wfeval.compare(dataset, defences, "kfp", trees=2, folds=2, no_curve=True, quiet=True)
+        return [row["defence"] for row in result.tables["defences"][1:]]
+
+    same = [lambda visit, rng: visit, lambda visit, rng: visit]
+    assert names(["front,buflo", *same]) == ["FRONT", "BuFLO", "custom", "custom 2"]
+    assert names({"light": "front:dummies_up=10", "mine": same[0]}) == ["light", "mine"]

@@ -11,6 +11,7 @@ from ._visit import Row, Visit, numbers, row_of
 
 # Times that fall in a quarter of at least this many steps are not times.
 LEAST_STEPS = 30
+FLOAT32_SECONDS = 2**14
 
 
 def rows(table: Any, what: str) -> list[Any]:
@@ -22,6 +23,8 @@ def rows(table: Any, what: str) -> list[Any]:
 
 
 def page_name(label: Any) -> str | None:
+    if np.shape(label) == (1,):
+        label = label[0]
     if isinstance(label, bytes):
         label = label.decode(errors="backslashreplace")
     if np.ndim(label) != 0:
@@ -38,6 +41,7 @@ class Reader:
     inner_zeros: int = 0
     steps: int = 0
     backwards: int = 0
+    has_down: bool = False
 
     def visit(self, times: Any, sizes: Any) -> Row:
         signed = np.nan_to_num(numbers(sizes, "sizes"), posinf=np.inf, neginf=-np.inf)
@@ -49,6 +53,9 @@ class Reader:
         visit = Visit(seconds[kept], signed[kept])
         if (visit.times < 0).any():
             raise Error("a time is negative; for times that are signed by direction, give abs(X) and np.sign(X)")
+        if getattr(times, "dtype", None) == np.float32 and (visit.times > FLOAT32_SECONDS).any():
+            raise Error("float32 cannot hold such late times to a millisecond; count from each visit's first packet")
+        self.has_down |= bool((visit.sizes < 0).any())
         self.steps += max(len(visit) - 1, 0)
         self.backwards += int((np.diff(visit.times) < 0).sum())
         return row_of(visit)
@@ -72,4 +79,5 @@ class Reader:
             "zeros before the end of a row have no direction, and were left out": self.inner_zeros,
             "packets have an earlier time than the one before, and were sorted": self.backwards,
         }
-        return [f"{count} {text}" for text, count in counts.items() if count]
+        one_way = [] if self.has_down else ["no size is negative, so every packet goes up; the sign is the direction"]
+        return [f"{count} {text}" for text, count in counts.items() if count] + one_way

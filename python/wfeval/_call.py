@@ -1,5 +1,6 @@
 """What every job has: its options as the command line's words, its seed and threads, and its progress."""
 
+import itertools
 import operator
 import os
 import shlex
@@ -48,6 +49,11 @@ def words(options: Mapping[str, Any]) -> list[str]:
             text = word(value)
             found += [f"{option}={text}"] if text.startswith("-") else [option, text]
     return found
+
+
+def unused(name: str, taken: list[str]) -> str:
+    numbered = (f"{name} {number}" for number in itertools.count(2))
+    return next(one for one in itertools.chain([name], numbered) if one not in taken)
 
 
 def command(job: str, arguments: list[str] | None, seed: int, in_python: str) -> str:

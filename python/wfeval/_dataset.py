@@ -63,8 +63,11 @@ class Dataset:
 
     @cached_property
     def visits(self) -> NDArray[Any]:
-        """An array of `Visit`. They are copies: changing one does not change the dataset."""
-        return as_array(self._data.visits())
+        """An array of `Visit`. Their arrays cannot be changed."""
+        rows = self._data.visits()
+        for times, sizes in rows:
+            times.flags.writeable = sizes.flags.writeable = False
+        return as_array(rows)
 
     def to_arrays(self, length: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[Any]]:
         """What `from_arrays` takes. Rows are padded with zeros to the longest visit, or cut to `length`."""

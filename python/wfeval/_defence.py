@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ._call import Progress, word
 from ._native import Error
-from ._visit import Row, Visit, row_of, trusted
+from ._visit import Row, Visit, trusted
 
-Function: TypeAlias = Callable[..., Visit | tuple[ArrayLike, ArrayLike]]
+Function: TypeAlias = Callable[..., Visit | tuple[ArrayLike, ...]]
 AnyDefence: TypeAlias = str | Function
+Defences: TypeAlias = AnyDefence | Iterable[AnyDefence] | Mapping[str, AnyDefence]
 
 
 def name_of(function: Function) -> str:
@@ -30,24 +31,26 @@ def setting(name: str, value: Any) -> str:
 
 def describe(
     defence: AnyDefence, settings: Mapping[str, Any], progress: Progress, name: str | None = None
-) -> tuple[str, list[str] | Callable[..., Row]]:
+) -> tuple[str | None, str, list[str]] | tuple[str, Callable[..., Any]]:
     if isinstance(defence, str):
-        return defence, [setting(*item) for item in settings.items()]
+        return name, defence, [setting(*item) for item in settings.items()]
     if not callable(defence):
         raise TypeError(f"a defence is a name, or a function of a visit and a generator, not {defence!r}")
     function = functools.partial(defence, **settings)
     title = name or name_of(function)
     calls = 0
 
-    def defend(times: Any, sizes: Any, seed: int) -> Row:
+    def defend(times: Any, sizes: Any, seed: int) -> tuple[Row, Any]:
         nonlocal calls
         calls += 1
         progress.status(f"{title}: visit {calls}")
         defended = function(trusted((times, sizes)), np.random.default_rng(seed))
-        if not isinstance(defended, Visit) and not (isinstance(defended, tuple) and len(defended) == 2):
-            raise TypeError(f"{title} must return a wfeval.Visit, or times and sizes, not {type(defended).__name__}")
+        parts = (defended.times, defended.sizes, defended.dummies) if isinstance(defended, Visit) else defended
+        if not isinstance(parts, tuple) or len(parts) not in (2, 3):
+            raise TypeError(f"{title} must return a wfeval.Visit, or a tuple of its arrays, not {type(parts).__name__}")
         try:
-            return row_of(defended if isinstance(defended, Visit) else Visit(*defended))
+            checked = Visit(*parts)
+            return (checked.times, checked.sizes), checked.dummies
         except Error as cause:
             raise Error(f"in what {title} returned, {cause}") from None
 

@@ -26,7 +26,7 @@ class Estimator(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     The other parameters are the options of `wfeval attack`.
     """
 
-    _wfeval_features = "visits"
+    _takes_visits = True
 
     def __init__(
         self,

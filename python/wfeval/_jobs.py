@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import _native, _tables
-from ._attack import AnyAttack, separate
-from ._call import Call, Path, command, words
+from ._attack import Attacks, separate
+from ._call import Call, Path, command, unused, words
 from ._dataset import Dataset, Defended, load
-from ._defence import AnyDefence, describe, name_of, setting
+from ._defence import AnyDefence, Defences, describe, name_of, setting
 from ._native import Error
 from ._result import Result
 
@@ -42,9 +42,20 @@ def attack_names(named: list[str], own: list[tuple[int, str, Any]]) -> list[str]
     return names or None
 
 
+def with_titles(defences: Defences) -> list[tuple[str | None, AnyDefence]]:
+    """Each function gets a title of its own. A built-in defence has one, unless the user gives another."""
+    if isinstance(defences, Mapping):
+        return list(defences.items())
+    titled: list[tuple[str | None, AnyDefence]] = []
+    for one in [defences] if isinstance(defences, str) or callable(defences) else defences:
+        taken = [title for title, _ in titled if title]
+        titled.append((None if isinstance(one, str) else unused(name_of(one), taken), one))
+    return titled
+
+
 def attack(
     dataset: Dataset | Path,
-    attacks: AnyAttack | Iterable[AnyAttack] | None = None,
+    attacks: Attacks = None,
     *,
     test: Dataset | Path | None = None,
     out: Path | None = None,
@@ -101,8 +112,8 @@ def defend(
 
 def compare(
     datasets: Dataset | Path | Iterable[Dataset | Path],
-    defences: AnyDefence | Iterable[AnyDefence] | Mapping[str, AnyDefence] = (),
-    attacks: AnyAttack | Iterable[AnyAttack] | None = None,
+    defences: Defences = (),
+    attacks: Attacks = None,
     *,
     out: Path | None = None,
     seed: int = 0,
@@ -112,22 +123,18 @@ def compare(
 ) -> Result:
     """Sets datasets and defences against the same attacks, with what each costs.
 
-    `defences` are replayed over the undefended dataset. They are as for `defend`; a dictionary gives functions their
+    `defences` are replayed over the undefended dataset. They are as for `defend`; a dictionary gives them
     names. `out` gets the report, and keeps finished parts for the next run. Other options are `wfeval compare`'s.
     """
     several = [datasets] if isinstance(datasets, Dataset | str | os.PathLike) else datasets
     data = [opened(dataset, threads, quiet) for dataset in several]
     if not data:
         raise Error("there is no dataset to compare")
-    titled: list[tuple[str | None, AnyDefence]]
-    if isinstance(defences, Mapping):
-        titled = list(defences.items())
-    else:
-        titled = [(None, one) for one in ([defences] if isinstance(defences, str) or callable(defences) else defences)]
+    titled = with_titles(defences)
     named, own = separate(attacks)
     given = words({"attack": named or None, **options})
-    names = [one if isinstance(one, str) else title or name_of(one) for title, one in titled]
-    is_built_in = not own and all(isinstance(one, str) for _, one in titled)
+    names = [title or str(one) for title, one in titled]
+    is_built_in = not own and not any(title for title, _ in titled)
     arguments = as_arguments(data) if is_built_in else None
     if arguments:
         arguments += words({"defence": names or None}) + given + words({"out": out or "results"})

@@ -8,7 +8,7 @@ from ._call import Call, Path
 
 _Row: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int32]]
 _OwnAttack: TypeAlias = tuple[int, str, Callable[..., Any]]
-_Defence: TypeAlias = tuple[str, list[str] | Callable[..., _Row]]
+_Defence: TypeAlias = tuple[str | None, str, list[str]] | tuple[str, Callable[..., Any]]
 
 __all__ = [
     "VERSION",

@@ -17,7 +17,8 @@ MAX_SIZE = 2**31 - 1
 def numbers(values: Any, what: str) -> NDArray[np.float64]:
     """One row of numbers. Dates and durations become seconds."""
     try:
-        row = np.asarray(values)
+        is_masked = np.ma.isMaskedArray(values)
+        row: Any = np.ma.filled(values.astype(np.float64), np.nan) if is_masked else np.asarray(values)
         if row.dtype.kind == "M":
             row = row - row[:1]
         row = row / np.timedelta64(1, "s") if row.dtype.kind == "m" else row.astype(np.float64, copy=False)
@@ -25,7 +26,7 @@ def numbers(values: Any, what: str) -> NDArray[np.float64]:
         raise Error(f"the {what} are not numbers: {cause}") from None
     if row.ndim != 1:
         raise Error(f"the {what} must be one row of numbers, but have the shape {row.shape}")
-    return row
+    return np.asarray(row)
 
 
 def refuse(wrong: NDArray[np.bool_], values: NDArray[np.float64], what: str) -> None:
@@ -35,13 +36,17 @@ def refuse(wrong: NDArray[np.bool_], values: NDArray[np.float64], what: str) -> 
 
 
 class Visit:
-    """Each packet's time in seconds, and its size: positive up from the client, and negative down."""
+    """Each packet's time in seconds, and its size: positive up from the client, and negative down.
 
-    __slots__ = ("sizes", "times")
+    A defence says in `dummies` which packets carry nothing. That serves the checks and the costs; no attack sees it.
+    """
+
+    __slots__ = ("dummies", "sizes", "times")
     times: NDArray[np.float64]
     sizes: NDArray[np.int32]
+    dummies: NDArray[np.bool_] | None
 
-    def __init__(self, times: ArrayLike, sizes: ArrayLike) -> None:
+    def __init__(self, times: ArrayLike, sizes: ArrayLike, dummies: ArrayLike | None = None) -> None:
         seconds = numbers(times, "times")
         signed = numbers(sizes, "sizes")
         if len(seconds) != len(signed):
@@ -50,6 +55,9 @@ class Visit:
         refuse((signed == 0) | (signed != signed.round()) | (abs(signed) > MAX_SIZE), signed, "a size")
         self.times = seconds
         self.sizes = signed.astype(np.int32)
+        self.dummies = None if dummies is None else np.asarray(dummies, dtype=bool)
+        if self.dummies is not None and self.dummies.shape != self.sizes.shape:
+            raise Error(f"dummies must be true or false for each of {len(self)} packets, not {self.dummies.shape}")
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -68,6 +76,7 @@ def trusted(row: Row) -> Visit:
     """From arrays that the native part made."""
     visit = Visit.__new__(Visit)
     visit.times, visit.sizes = row
+    visit.dummies = None
     return visit
 
 
@@ -79,8 +88,10 @@ def as_array(rows: list[Row]) -> NDArray[Any]:
 
 def row_of(visit: Visit) -> Row:
     if not isinstance(visit, Visit):
-        raise TypeError(f"expected a wfeval.Visit, such as a dataset's visits are, but got {type(visit).__name__}")
-    # A defence may have put other arrays in their place.
+        raise TypeError(
+            f"expected a wfeval.Visit, but got {type(visit).__name__}; use dataset.visits, or features='visits'"
+        )
+    # The user may have put other arrays in their place.
     if getattr(visit.times, "dtype", None) != np.float64 or getattr(visit.sizes, "dtype", None) != np.int32:
         visit = Visit(visit.times, visit.sizes)
     return visit.times, visit.sizes

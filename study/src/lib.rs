@@ -31,7 +31,9 @@ pub use recovery::{Recovery, recorded_settings, recover, settings_of, trace_shap
 pub use shard::{Shard, Share};
 pub use subject::{Data, Provenance, Subject};
 pub use tune::{Candidate, Search, TraceLength, Tunable, Tuning, Variant, trace};
-pub use verdict::{Finding, REPLAYED, Verdict, neural_caveat, origin_limits, replay_warning};
+pub use verdict::{
+    Finding, REPLAYED, Verdict, function_warnings, neural_caveat, origin_limits, replay_warning,
+};
 pub use weights::Weights;
 
 /// Why a job could not be done.

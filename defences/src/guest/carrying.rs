@@ -1,5 +1,7 @@
-//! Which of the packets that a defence sent carry the real ones. It does not say, so each real packet is taken to leave
-//! in the first that can hold it.
+//! Which of the packets that a defence sent carry the real ones, and when. Each real packet is taken to leave in the first
+//! that can hold it.
+
+use std::collections::BTreeMap;
 
 use datasets::{Direction, Packet, Visit};
 
@@ -17,12 +19,17 @@ enum Packing {
     Joined,
 }
 
+/// A packet on the link, and whether it is a dummy, if the defence says so.
+pub(super) type Flagged = (Packet, Option<bool>);
+
 /// One direction of a defended visit.
 pub(super) struct Carried {
     /// For each real packet, when it was recorded and when its last byte left.
     times: Vec<(i64, i64)>,
-    /// Each packet on the link: its signed size, and whether it is a dummy.
-    pub(super) sizes: Vec<(i32, bool)>,
+    /// Each packet on the link, on the recorded clock, and whether it is a dummy.
+    pub(super) packets: Vec<(Packet, bool)>,
+    /// Whether the real packets fit only if they are split or joined.
+    pub(super) is_repacked: bool,
 }
 
 /// The first tick of the recorded clock that is not before `nanos`.
@@ -31,29 +38,53 @@ pub(super) fn on_clock(nanos: i64, resolution: i64) -> i64 {
     (nanos - slack + resolution - 1).div_euclid(resolution) * resolution
 }
 
+/// The packets, with flags by their size, if one size or all but one leaves just as many as are `real`. Otherwise dummies
+/// with a size of their own would seem to carry the real packets that wait, and so hide their mark.
+fn flagged_by_size(sent: &[Flagged], real: usize) -> impl Iterator<Item = Vec<Flagged>> {
+    let mut counts = BTreeMap::<i32, usize>::new();
+    sent.iter()
+        .filter(|(_, flag)| flag.is_none())
+        .for_each(|(packet, _)| *counts.entry(packet.size).or_default() += 1);
+    let splits = counts.into_iter().flat_map(move |(size, count)| {
+        [(count == real).then_some((size, false)), (count + real == sent.len()).then_some((size, true))]
+    });
+    splits.flatten().map(|(size, marks_dummies)| {
+        sent.iter().map(|&(packet, _)| (packet, Some((packet.size == size) == marks_dummies))).collect()
+    })
+}
+
 impl Carried {
     /// Fails, in words, if the packets `sent` cannot carry every real one. They must be in order of time.
     pub(super) fn find(
         visit: &Visit,
-        sent: &[Packet],
+        sent: &[Flagged],
         way: Direction,
         resolution: i64,
     ) -> Result<Self, String> {
         let real = Vec::from_iter(visit.packets_going(way));
-        let sent = Vec::from_iter(sent.iter().copied().filter(|packet| packet.direction() == way));
+        let sent = Vec::from_iter(sent.iter().copied().filter(|(packet, _)| packet.direction() == way));
+        let by_size = flagged_by_size(&sent, real.len())
+            .map(|sent| Self::by(Packing::Padded, &real, &sent, resolution));
         let readings = [Packing::Unchanged, Packing::Padded, Packing::Split, Packing::Joined];
-        let mut tries = readings.into_iter().map(|packing| Self::by(packing, &real, &sent, resolution));
-        tries.find(|carried| carried.times.len() == real.len()).ok_or_else(|| shortfall(&real, &sent, way))
+        let mut tries =
+            by_size.chain(readings.into_iter().map(|packing| Self::by(packing, &real, &sent, resolution)));
+        tries.find(|carried| carried.times.len() == real.len()).ok_or_else(|| {
+            let carriers = sent.iter().filter(|&&(_, flag)| flag != Some(true)).map(|&(packet, _)| packet);
+            shortfall(&real, &Vec::from_iter(carriers), way)
+        })
     }
 
-    fn by(packing: Packing, real: &[Packet], sent: &[Packet], resolution: i64) -> Self {
-        let mut carried = Self { times: Vec::new(), sizes: Vec::new() };
+    fn by(packing: Packing, real: &[Packet], sent: &[Flagged], resolution: i64) -> Self {
+        let is_repacked = matches!(packing, Packing::Split | Packing::Joined);
+        let mut carried = Self { times: Vec::new(), packets: Vec::new(), is_repacked };
         let mut gone = 0;
-        for packet in sent {
+        for &(packet, flag) in sent {
+            let nanos = on_clock(packet.nanos, resolution);
             let size = packet.size.unsigned_abs();
             let mut room = size;
             while let Some(next) = real.get(carried.times.len())
                 && next.nanos <= packet.nanos + ROUNDING_NANOS
+                && flag != Some(true)
             {
                 let left = next.size.unsigned_abs() - gone;
                 let taken = match packing {
@@ -64,23 +95,27 @@ impl Carried {
                 room -= taken;
                 gone += taken;
                 if taken == left {
-                    carried.times.push((next.nanos, on_clock(packet.nanos, resolution).max(next.nanos)));
+                    carried.times.push((next.nanos, nanos.max(next.nanos)));
                     gone = 0;
                 }
                 if packing != Packing::Joined || room == 0 {
                     break;
                 }
             }
-            carried.sizes.push((packet.size, room == size));
+            carried.packets.push((Packet { nanos, ..packet }, flag.unwrap_or(room == size)));
         }
         carried
+    }
+
+    pub(super) fn dummies(&self) -> usize {
+        self.packets.iter().filter(|&&(_, is_dummy)| is_dummy).count()
     }
 
     /// As [`Link::effect`](crate::link::Link::effect).
     pub(super) fn effect(&self, loaded: i64) -> Effect {
         let waited: f64 = self.times.iter().map(|(recorded, sent)| (sent - recorded) as f64).sum();
         Effect {
-            dummies: self.sizes.iter().filter(|&&(_, is_dummy)| is_dummy).count() as u64,
+            dummies: self.dummies() as u64,
             wait: (waited / self.times.len().max(1) as f64) as i64,
             last: self.times.iter().copied().take_while(|&(recorded, _)| recorded <= loaded).last(),
         }
@@ -125,6 +160,10 @@ mod tests {
         list.iter().map(|&(ms, size)| Packet { nanos: ms * 1_000_000, size }).collect()
     }
 
+    fn unflagged(packets: impl IntoIterator<Item = Packet>) -> Vec<Flagged> {
+        packets.into_iter().map(|packet| (packet, None)).collect()
+    }
+
     #[test]
     fn worked_dummies_and_waits() {
         let visit = Visit::new(packets(&[(0, 100), (10, 100), (20, 600)]));
@@ -134,8 +173,12 @@ mod tests {
             (&[(0, 600), (5, 600), (16, 600), (26, 600)], 1, 12),
             (&[(0, 300), (10, 300), (20, 300), (29, 300), (40, 300)], 1, 9),
             (&[(30, 800)], 0, 60),
+            // The larger packets could carry them sooner, but the others are just as many as the real ones.
+            (&[(1, 601), (5, 600), (11, 601), (15, 600), (25, 600)], 2, 15),
         ] {
-            let effect = Carried::find(&visit, &packets(sent), Direction::Up, 1000).unwrap().effect(i64::MAX);
+            let effect = Carried::find(&visit, &unflagged(packets(sent)), Direction::Up, 1000)
+                .unwrap()
+                .effect(i64::MAX);
             assert_eq!((effect.dummies, effect.wait), (dummies, waits_ms * 1_000_000 / 3), "{sent:?}");
         }
     }
@@ -158,7 +201,7 @@ mod tests {
             });
             let fits =
                 bytes.len() <= places.len() && bytes.iter().zip(&places).all(|(byte, place)| byte <= place);
-            let found = Carried::find(&real, &Vec::from_iter(sent.packets()), Direction::Up, 1000);
+            let found = Carried::find(&real, &unflagged(sent.packets()), Direction::Up, 1000);
             assert_eq!(found.is_ok(), fits);
             failures += usize::from(!fits);
         }

@@ -1,14 +1,17 @@
-//! Whether sizes tell dummies from real packets. An eavesdropper would drop such dummies, and our attacks might not.
+//! Whether sizes or times tell dummies from real packets. An eavesdropper would drop such dummies, and our attacks might not.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use datasets::Packet;
 
-use super::carrying::Carried;
 use crate::Error;
 
-/// A defence is refused if this share of its dummies has sizes that no real packet has, beyond chance.
+/// A defence is refused if this share of its dummies has sizes that real packets lack, beyond chance.
 const MARKED_SHARE: f64 = 0.1;
+/// Real packets lack a size if it is this many times rarer among them than among dummies.
+const RARER: f64 = 100.0;
+/// A smaller share of dummies hides little, whether it can be dropped or not.
+pub(super) const FEW_DUMMIES: f64 = 0.1;
 
 pub(super) fn check_units(sent: &[Packet], is_cells: bool) -> Result<(), String> {
     match sent.iter().find(|packet| packet.size == 0 || is_cells && packet.size.unsigned_abs() != 1) {
@@ -20,62 +23,77 @@ pub(super) fn check_units(sent: &[Packet], is_cells: bool) -> Result<(), String>
     }
 }
 
-/// The packets of one signed size.
 #[derive(Clone, Copy, Default)]
 struct Counts {
-    real: u64,
-    dummies: u64,
+    real: f64,
+    dummies: f64,
 }
 
+impl Counts {
+    fn plus(self, other: Self) -> Self {
+        Self { real: self.real + other.real, dummies: self.dummies + other.dummies }
+    }
+}
+
+/// Packets by some value that an eavesdropper sees.
+#[derive(Clone, Default)]
+struct Census(BTreeMap<u32, Counts>);
+
+impl Census {
+    fn add(&mut self, value: u32, counts: Counts) {
+        let own = self.0.entry(value).or_default();
+        *own = own.plus(counts);
+    }
+
+    fn total(&self) -> Counts {
+        self.0.values().copied().fold(Counts::default(), Counts::plus)
+    }
+
+    /// The share of dummies that the best filter by this value drops, less the share of real packets that it drops too.
+    fn distance(&self) -> Option<f64> {
+        let Counts { real, dummies } = self.total();
+        let excess = |counts: &Counts| (counts.dummies / dummies - counts.real / real).max(0.0);
+        (real > 0.0 && dummies >= FEW_DUMMIES * (real + dummies)).then(|| self.0.values().map(excess).sum())
+    }
+}
+
+/// All that a defence sent. Arrays are up, then down.
 #[derive(Default)]
-pub(super) struct Sizes(HashMap<i32, Counts>);
+pub(super) struct Marks {
+    sizes: [Census; 2],
+    /// By the zeros in which a time's nanoseconds end.
+    roundness: [Census; 2],
+}
 
-impl Sizes {
-    pub(super) fn count(&mut self, carried: &Carried) {
-        for run in carried.sizes.chunk_by(|a, b| a == b) {
-            let (size, is_dummy) = run[0];
-            let counts = self.0.entry(size).or_default();
-            *if is_dummy { &mut counts.dummies } else { &mut counts.real } += run.len() as u64;
-        }
+impl Marks {
+    pub(super) fn count(&mut self, packet: Packet, is_dummy: bool) {
+        let way = packet.direction() as usize;
+        let counts = Counts { real: f64::from(!is_dummy), dummies: f64::from(is_dummy) };
+        self.sizes[way].add(packet.size.unsigned_abs(), counts);
+        let zeros = (1..=9).take_while(|&power| packet.nanos % 10_i64.pow(power) == 0).count();
+        self.roundness[way].add(zeros as u32, counts);
     }
 
-    fn real(&self, size: i32) -> u64 {
-        self.0.get(&size).map_or(0, |counts| counts.real)
-    }
-
-    fn total(&self, part: impl Fn(i32, Counts) -> u64) -> f64 {
-        self.0.iter().map(|(&size, &counts)| part(size, counts)).sum::<u64>() as f64
-    }
-
-    pub(super) fn check_marks(&self) -> Result<(), Error> {
-        let real = |size: i32| self.real(size) + self.real(size.saturating_neg());
-        let unseen = |size, counts: Counts| if real(size) == 0 { counts.dummies } else { 0 };
-        let share = self.total(unseen) / self.total(|_, counts| counts.dummies);
+    pub(super) fn check(&self) -> Result<(), Error> {
+        let [mut sizes, down] = self.sizes.clone();
+        down.0.into_iter().for_each(|(size, counts)| sizes.add(size, counts));
+        let Counts { real, dummies } = sizes.total();
+        let marked =
+            || sizes.0.iter().filter(|(_, counts)| RARER * counts.real / real < counts.dummies / dummies);
+        let share = marked().map(|(_, counts)| counts.dummies).sum::<f64>() / dummies;
         // A new real packet would have an unseen size about as often as one has been seen only once.
-        let by_chance = self.total(|size, counts| counts.real * u64::from(real(size) == 1))
-            / self.total(|_, counts| counts.real);
-        let commonest = self.0.iter().max_by_key(|&(&size, &counts)| (unseen(size, counts), size));
-        match commonest {
-            Some((size, _)) if share - by_chance > MARKED_SHARE => {
-                Err(Error::MarkedDummies { percent: share * 100.0, size: size.unsigned_abs() })
+        let by_chance = sizes.0.values().filter(|counts| counts.real == 1.0).count() as f64 / real;
+        match marked().max_by(|a, b| a.1.dummies.total_cmp(&b.1.dummies)) {
+            Some((&size, _)) if share - by_chance > MARKED_SHARE => {
+                Err(Error::MarkedDummies { percent: share * 100.0, size })
             }
             _ => Ok(()),
         }
     }
 
-    /// How far the dummies' sizes are from the real packets', from 0 to 1, in the direction where that is furthest:
-    /// the share of dummies that a filter by size can drop, less the share of real packets that it drops with them.
-    pub(super) fn telling_share(&self) -> Option<f64> {
-        let distance = |sign: i32| {
-            let own =
-                || self.0.iter().filter(move |(size, _)| size.signum() == sign).map(|(_, counts)| counts);
-            let real: u128 = own().map(|counts| u128::from(counts.real)).sum();
-            let dummies: u128 = own().map(|counts| u128::from(counts.dummies)).sum();
-            let excess = |counts: &Counts| {
-                (u128::from(counts.dummies) * real).saturating_sub(u128::from(counts.real) * dummies)
-            };
-            (real * dummies > 0).then(|| own().map(excess).sum::<u128>() as f64 / (real * dummies) as f64)
-        };
-        [1, -1].into_iter().filter_map(distance).reduce(f64::max).map(|share| (share * 100.0).round() / 100.0)
+    /// From 0 to 1, in the direction where it is greater, and by its name in a manifest.
+    pub(super) fn distances(&self) -> [(&'static str, f64); 2] {
+        let greater = |ways: &[Census; 2]| ways.iter().filter_map(Census::distance).fold(0.0, f64::max);
+        [("told_by_size", greater(&self.sizes)), ("told_by_time", greater(&self.roundness))]
     }
 }

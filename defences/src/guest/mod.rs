@@ -10,13 +10,14 @@ use datasets::{Dataset, Direction, Entry, Packet, Visit};
 use rand::Rng;
 
 use self::carrying::Carried;
-use self::marks::Sizes;
+use self::marks::{FEW_DUMMIES, Marks};
 use crate::defence::Model;
 use crate::replayed::{self, Defended};
 use crate::{Defence, Error, link, source};
 
-/// From a visit and a seed to every packet on the link, dummies included: on the visit's clock, in any order.
-pub type Function = Arc<dyn Fn(&Visit, u64) -> Vec<Packet> + Send + Sync>;
+/// From a visit and a seed to every packet on the link: on the visit's clock, in any order, and each with whether it is
+/// a dummy. Where that is not said, it is inferred.
+pub type Function = Arc<dyn Fn(&Visit, u64) -> Vec<(Packet, Option<bool>)> + Send + Sync>;
 
 pub(crate) struct Guest {
     pub(crate) name: String,
@@ -45,8 +46,7 @@ impl Guest {
         let resolution = source::resolution(dataset);
         let is_cells = dataset.is_cells();
         let records = dataset.records();
-        let mut sizes = Sizes::default();
-        let mut packets = 0;
+        let mut audit = Audit::default();
         let defend = |entry: &Entry| -> Result<Defended, Error> {
             interrupt::check();
             let page = dataset.page_name(entry);
@@ -56,30 +56,69 @@ impl Guest {
             if !entry.visit.is_empty() {
                 sent = (self.function)(&entry.visit, replayed::random(page, entry, seed, copy).random());
             }
-            packets += sent.len();
-            replayed::check_total(packets)?;
-            link::check_limits(&sent)?;
-            marks::check_units(&sent, is_cells).map_err(broken)?;
-            sent.sort_by_key(|packet| packet.nanos);
+            sent.sort_by_key(|(packet, _)| packet.nanos);
+            let mut packets = Vec::from_iter(sent.iter().map(|&(packet, _)| packet));
+            link::check_limits(&packets)?;
+            marks::check_units(&packets, is_cells).map_err(broken)?;
             let [up, down] = Direction::BOTH.map(|way| Carried::find(&entry.visit, &sent, way, resolution));
             let carried = [up.map_err(broken)?, down.map_err(broken)?];
-            carried.iter().for_each(|carried| sizes.count(carried));
+            audit.add(&carried, sent.iter().any(|(_, flag)| flag.is_none()))?;
             // The digits of a time would tell dummies from real packets.
-            sent.iter_mut().for_each(|packet| packet.nanos = carrying::on_clock(packet.nanos, resolution));
+            packets.iter_mut().for_each(|packet| packet.nanos = carrying::on_clock(packet.nanos, resolution));
             let effect = |way: Direction, loaded| carried[way as usize].effect(loaded);
-            let visit = Visit::new(sent);
+            let visit = Visit::new(packets);
             let row =
                 replayed::record(entry, page, records.get(&(page, entry.number)).copied(), &visit, effect);
             Ok(((page.map(String::from), entry.number, visit), row))
         };
         let defended = replayed::in_random_order(dataset.entries.iter(), seed.wrapping_add(copy), defend)?;
-        sizes.check_marks()?;
+        let manifest = replayed::manifest(&self.name, audit.conclude(dataset)?, dataset, seed);
+        Ok(replayed::assemble(defended, dataset, manifest))
+    }
+}
 
+/// What the checks find over a whole dataset.
+#[derive(Default)]
+struct Audit {
+    marks: Marks,
+    packets: usize,
+    /// Visits whose real packets fit only if they are split or joined.
+    repacked: u32,
+    /// Whether any dummy was only inferred.
+    has_inferred: bool,
+}
+
+impl Audit {
+    fn add(&mut self, ways: &[Carried; 2], is_inferred: bool) -> Result<(), Error> {
+        self.repacked += u32::from(ways.iter().any(|way| way.is_repacked));
+        for way in ways {
+            self.packets += way.packets.len();
+            self.has_inferred |= is_inferred && way.dummies() > 0;
+            // The room that a split packet's headers take looks like a few dummies.
+            let is_slack = is_inferred
+                && way.is_repacked
+                && (way.dummies() as f64) < FEW_DUMMIES * way.packets.len() as f64;
+            way.packets
+                .iter()
+                .for_each(|&(packet, is_dummy)| self.marks.count(packet, is_dummy && !is_slack));
+        }
+        replayed::check_total(self.packets)
+    }
+
+    /// For the manifest's `[replay]`.
+    fn conclude(&self, recorded: &Dataset) -> Result<toml::Table, Error> {
+        self.marks.check()?;
         let mut how = toml::toml! {
             function = true
             causal = false
         };
-        how.extend(sizes.telling_share().map(|share| ("told_by_size".into(), share.into())));
-        Ok(replayed::assemble(defended, dataset, replayed::manifest(&self.name, how, dataset, seed)))
+        how.insert("inferred_dummies".into(), self.has_inferred.into());
+        how.insert("repacked_visits".into(), self.repacked.into());
+        for (name, own) in self.marks.distances() {
+            // An earlier defence's dummies pass for real packets here, but keep their marks.
+            let earlier = recorded.manifest.as_ref().and_then(|made| made.replay.get(name)?.as_float());
+            how.insert(name.into(), earlier.unwrap_or(0.0).max((own * 100.0).round() / 100.0).into());
+        }
+        Ok(how)
     }
 }

@@ -1,6 +1,6 @@
 //! What keeps a low accuracy from showing protection. Each doubt says what to do about it.
 
-use super::{bounds, exposed_from};
+use super::{bounds, exposed_from, functions};
 use crate::words::{count, percent};
 use crate::{Cell, Outcome, Provenance};
 
@@ -8,8 +8,6 @@ use crate::{Cell, Outcome, Provenance};
 const LEAST_TRAINING_VISITS: usize = 15;
 /// What gives that many in ten folds, or with a fifth held out.
 const ADVISED_VISITS: usize = 20;
-/// Dummies are of little use if their sizes are this far from the real packets', on a scale from 0 to 1.
-const TELLING_SIZES: f64 = 0.5;
 
 pub(super) fn all(outcome: &Outcome, baseline: Option<&Outcome>, sources: &[&Provenance]) -> Vec<String> {
     let cells = &outcome.attacks;
@@ -24,21 +22,10 @@ pub(super) fn all(outcome: &Outcome, baseline: Option<&Outcome>, sources: &[&Pro
     [overlap(cells), weakness, cut_short(cells)]
         .into_iter()
         .flatten()
-        .chain(sources.iter().filter_map(|data| telling_sizes(data)))
+        .chain(sources.iter().flat_map(|data| &data.manifest).flat_map(functions::doubts))
         .chain(losses)
         .chain(few_visits(cells))
         .collect()
-}
-
-fn telling_sizes(data: &Provenance) -> Option<String> {
-    let share = data.manifest.as_ref()?.replay.get("told_by_size")?.as_float()?;
-    (share > TELLING_SIZES).then(|| {
-        format!(
-            "Sizes give the dummies away: in one direction an eavesdropper could drop at least {} of them by size, \
-             which these attacks do not try. Pad every packet to one size.",
-            percent(share)
-        )
-    })
 }
 
 fn overlap(cells: &[Cell]) -> Option<String> {

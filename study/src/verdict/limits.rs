@@ -10,9 +10,6 @@ use crate::{Outcome, Provenance, Weights};
 pub const REPLAYED: &str = "Replayed results come from recorded visits and a model of the defence. A browser and TCP \
                             react to a live defence, so its real cost and protection will differ.";
 
-const FUNCTION: &str = "The custom defence saw each whole visit in advance, and the packets that it held back did not delay \
-                        their answers. So its extra time is the least possible; causal=false replays a built-in defence likewise.";
-
 /// The weightiest first.
 pub(super) fn all(outcome: &Outcome, sources: &[&Provenance]) -> Vec<String> {
     let Some(best) = outcome.judged_strongest() else { return origin_limits(sources) };
@@ -48,7 +45,6 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
     let any =
         |holds: fn(&Manifest) -> bool| sources.iter().any(|data| data.manifest.as_ref().is_some_and(holds));
     let limits = [
-        any(|made| made.replay.contains_key("function")).then_some(FUNCTION),
         any(|made| made.origin == Origin::Replayed).then_some(REPLAYED),
         any(|made| made.synthetic)
             .then_some("The pages are synthetic: generated sites, served in a lab. Real sites will differ."),
@@ -61,6 +57,7 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
     let weights = sources.iter().flat_map(|data| &data.weights).flat_map(Weights::limits);
     distinct(
         leaks
+            .chain(sources.iter().flat_map(|data| &data.manifest).flat_map(super::functions::limits))
             .chain(replays)
             .chain(limits.into_iter().flatten().map(String::from))
             .chain(recordings)

@@ -2,6 +2,7 @@
 //! evidence and no reason to doubt it.
 
 mod doubts;
+mod functions;
 mod limits;
 mod pages;
 mod replays;
@@ -12,6 +13,7 @@ mod wording;
 use attacks::{AtVisits, EarlyGuess, Tally};
 use serde::{Deserialize, Serialize};
 
+pub use self::functions::function_warnings;
 pub use self::limits::{REPLAYED, neural_caveat, origin_limits};
 pub use self::replays::replay_warning;
 use crate::statistics::binomial_tail;
