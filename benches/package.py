@@ -18,7 +18,7 @@ JOBS = [
     (
         "attack",
         "--attack knn,kfp --holdout 0.1 --no-curve --no-bound",
-        "attack(wfeval.load(sys.argv[1]), ['knn', 'kfp'], holdout=0.1, no_curve=True, no_bound=True, quiet=True)",
+        "attack(sys.argv[1], ['knn', 'kfp'], holdout=0.1, no_curve=True, no_bound=True, quiet=True)",
         "attacks",
     ),
     (

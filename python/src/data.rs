@@ -64,8 +64,15 @@ impl Data {
 }
 
 #[pyfunction]
-pub(crate) fn load(py: Python, call: Call, path: PathBuf, words: Vec<String>) -> PyResult<Data> {
-    let reading: Reading = parse(words)?;
+pub(crate) fn load(
+    py: Python,
+    call: Call,
+    path: PathBuf,
+    words: Vec<String>,
+    monitored_only: bool,
+) -> PyResult<Data> {
+    let mut reading: Reading = parse(words)?;
+    reading.monitored_only = monitored_only;
     host::run(py, call, move |host| Ok(Data(Arc::new(reading.open(&path, host)?))))
 }
 

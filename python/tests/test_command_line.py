@@ -68,3 +68,10 @@ def test_features(command_line, folder, open_dataset, tmp_path, name):
     ours = open_dataset.features(name)
     np.testing.assert_array_equal(ours, theirs[:, -ours.shape[1] :])
     np.testing.assert_array_equal(ours[5:8], wfeval.features(open_dataset.visits[5:8], name))
+
+
+@pytest.mark.parametrize("open_world", [False, True])
+def test_a_path_is_read_as_the_command_line_reads_it(command_line, open_dataset, tmp_path, open_world):
+    open_dataset.save(tmp_path / "text", to="text")
+    results = wfeval.attack(tmp_path / "text", "kfp", trees=5, open_world=open_world, quiet=True).to_dict()
+    assert results == repeated(command_line, results)

@@ -123,7 +123,7 @@ def load(path: Path, *, threads: int | None = None, quiet: bool = False, **optio
     """Reads a dataset in any format. The options are the command line's, such as `label` and `max_visits`."""
     given = words(options)
     with Call(threads=threads, quiet=quiet) as call:
-        return Dataset(_native.load(call, path, given), (os.fspath(path), given))
+        return Dataset(_native.load(call, path, given, False), (os.fspath(path), given))
 
 
 def features(visits: Dataset | Iterable[Visit], name: str = "kfp") -> NDArray[np.float32]:

@@ -8,18 +8,20 @@ from typing import Any
 from . import _native, _tables
 from ._attack import Attacks, separate
 from ._call import Call, Path, command, unused, words
-from ._dataset import Dataset, Defended, load
+from ._dataset import Dataset, Defended
 from ._defence import AnyDefence, Defences, describe, name_of, setting
 from ._native import Error
 from ._result import Result
 
 
-def opened(given: Dataset | Path, threads: int | None, quiet: bool) -> Dataset:
+def opened(given: Dataset | Path, threads: int | None, quiet: bool, monitored_only: bool = False) -> Dataset:
+    """As on the command line, a job in the closed world need not read a folder's unmonitored visits."""
     if isinstance(given, Dataset):
         return given
     if not isinstance(given, str | os.PathLike):
         raise TypeError(f"expected a wfeval.Dataset or a path, but got {type(given).__name__}")
-    return load(given, threads=threads, quiet=quiet)
+    with Call(threads=threads, quiet=quiet) as call:
+        return Dataset(_native.load(call, given, [], monitored_only), (os.fspath(given), []))
 
 
 def as_arguments(datasets: list[Dataset]) -> list[str] | None:
@@ -73,8 +75,9 @@ def attack(
         raise Error(f"test cannot be used with {min(clash)}")
     named, own = separate(attacks)
     given = words({"attack": named or None, **options})
-    data = opened(dataset, threads, quiet)
-    other = None if test is None else opened(test, threads, quiet)
+    is_closed = not options.get("open_world")
+    data = opened(dataset, threads, quiet, is_closed)
+    other = None if test is None else opened(test, threads, quiet, is_closed)
     arguments = None if own else as_arguments([data] if other is None else [data, other])
     if arguments:
         arguments[1:1] = [] if other is None else ["--test"]
@@ -127,7 +130,7 @@ def compare(
     names. `out` gets the report, and keeps finished parts for the next run. Other options are `wfeval compare`'s.
     """
     several = [datasets] if isinstance(datasets, Dataset | str | os.PathLike) else datasets
-    data = [opened(dataset, threads, quiet) for dataset in several]
+    data = [opened(dataset, threads, quiet, not options.get("open_world")) for dataset in several]
     if not data:
         raise Error("there is no dataset to compare")
     titled = with_titles(defences)

@@ -49,7 +49,7 @@ pub struct Shaping {
         ("unsynchronised", Kind::Unsynchronised), ("synchronised", Kind::Synchronised), ("on-off", Kind::OnOff)
     ]))]
     scheduler: Option<Kind>,
-    /// `lean` sends far fewer dummies on a shared link, but hides a lone user worse; `printed` keeps the paper's threshold and step to the letter [default: corrected]
+    /// `lean` sends far fewer dummies, but hides a lone user worse unless --window is some 3200, and slows downloads; `printed` keeps the paper's threshold and step to the letter [default: corrected]
     #[arg(long, value_parser = one_of([("corrected", Rule::Corrected), ("lean", Rule::Lean), ("printed", Rule::Printed)]))]
     rule: Option<Rule>,
     /// γ: the backlog, in packets, above which traces are added [default: 1024]
