@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use frontend::results::Results;
-use frontend::text;
+use frontend::{Caller, text};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use reports::{Method, printable};
 use serde::Serialize;
@@ -81,6 +81,10 @@ impl Console {
             }
         }
         Method { command: words.join(" "), seed: self.seed }
+    }
+
+    pub(crate) fn caller(&self) -> Caller<'_> {
+        Caller { method: self.method(), observer: self }
     }
 
     /// Prints `result` as JSON if that was asked for, and otherwise `lines`.

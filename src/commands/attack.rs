@@ -45,7 +45,10 @@ impl Attack {
 
         let watcher = Watcher::new(console);
         let answer = match &model {
-            Some(model) => attack::answer(study::apply(model, &data, &settings)?, &watcher.caller()),
+            Some(model) => {
+                self.options.set_trace(&mut settings, study::recorded_settings(&data.dataset)?)?;
+                attack::answer(study::apply(model, &data, &settings)?, &watcher.caller())
+            }
             None => self.options.run(&data, test.as_ref(), settings, &watcher.caller())?,
         };
         self.out.iter().try_for_each(|folder| answer.save(console, folder))?;

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use datasets::{Destination, Format};
 use frontend::options::{self, Input, Named, Shaping};
-use frontend::{Caller, defend, wrong_call};
+use frontend::{defend, wrong_call};
 
 use crate::console::Console;
 
@@ -45,13 +45,12 @@ impl Defend {
             return Err(wrong_call("--out is the dataset itself, whose recorded visits would be lost"));
         }
         console.start_threads()?;
-        let caller = Caller { method: console.method(), observer: console };
         let defended = defend::run(
             &self.input.open(console)?,
             &self.defence.title(),
             &replay,
             self.out.as_deref(),
-            &caller,
+            &console.caller(),
         )?;
         destination.map(|destination| defended.dataset.save(&destination, Format::Own)).transpose()?;
         console.print_results(&defended.results, &defended.lines)

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use frontend::deniability;
 use frontend::options::Source;
-use frontend::{Caller, deniability};
 
 use crate::console::Console;
 
@@ -25,8 +25,7 @@ pub(crate) struct Deniability {
 impl Deniability {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let caller = Caller { method: console.method(), observer: console };
-        let answer = self.options.run(Source::Path(&self.path), self.out.as_deref(), &caller)?;
+        let answer = self.options.run(Source::Path(&self.path), self.out.as_deref(), &console.caller())?;
         self.out.iter().try_for_each(|folder| answer.save(console, folder))?;
         console.print_results(&answer.results, &answer.lines)
     }

@@ -5,7 +5,7 @@ use datasets::{Direction, History};
 use frontend::options::{Knowledge, Reasoning, Source, one_of};
 use frontend::results::Results;
 use frontend::text::{aligned, table};
-use frontend::{Caller, wrong_call};
+use frontend::wrong_call;
 use packing::{Observation, View};
 use serde_json::json;
 use study::deniability::assumptions;
@@ -42,8 +42,7 @@ pub(crate) struct Explain {
 impl Explain {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let caller = Caller { method: console.method(), observer: console };
-        let knowledge = self.reasoning.open(Source::Path(&self.path), &caller, None)?;
+        let knowledge = self.reasoning.open(Source::Path(&self.path), &console.caller(), None)?;
         let Knowledge { subject, histories, parameters, settings, .. } = &knowledge;
         let Observed { periods, starts_ms, fit } = self.observe(console, parameters)?;
         let view = self.view.unwrap_or(match starts_ms.each_ref().map(Vec::is_empty) {
