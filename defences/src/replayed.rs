@@ -11,6 +11,9 @@ use crate::link::Effect;
 /// The most packets in a defended dataset: 12 GB of memory.
 const MAX_PACKETS: usize = 1_000_000_000;
 
+/// Where a manifest says how well sizes, and times, tell a custom defence's dummies from real packets.
+pub(crate) const MARK_KEYS: [&str; 2] = ["told_by_size", "told_by_time"];
+
 /// A visit with its page and number, and its record.
 pub(crate) type Defended = ((Option<String>, u64, Visit), Attempt);
 
@@ -64,8 +67,19 @@ pub(crate) fn manifest(defence: &str, how: toml::Table, recorded: &Dataset, seed
         manifest.crawl = recorded.crawl.clone();
         manifest.import = recorded.import.clone();
         manifest.replay.extend(recorded.defence.clone().map(|name| ("over".into(), name.into())));
+        keep_marks(&recorded.replay, &mut manifest.replay);
     }
     manifest
+}
+
+/// An earlier defence's dummies pass for real packets in a later one, which may leave their marks in view.
+fn keep_marks(earlier: &toml::Table, how: &mut toml::Table) {
+    for key in MARK_KEYS {
+        let distance = |table: &toml::Table| table.get(key).and_then(toml::Value::as_float);
+        if let Some(earlier) = distance(earlier) {
+            how.insert(key.into(), earlier.max(distance(how).unwrap_or(0.0)).into());
+        }
+    }
 }
 
 /// What the crawl lost is missing from its replay too.

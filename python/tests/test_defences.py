@@ -152,10 +152,11 @@ def test_flags_make_waits_and_losses_exact(dataset):
             wfeval.defend(full, noisy, lost=[place], flags=True, quiet=True)
 
 
-def test_round_times_are_a_doubt_that_another_defence_does_not_erase(dataset):
+@pytest.mark.parametrize("later", [lambda visit, rng: visit, "front"], ids=["custom", "built-in"])
+def test_round_times_are_a_doubt_that_another_defence_does_not_erase(dataset, later):
     marked, told = caveats(dataset, noisy, digits=3)
     assert "The digits of their times give the dummies away" in told
-    again, _ = caveats(marked, lambda visit, rng: visit)
+    again, _ = caveats(marked, later)
     verdict = wfeval.attack(again, "kfp", trees=5, folds=2, quiet=True).to_dict()["verdict"]
     assert any("digits" in doubt for doubt in verdict["doubts"])
 

@@ -38,6 +38,19 @@ impl Cores {
         let _ = sched_setaffinity(THIS_THREAD, &self.clockwork);
     }
 
+    /// The same, and where that is allowed the thread runs ahead of all ordinary work. The kernel's own
+    /// housekeeping can otherwise hold a core for 20 ms, which spoils the histories of heavy pages.
+    pub(crate) fn keep_time_first(&self) {
+        self.keep_time();
+        // SAFETY: all zeros is a valid `sched_param`.
+        let mut lowest: libc::sched_param = unsafe { std::mem::zeroed() };
+        lowest.sched_priority = 1;
+        // SAFETY: the kernel only reads `lowest`. If it refuses, the thread stays as it was.
+        unsafe {
+            libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &raw const lowest)
+        };
+    }
+
     /// On a virtual machine, keeps the tunnels' cores busy at the lowest priority until the result is dropped.
     /// The host gives an idle core away, and can take milliseconds to give it back.
     pub(crate) fn stay_awake(&self) -> Awake {
@@ -141,6 +154,19 @@ mod tests {
     fn stolen_time_counts_as_busy_and_humble_work_does_not() {
         let stat = "cpu  900 0 0 0 0 0 0 0 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\ncpu1 20 30 10 25 5 0 0 10 7 7\nintr 5 5 5 5 5";
         assert_eq!(Ticks::of(stat, |core| core == 1).busy_since(Ticks::default()), 0.4);
+    }
+
+    #[test]
+    #[ignore = "needs root"]
+    fn a_lab_tunnel_keeps_its_real_time_priority_and_its_children_do_not_get_it() {
+        // SAFETY: it takes no pointer, and only reads the caller's policy.
+        let policy = || unsafe { libc::sched_getscheduler(0) } & !libc::SCHED_RESET_ON_FORK;
+        let tunnel = std::thread::spawn(move || {
+            Cores::divide().unwrap().keep_time_first();
+            tunnel::live::prefer_punctuality();
+            [policy(), std::thread::spawn(policy).join().unwrap()]
+        });
+        assert_eq!(tunnel.join().unwrap(), [libc::SCHED_FIFO, libc::SCHED_OTHER]);
     }
 
     #[test]

@@ -74,7 +74,8 @@ impl Lane {
                 delay: Some(delay),
                 loss,
             };
-            wires.push(Wire::lay([&gateway_a, &gateway_b], LINK_DEVICE, line, move || cores.keep_time())?);
+            let pin = move || cores.keep_time_first();
+            wires.push(Wire::lay([&gateway_a, &gateway_b], LINK_DEVICE, line, pin)?);
         }
         let [config_a, config_b] = configs(settings);
         let tunnel_b = gateway_b.run(|| Ok(Tunnel::open(&config_b)?))?;
@@ -102,9 +103,10 @@ impl Lane {
             gateway_b.configure(&format!("route add default dev {wan}"))?;
             web.configure(&format!("address add {RESOLVER}/32 dev {wan}\nroute add local {WEB_RANGE} dev lo\nroute add default dev {wan}"))?;
         }
-        let pin_a = if settings.alone { Cores::work } else { Cores::keep_time };
-        let ends =
-            [End::start(tunnel_a, lab.cores, pin_a), End::start(tunnel_b, lab.cores, Cores::keep_time)];
+        // A tunnel that is measured alone runs as it would be deployed.
+        let pin_a = if settings.alone { Cores::work } else { Cores::keep_time_first };
+        let pin_b = if settings.alone { Cores::keep_time } else { Cores::keep_time_first };
+        let ends = [End::start(tunnel_a, cores, pin_a), End::start(tunnel_b, cores, pin_b)];
         let resolver = if egress.is_some() { egress::RESOLVER } else { RESOLVER };
         let lane = Self { client, gateway_a, gateway_b, web, inside, resolver, ends, wires, _egress: egress };
         let limit = Instant::now() + CONNECT_LIMIT;

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa, KeyPair,
-    KeyUsagePurpose,
+    KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
 use rustls::ServerConfig;
 use rustls::pki_types::PrivatePkcs8KeyDer;
@@ -21,7 +21,7 @@ impl Authority {
         parameters.distinguished_name.push(DnType::CommonName, "wfeval lab authority");
         parameters.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         parameters.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-        let issuer = KeyPair::generate().and_then(|key| CertifiedIssuer::self_signed(parameters, key));
+        let issuer = new_key().and_then(|key| CertifiedIssuer::self_signed(parameters, key));
         Ok(Self { issuer: issuer.during("make the lab's certificate authority")? })
     }
 
@@ -32,7 +32,7 @@ impl Authority {
     /// TLS settings with a new certificate for `host` alone.
     pub(super) fn certify(&self, host: &str, http2: bool) -> Result<Arc<ServerConfig>, Error> {
         let action = format!("make a certificate for {host}");
-        let key = KeyPair::generate().during(&action)?;
+        let key = new_key().during(&action)?;
         let mut parameters =
             CertificateParams::new([host.trim_matches(['[', ']']).into()]).during(&action)?;
         parameters.distinguished_name.push(DnType::CommonName, host);
@@ -49,4 +49,9 @@ impl Authority {
         config.alpn_protocols = protocols.map(Vec::from).collect();
         Ok(config.into())
     }
+}
+
+/// rcgen's default is P-384, whose signatures slow a crawl of pages with many hosts.
+fn new_key() -> Result<KeyPair, rcgen::Error> {
+    KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use datasets::Packet;
 
 use crate::Error;
+use crate::replayed::MARK_KEYS;
 
 /// A defence is refused if this share of its dummies has sizes that real packets lack, beyond chance.
 const MARKED_SHARE: f64 = 0.1;
@@ -94,6 +95,7 @@ impl Marks {
     /// From 0 to 1, in the direction where it is greater, and by its name in a manifest.
     pub(super) fn distances(&self) -> [(&'static str, f64); 2] {
         let greater = |ways: &[Census; 2]| ways.iter().filter_map(Census::distance).fold(0.0, f64::max);
-        [("told_by_size", greater(&self.sizes)), ("told_by_time", greater(&self.roundness))]
+        let [by_size, by_time] = MARK_KEYS;
+        [(by_size, greater(&self.sizes)), (by_time, greater(&self.roundness))]
     }
 }

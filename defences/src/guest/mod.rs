@@ -72,7 +72,7 @@ impl Guest {
             Ok(((page.map(String::from), entry.number, visit), row))
         };
         let defended = replayed::in_random_order(dataset.entries.iter(), seed.wrapping_add(copy), defend)?;
-        let manifest = replayed::manifest(&self.name, audit.conclude(dataset)?, dataset, seed);
+        let manifest = replayed::manifest(&self.name, audit.conclude()?, dataset, seed);
         Ok(replayed::assemble(defended, dataset, manifest))
     }
 }
@@ -106,7 +106,7 @@ impl Audit {
     }
 
     /// For the manifest's `[replay]`.
-    fn conclude(&self, recorded: &Dataset) -> Result<toml::Table, Error> {
+    fn conclude(&self) -> Result<toml::Table, Error> {
         self.marks.check()?;
         let mut how = toml::toml! {
             function = true
@@ -114,10 +114,8 @@ impl Audit {
         };
         how.insert("inferred_dummies".into(), self.has_inferred.into());
         how.insert("repacked_visits".into(), self.repacked.into());
-        for (name, own) in self.marks.distances() {
-            // An earlier defence's dummies pass for real packets here, but keep their marks.
-            let earlier = recorded.manifest.as_ref().and_then(|made| made.replay.get(name)?.as_float());
-            how.insert(name.into(), earlier.unwrap_or(0.0).max((own * 100.0).round() / 100.0).into());
+        for (name, distance) in self.marks.distances() {
+            how.insert(name.into(), ((distance * 100.0).round() / 100.0).into());
         }
         Ok(how)
     }

@@ -4,8 +4,14 @@ use std::time::{Duration, Instant};
 
 /// Asks Linux to wake the calling thread promptly: no timer slack, and the shortest time slice, which
 /// since 6.12 lets it preempt other tasks. Needs no privilege, and does nothing where it is not known.
+/// A real-time priority, which does better, is kept.
 pub fn prefer_punctuality() {
     let _ = nix::sys::prctl::set_timerslack(1);
+    // SAFETY: it takes no pointer, and only reads the caller's policy.
+    let policy = unsafe { libc::sched_getscheduler(0) } & !libc::SCHED_RESET_ON_FORK;
+    if matches!(policy, libc::SCHED_FIFO | libc::SCHED_RR) {
+        return;
+    }
     // SAFETY: `getpriority` takes no pointer, and asking about the caller cannot fail.
     let nice = unsafe { libc::getpriority(libc::PRIO_PROCESS, 0) };
     let attributes = libc::sched_attr {
