@@ -1,14 +1,20 @@
 """What the benchmarks share: running the release binary, and timing it."""
 
+import csv
 import json
 import os
 import subprocess
 import time
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-BINARY = os.environ.get("WFEVAL", str(Path(__file__).parent.parent / "target/release/wfeval"))
+PROJECT = Path(__file__).parent.parent
+BINARY = os.environ.get("WFEVAL", str(PROJECT / "target/release/wfeval"))
+
+# A header, and then rows.
+Table = Iterator[Sequence[object]]
 
 
 @dataclass
@@ -30,6 +36,47 @@ def wfeval(*arguments: object) -> Run:
     if status != 0:
         raise SystemExit(f"wfeval {arguments} failed")
     return Run(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6, json.loads(printed))
+
+
+def crawl(out: Path, *options: object) -> Path:
+    """Starts or resumes a crawl. Visits that it gives up are no error here, since the tables count them."""
+    command = [BINARY, "crawl", "--out", str(out), *map(str, options), "--json"]
+    summary = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
+    if not summary or json.loads(summary)["interrupted"]:
+        raise SystemExit(f"the crawl in {out} did not finish")
+    return out
+
+
+def attempts(dataset: Path) -> list[dict[str, str]]:
+    """The rows of a crawl's visits.csv."""
+    with (dataset / "visits.csv").open() as table:
+        return list(csv.DictReader(table))
+
+
+def is_newer(file: Path, datasets: Iterable[Path]) -> bool:
+    """Whether the file was written after the last visit of each dataset."""
+    changed = ((dataset / "visits.csv" if dataset.is_dir() else dataset).stat().st_mtime for dataset in datasets)
+    return file.exists() and all(file.stat().st_mtime > time for time in changed)
+
+
+def analysis(out: Path, *arguments: object) -> dict[str, Any]:
+    """The results of a command that takes --out. It runs again only if its arguments or its crawls have changed."""
+    asked = out / "arguments.txt"
+    words = " ".join(map(str, arguments))
+    crawls = [path for path in arguments if isinstance(path, Path) and (path.is_file() or (path / "visits.csv").exists())]
+    if not is_newer(asked, crawls) or asked.read_text() != words:
+        wfeval(*arguments, "--out", out)
+        asked.write_text(words)
+    return dict(json.loads((out / "results.json").read_text()))
+
+
+def percent(share: float, digits: int = 1) -> str:
+    return f"{share * 100:.{digits}f} %"
+
+
+def with_interval(share: float, interval: Sequence[float]) -> str:
+    low, high = interval
+    return f"{percent(share)} ({low * 100:.1f}–{high * 100:.1f})"
 
 
 def real_data() -> Path:

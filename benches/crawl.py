@@ -1,6 +1,5 @@
 """The crawler: `rate`, `pauses`, `rebuilt` or `egress`. All traffic stays in namespaces that are made here."""
 
-import csv
 import json
 import signal
 import statistics
@@ -10,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import BINARY, real_data, wfeval
+from common import BINARY, attempts, real_data, wfeval
 
 BIG_BYTES = 10_000_000
 # A stand-in for the internet, as the only network that the host can see.
@@ -25,17 +24,11 @@ sleep 2; "$@"
 """
 
 
-def rows(dataset: Path) -> list[dict[str, str]]:
-    """The attempts of a crawl."""
-    with (dataset / "visits.csv").open() as table:
-        return list(csv.DictReader(table))
-
-
 def rate(folder: Path) -> None:
     """Good Seculink visits an hour, with the lanes chosen by wfeval and with eight."""
     for name, options in [("chosen", []), ("eight", ["--lanes", 8])]:
         run = wfeval("crawl", "--out", folder / name, "--pages", 50, "--visits", 2, *options)
-        load = statistics.median(int(row["load_ms"]) for row in rows(folder / name) if row["status"] == "ok")
+        load = statistics.median(int(row["load_ms"]) for row in attempts(folder / name) if row["status"] == "ok")
         hourly = run.result["good"] * 3600 / run.seconds
         print(f"{run.result['lanes']} lanes: {hourly:.0f} an hour, {run.result['retried']} retried, load {load} ms")
 
@@ -59,7 +52,7 @@ def rebuilt(folder: Path) -> None:
     subprocess.run([BINARY, "crawl", "--out", str(folder / "rebuilt"), *options], check=False)
     requests = []
     sizes = []
-    for row in rows(folder / "rebuilt"):
+    for row in attempts(folder / "rebuilt"):
         if row["status"] == "ok":
             entries = json.loads((recordings / f"{row['name']}.har").read_text())["log"]["entries"]
             requests.append(int(row["requests"]) / len(entries))
@@ -82,7 +75,7 @@ def egress(folder: Path) -> None:
             out = folder / f"{program} {link}"
             options = ["--egress", program, "--link-delay", "25", "--out", str(out), "--tunnel", *link.split()]
             subprocess.run([*alone, "sh", "-ec", WORLD, "sh", *crawl, *options], cwd=folder, stdout=subprocess.DEVNULL)
-            loads = [int(row["load_ms"]) for row in rows(out) if row["status"] == "ok"]
+            loads = [int(row["load_ms"]) for row in attempts(out) if row["status"] == "ok"]
             print(f"{link}, {program}: loads of {loads} ms")
 
 

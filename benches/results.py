@@ -1,0 +1,52 @@
+"""Measures the figures of the docs, and writes them into their tables.
+
+Usage: python benches/results.py FOLDER [NAME...]
+
+A table stands between `<!-- table: module.function -->` and `<!-- end -->`. A NAME picks a module or one table.
+FOLDER keeps the crawls and analyses, so the same command resumes.
+"""
+
+import importlib
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from common import PROJECT
+
+PAGES = [PROJECT / "docs/study.md", PROJECT / "docs/results.md"]
+TABLE = r"(?s)(<!-- table: ({}) -->\n).*?(<!-- end -->)"
+
+
+def measure(name: str, folder: Path) -> str:
+    """The function yields the table's header, and then its rows."""
+    module, function = name.split(".")
+    header, *rows = getattr(importlib.import_module(module), function)(folder)
+    lines = [f"| {' | '.join(map(str, row))} |" for row in [header, *rows]]
+    lines.insert(1, "|" + "---|" * len(header))
+    return "\n".join(lines) + "\n"
+
+
+def renew(page: Path, name: str, folder: Path) -> None:
+    # A child's peak memory counts that of the process which started it, so each table gets a new one.
+    with ProcessPoolExecutor(1) as pool:
+        table = pool.submit(measure, name, folder).result()
+    page.write_text(re.sub(TABLE.format(re.escape(name)), lambda old: old[1] + table + old[3], page.read_text()))
+    print(f"{name}\n{table}", flush=True)
+
+
+def main(folder: Path, wanted: list[str]) -> None:
+    tables = {name: page for page in PAGES for _, name, _ in re.findall(TABLE.format(r"\S+"), page.read_text())}
+    known = {*tables, *(name.split(".")[0] for name in tables)}
+    if not known.issuperset(wanted):
+        raise SystemExit(f"the names are: {', '.join(sorted(known))}")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, page in tables.items():
+        if not wanted or name in wanted or name.split(".")[0] in wanted:
+            renew(page, name, folder)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        raise SystemExit(__doc__)
+    main(Path(sys.argv[1]).resolve(), sys.argv[2:])
