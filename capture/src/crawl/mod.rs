@@ -30,7 +30,7 @@ use self::plan::{Outcome, Plan, Task};
 use self::rig::Rig;
 pub use self::settings::{CrawlSettings, Link, Web};
 pub use self::sharing::{SharedCrawl, Users};
-use crate::lab::egress;
+use crate::lab::{Awake, egress};
 use crate::{Browser, Egress, Error, Lab};
 
 /// More than a busy host takes to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
@@ -162,7 +162,8 @@ impl<'a> Crawl<'a> {
         notify(self.shared().summary.progress);
         let began = Instant::now();
         let is_strict = self.rig.settings.has_schedule() && self.rig.settings.max_lateness < SLOW_WAKING;
-        let _awake = is_strict.then(|| self.rig.lab.cores.stay_awake());
+        let _tunnels_awake = is_strict.then(|| Awake::tunnels(self.rig.lab.cores));
+        let _all_awake = Awake::when_needed(self.rig.lab.cores);
         let lanes = match self.rig.settings.lanes {
             // A tunnel that is not ours would mix the lanes' traffic.
             _ if self.rig.settings.external.is_some() => Lanes::fixed(1, self.rig.lab.cores),

@@ -17,7 +17,7 @@ use super::rig::Rig;
 use super::settling::Watched;
 use super::watch::{self, POLL};
 use super::{CrawlSettings, Progress, Summary};
-use crate::lab::{LINK_DEVICE, Lane, RESOLVER};
+use crate::lab::{Awake, LINK_DEVICE, Lane, RESOLVER};
 use crate::sniffer::Sniffer;
 use crate::web::Server;
 use crate::{Browser, Error, Lab};
@@ -119,6 +119,7 @@ impl<'a> SharedCrawl<'a> {
     pub fn run(self, notify: impl Fn(Progress) + Sync) -> Result<Summary, Error> {
         notify(self.state().summary.progress);
         let began = Instant::now();
+        let _awake = Awake::when_needed(self.rig.lab.cores);
         let report = || {
             let progress = &mut self.state().summary.progress;
             progress.seconds = began.elapsed().as_secs_f64();

@@ -1,6 +1,3 @@
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use nix::libc;
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
@@ -16,6 +13,7 @@ const THIS_THREAD: Pid = Pid::from_raw(0);
 pub(crate) struct Cores {
     clockwork: CpuSet,
     work: CpuSet,
+    has_quota: bool,
 }
 
 impl Cores {
@@ -29,7 +27,12 @@ impl Cores {
             let mut set = CpuSet::new();
             cores.iter().try_for_each(|&core| set.set(core)).map(|()| set).during("choose cores")
         };
-        Ok(Self { clockwork: set(clockwork)?, work: if work.is_empty() { allowed } else { set(work)? } })
+        Ok(Self {
+            clockwork: set(clockwork)?,
+            work: if work.is_empty() { allowed } else { set(work)? },
+            // Asked now, since the answer for a thread that has been moved counts only its own cores.
+            has_quota: std::thread::available_parallelism().is_ok_and(|usable| usable.get() < cores.len()),
+        })
     }
 
     /// Moves the calling thread, and all that it starts, to the tunnels' cores.
@@ -51,25 +54,26 @@ impl Cores {
         };
     }
 
-    /// On a virtual machine, keeps the tunnels' cores busy at the lowest priority until the result is dropped.
-    /// The host gives an idle core away, and can take milliseconds to give it back.
-    pub(crate) fn stay_awake(&self) -> Awake {
-        let awake = Awake(Arc::new(AtomicBool::new(true)));
-        // Under a container's quota, the time that this burns would be taken from the tunnels.
-        if !self.has_quota() && std::fs::read_to_string("/proc/stat").is_ok_and(|stat| has_stolen_time(&stat))
-        {
-            for core in (0..CpuSet::count()).filter(|&core| holds(self.clockwork, core)) {
-                let wanted = Arc::clone(&awake.0);
-                std::thread::spawn(move || occupy(core, &wanted));
-            }
-        }
-        awake
+    pub(super) fn tunnel_cores(self) -> impl Iterator<Item = usize> {
+        (0..CpuSet::count()).filter(move |&core| holds(self.clockwork, core))
+    }
+
+    pub(super) fn all_cores(self) -> impl Iterator<Item = usize> {
+        (0..CpuSet::count()).filter(move |&core| self.has(core))
+    }
+
+    fn has(&self, core: usize) -> bool {
+        holds(self.clockwork, core) || holds(self.work, core)
     }
 
     /// Whether a container allows less time than these cores have.
     pub(crate) fn has_quota(&self) -> bool {
-        let all = (0..CpuSet::count()).filter(|&core| holds(self.clockwork, core) || holds(self.work, core));
-        std::thread::available_parallelism().is_ok_and(|usable| usable.get() < all.count())
+        self.has_quota
+    }
+
+    /// What all of them have done since the machine started.
+    pub(super) fn all_ticks(&self) -> Ticks {
+        Ticks::of(&std::fs::read_to_string("/proc/stat").unwrap_or_default(), |core| self.has(core))
     }
 
     /// What the tunnels' cores, and the browsers', have done since the machine started.
@@ -84,6 +88,12 @@ impl Cores {
     }
 }
 
+/// Whether the calling thread could be moved to this core alone.
+pub(super) fn move_to(core: usize) -> bool {
+    let mut only = CpuSet::new();
+    only.set(core).and_then(|()| sched_setaffinity(THIS_THREAD, &only)).is_ok()
+}
+
 fn holds(set: CpuSet, core: usize) -> bool {
     set.is_set(core) == Ok(true)
 }
@@ -93,6 +103,8 @@ fn holds(set: CpuSet, core: usize) -> bool {
 pub(crate) struct Ticks {
     /// Idle, or given to work that yields to ours.
     spare: u64,
+    /// Spent waiting for the host of a virtual machine.
+    stolen: u64,
     all: u64,
 }
 
@@ -103,10 +115,11 @@ impl Ticks {
             let core = name.strip_prefix("cpu").and_then(|number| number.parse().ok());
             let figures: Vec<u64> =
                 figures.split(' ').take(8).filter_map(|figure| figure.parse().ok()).collect();
-            if let [_, nice, _, idle, waiting, ..] = figures[..]
+            if let [_, nice, _, idle, waiting, _, _, stolen] = figures[..]
                 && core.is_some_and(&is_wanted)
             {
                 ticks.spare += nice + idle + waiting;
+                ticks.stolen += stolen;
                 ticks.all += figures.iter().sum::<u64>();
             }
         }
@@ -115,35 +128,20 @@ impl Ticks {
 
     /// The share that was not spare; all of it, if the kernel does not say.
     pub(crate) fn busy_since(self, earlier: Self) -> f64 {
-        1.0 - self.spare.saturating_sub(earlier.spare) as f64
-            / self.all.saturating_sub(earlier.all).max(1) as f64
+        1.0 - self.spare.saturating_sub(earlier.spare) as f64 / self.elapsed_since(earlier)
     }
-}
 
-/// See [`Cores::stay_awake`].
-pub(crate) struct Awake(Arc<AtomicBool>);
-
-impl Drop for Awake {
-    fn drop(&mut self) {
-        self.0.store(false, Ordering::Relaxed);
+    pub(super) fn stolen_since(self, earlier: Self) -> f64 {
+        self.stolen.saturating_sub(earlier.stolen) as f64 / self.elapsed_since(earlier)
     }
-}
 
-/// Whether a host has ever kept this machine waiting: the eighth figure of `/proc/stat`.
-fn has_stolen_time(stat: &str) -> bool {
-    stat.split_whitespace().nth(8).is_some_and(|stolen| stolen != "0")
-}
+    pub(super) fn has_stolen_time(self) -> bool {
+        self.stolen > 0
+    }
 
-fn occupy(core: usize, wanted: &AtomicBool) {
-    let mut only = CpuSet::new();
-    let is_pinned = only.set(core).and_then(|()| sched_setaffinity(THIS_THREAD, &only)).is_ok();
-    // SAFETY: all zeros is a valid `sched_param`, and the kernel only reads it.
-    let is_humble = unsafe { libc::sched_setscheduler(0, libc::SCHED_IDLE, &std::mem::zeroed()) } == 0;
-    #[allow(
-        clippy::missing_spin_loop,
-        reason = "the host takes a pause instruction as leave to give the core away"
-    )]
-    while is_pinned && is_humble && wanted.load(Ordering::Relaxed) {}
+    fn elapsed_since(self, earlier: Self) -> f64 {
+        self.all.saturating_sub(earlier.all).max(1) as f64
+    }
 }
 
 #[cfg(test)]
@@ -154,6 +152,7 @@ mod tests {
     fn stolen_time_counts_as_busy_and_humble_work_does_not() {
         let stat = "cpu  900 0 0 0 0 0 0 0 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\ncpu1 20 30 10 25 5 0 0 10 7 7\nintr 5 5 5 5 5";
         assert_eq!(Ticks::of(stat, |core| core == 1).busy_since(Ticks::default()), 0.4);
+        assert_eq!(Ticks::of(stat, |core| core == 1).stolen_since(Ticks::default()), 0.1);
     }
 
     #[test]
@@ -171,7 +170,7 @@ mod tests {
 
     #[test]
     fn only_a_machine_that_has_waited_for_its_host_counts_as_virtual() {
-        assert!(has_stolen_time("cpu  139230 16921 18171 21429 2163 0 403 4588 0 0\ncpu0 1"));
-        assert!(!has_stolen_time("cpu  139230 16921 18171 21429 2163 7 403 0 5 5\ncpu0 1"));
+        assert!(Ticks::of("cpu0 139230 16921 18171 21429 2163 0 403 4588 0 0", |_| true).has_stolen_time());
+        assert!(!Ticks::of("cpu0 139230 16921 18171 21429 2163 7 403 0 5 5", |_| true).has_stolen_time());
     }
 }

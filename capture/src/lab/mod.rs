@@ -1,5 +1,6 @@
 //! Private networks that exist only as this process's file descriptors, so nothing can outlive it.
 
+mod awake;
 mod cores;
 pub(crate) mod egress;
 mod lane;
@@ -14,6 +15,7 @@ use std::sync::Mutex;
 use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{getegid, geteuid};
 
+pub(crate) use awake::Awake;
 pub(crate) use cores::{Cores, Ticks};
 pub use egress::Egress;
 pub(crate) use lane::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
