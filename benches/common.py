@@ -1,9 +1,10 @@
-"""What the benchmarks share: running the release binary, and timing it."""
+"""What the benchmarks share: running the release binary, timing it, and writing figures."""
 
 import csv
 import json
 import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,8 +14,9 @@ from typing import Any
 PROJECT = Path(__file__).parent.parent
 BINARY = os.environ.get("WFEVAL", str(PROJECT / "target/release/wfeval"))
 
+Row = Sequence[object]
 # A header, and then rows.
-Table = Iterator[Sequence[object]]
+Table = Iterator[Row]
 
 
 @dataclass
@@ -63,11 +65,27 @@ def analysis(out: Path, *arguments: object) -> dict[str, Any]:
     """The results of a command that takes --out. It runs again only if its arguments or its crawls have changed."""
     asked = out / "arguments.txt"
     words = " ".join(map(str, arguments))
-    crawls = [path for path in arguments if isinstance(path, Path) and (path.is_file() or (path / "visits.csv").exists())]
+    crawls = [
+        path for path in arguments if isinstance(path, Path) and (path.is_file() or (path / "visits.csv").exists())
+    ]
     if not is_newer(asked, crawls) or asked.read_text() != words:
         wfeval(*arguments, "--out", out)
         asked.write_text(words)
     return dict(json.loads((out / "results.json").read_text()))
+
+
+def scratch() -> Path:
+    """An empty folder, which is removed once the table is made."""
+    return Path(tempfile.mkdtemp())
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 100 else f"{seconds:.0f} s"
+
+
+def beside(ours: float, theirs: float) -> list[str]:
+    """wfeval's time, a peer's, and the first over the second."""
+    return [duration(ours), duration(theirs), f"{ours / theirs:.2f}"]
 
 
 def percent(share: float, digits: int = 1) -> str:
@@ -77,6 +95,11 @@ def percent(share: float, digits: int = 1) -> str:
 def with_interval(share: float, interval: Sequence[float]) -> str:
     low, high = interval
     return f"{percent(share)} ({low * 100:.1f}–{high * 100:.1f})"
+
+
+def accuracy(result: dict[str, Any]) -> str:
+    """Of an attack or a verdict."""
+    return with_interval(result["accuracy"], result["interval"])
 
 
 def real_data() -> Path:

@@ -1,18 +1,15 @@
 """The default attack's speed: its network beside PyTorch, and the whole of it beside k-FP alone.
 
-Usage: python benches/default.py [network] [whole]
 The PyTorch network is written from docs/networks.md, and shares nothing with wfeval's.
 """
 
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 import torch
 from torch import Tensor, nn
 
-from common import wang, wfeval
+from common import Table, beside, scratch, wang, wfeval
 
 # One split of the Wang set.
 PAGES = 100
@@ -75,27 +72,14 @@ def their_split(rounded: bool) -> float:
     return time.perf_counter() - began
 
 
-def network() -> None:
+def speed(_: Path) -> Table:
+    yield ["work: peer", "wfeval", "peer", "ratio"]
     ours = wfeval("attack", wang(), "--attack", "compact", "--holdout", 0.1, "--no-bound", "--no-curve").seconds
-    for name, rounded in [("single precision", False), ("bfloat16", True)]:
-        theirs = their_split(rounded)
-        print(f"| One split | {ours:.1f} s | PyTorch, {name} | {theirs:.1f} s | {ours / theirs:.2f} |", flush=True)
+    yield ["`compact`, one fold: PyTorch in single precision", *beside(ours, their_split(rounded=False))]
+    yield ["The same: PyTorch in bfloat16", *beside(ours, their_split(rounded=True))]
 
-
-def whole() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        front = Path(folder, "front")
-        wfeval("defend", wang(), "--max-unmonitored", 0, "--defence", "front", "--out", front)
-        default = wfeval("attack", front)
-        ours = default.seconds
-        forest = wfeval("attack", front, "--attack", "kfp", "--no-curve").seconds
-        print(
-            f"| Default `attack` under FRONT | {ours:.0f} s | `--attack kfp` | {forest:.0f} s | {ours / forest:.2f} |"
-        )
-        print({attack["name"]: (attack["accuracy"], attack["ran_on"]) for attack in default.result["attacks"]})
-
-
-if __name__ == "__main__":
-    print("| work | wfeval | beside | its time | ratio |\n|---|---|---|---|---|")
-    for part in sys.argv[1:] or ["network", "whole"]:
-        {"network": network, "whole": whole}[part]()
+    front = scratch() / "front"
+    wfeval("defend", wang(), "--max-unmonitored", 0, "--defence", "front", "--out", front)
+    whole = wfeval("attack", front).seconds
+    forest = wfeval("attack", front, "--attack", "kfp", "--no-curve").seconds
+    yield ["Every default attack, under FRONT: `kfp` alone, in ten folds", *beside(whole, forest)]

@@ -1,19 +1,21 @@
-"""Each defence live, beside its replay of the plain crawl. It takes about 90 minutes, and resumes.
-
-Usage: python benches/live.py FOLDER
-"""
+"""Live crawls of 30 recorded pages: each defence beside its replay, and Seculink's rules for one user."""
 
 import csv
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
-from common import real_data, wfeval
+from common import PROJECT, Table, accuracy, analysis, crawl, duration, percent, real_data
 
-MACHINE = Path(__file__).parent.parent / "examples/constant-rate.machine"
-DEFENCES = ["front", "tamaraw", "regulator", f"maybenot:server={MACHINE}", "seculink"]
+DEFENCES = {
+    "FRONT": "front",
+    "Maybenot": f"maybenot:server={PROJECT / 'examples/constant-rate.machine'}",
+    "RegulaTor": "regulator",
+    "Tamaraw": "tamaraw",
+    "Seculink": "seculink",
+}
 PAGES = 30
+ATTACKS = ["--no-curve", "--effort", 0.3]
 # Tamaraw needs minutes for a heavier page.
 MOST_BYTES = 2_000_000
 # The replay's model was fitted on these rows of the list.
@@ -33,27 +35,45 @@ def light_pages() -> list[str]:
     return pages
 
 
-def crawl(folder: Path, tunnel: str) -> Path:
-    out = folder / tunnel.split(":")[0]
-    web = ["--web", real_data() / "har-2024", "--sites", folder / "sites"]
-    wfeval("crawl", "--out", out, *web, "--visits", 12, "--timeout", 400, "--tunnel", tunnel)
-    return out
+def light_web(folder: Path) -> list[object]:
+    sites = folder / "light-sites"
+    sites.write_text("\n".join(light_pages()) + "\n")
+    return ["--web", real_data() / "har-2024", "--sites", sites, "--timeout", 400]
 
 
-def figures(row: dict[str, Any]) -> str:
-    cost = row["overhead"]
-    low, high = row["verdict"]["interval"]
-    accuracy = f"{row['verdict']['accuracy']:.1%} ({low:.1%} to {high:.1%})"
-    return f"{cost['bytes'] / 1e6:.2f} MB | {cost['load_seconds']:.1f} s | {accuracy}"
+def light(folder: Path, name: str, tunnel: str) -> Path:
+    return crawl(folder / f"light-{name.lower()}", *light_web(folder), "--visits", 12, "--tunnel", tunnel)
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    folder.mkdir(exist_ok=True)
-    (folder / "sites").write_text("\n".join(light_pages()) + "\n")
-    crawls = [crawl(folder, tunnel) for tunnel in ["plain", *DEFENCES]]
-    replays = ["--defence", ",".join(DEFENCES), "--copies", 0]
-    rows = wfeval("compare", *crawls, *replays, "--no-curve", "--effort", 0.3, "--out", folder / "results").result
-    print("| traffic | a visit | its load | default attack |\n|---|---|---|---|")
-    for row in rows["defences"]:
-        print(f"| {row['name']} | {figures(row)} |")
+def popular(folder: Path, name: str, tunnel: str) -> Path:
+    web = ["--web", real_data() / "har-2024", "--sites", real_data() / "har-2024-ranks.csv", "--timeout", 400]
+    return crawl(folder / f"popular-{name}", *web, "--pages", PAGES, "--visits", 8, "--tunnel", tunnel)
+
+
+def figures(*rows: dict[str, Any]) -> list[str]:
+    return [
+        ", ".join(f"{row['overhead']['bytes'] / 1e6:.2f}" for row in rows) + " MB",
+        ", ".join(f"{row['overhead']['load_seconds']:.1f}" for row in rows) + " s",
+        *(accuracy(row["verdict"]) for row in rows),
+    ]
+
+
+def replayed(folder: Path) -> Table:
+    crawls = [light(folder, name, tunnel) for name, tunnel in {"plain": "plain", **DEFENCES}.items()]
+    replays = ["--defence", ",".join(DEFENCES.values()), "--copies", 0]
+    plain, *rows = analysis(folder / "light-results", "compare", *crawls, *replays, *ATTACKS)["defences"]
+    yield ["", "a visit: live, replayed", "its load: live, replayed", "best attack: live", "replayed"]
+    yield ["No defence", *figures(plain), ""]
+    for name, live, replay in zip(DEFENCES, rows[: len(DEFENCES)], rows[len(DEFENCES) :], strict=True):
+        yield [name, *figures(live, replay)]
+
+
+def rules(folder: Path) -> Table:
+    yield ["pages", "settings", "extra data", "load", "best attack"]
+    for pages, settings in [(popular, "rule=lean:gamma=16:window=3200"), (light, "rule=lean")]:
+        tunnels = {"plain": "plain", "seculink": "seculink", "lean": f"seculink:{settings}"}
+        crawls = [pages(folder, name, tunnel) for name, tunnel in tunnels.items()]
+        rows = analysis(folder / f"{pages.__name__}-rules", "compare", *crawls, *ATTACKS)["defences"]
+        for name, row in zip(["the default", f"`{settings}`"], rows[1:], strict=True):
+            cost = [percent(row["overhead"]["bandwidth"], 0), duration(row["overhead"]["load_seconds"])]
+            yield [pages.__name__, name, *cost, accuracy(row["verdict"])]

@@ -1,6 +1,5 @@
 """The neural attacks beside PyTorch: an epoch's time, and the scores from the same weights.
 
-Usage: python benches/networks.py [rf] [df] [tiktok] [wfcat]
 The PyTorch models are written from the papers' descriptions, and share nothing with wfeval's.
 """
 
@@ -8,8 +7,6 @@ import csv
 import json
 import re
 import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -18,7 +15,7 @@ import torch
 from safetensors.torch import load_file
 from torch import Tensor, nn
 
-from common import BINARY, wang
+from common import BINARY, PROJECT, Table, beside, scratch, wang
 
 PAGES = 100
 # For each page two visits are tested, one validates, and these train.
@@ -189,15 +186,21 @@ def differences(name: str, visits: Path, out: Path) -> tuple[float, float]:
     return float((ours - theirs).abs().max()), float((confidences - theirs.softmax(1).amax(1)).abs().max())
 
 
-if __name__ == "__main__":
-    print("| attack | wfeval | PyTorch | ratio | scores differ by | confidences by |\n|---|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        visits, out = Path(folder, "visits"), Path(folder, "out")
-        visits.mkdir()
-        for file in (f"{page}-{n}" for page in range(PAGES) for n in range(TRAINING + 3)):
-            (visits / file).symlink_to(wang().resolve() / file)
-        for name in sys.argv[1:] or BATCH:
-            ours, theirs = our_epoch(name, visits, out), their_epoch(name, visits)
-            scores, confidences = differences(name, visits, out)
-            times = f"{ours:.1f} s | {theirs:.1f} s | {ours / theirs:.2f}"
-            print(f"| `{name}` | {times} | {scores:.0e} | {confidences:.0e} |", flush=True)
+def speed(_: Path) -> Table:
+    visits = scratch()
+    out = scratch()
+    for file in (f"{page}-{n}" for page in range(PAGES) for n in range(TRAINING + 3)):
+        (visits / file).symlink_to(wang().resolve() / file)
+    yield ["one epoch", "wfeval", "PyTorch", "ratio", "largest difference in a score"]
+    for name in BATCH:
+        times = beside(our_epoch(name, visits, out), their_epoch(name, visits))
+        yield [f"`{name}`", *times, f"{max(differences(name, visits, out)):.0e}"]
+
+
+def framework(_: Path) -> Table:
+    """One step of `df` on 32 inputs, in wfeval's own layers and in burn's: the median of three runs."""
+    example = "cargo run --release --locked -p wfeval-networks --features burn --example step".split()
+    runs = [re.findall(r"([\d.]+) s", subprocess.check_output(example, cwd=PROJECT, text=True)) for _ in range(3)]
+    ours, theirs = np.median(np.array(runs, float), axis=0)
+    yield ["one step", "wfeval", "burn", "ratio"]
+    yield ["`df`, 32 inputs", *beside(ours, theirs)]

@@ -1,6 +1,5 @@
 """The Python package beside the command line: the same jobs on the Wang set, each in a new process.
 
-Usage: python benches/package.py
 The package must be installed. Each time is the least of three, from start-up and files to the JSON.
 """
 
@@ -8,8 +7,9 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
-from common import Run, wang, wfeval
+from common import Run, Table, beside, wang, wfeval
 
 ROUNDS = 3
 PROGRAM = "import json, sys, wfeval; print(json.dumps({}.to_dict()))"
@@ -37,11 +37,11 @@ def in_python(call: str) -> Run:
     return Run(time.perf_counter() - began, 0, json.loads(printed))
 
 
-if __name__ == "__main__":
-    print("| job | command line | Python | ratio |\n|---|---|---|---|")
+def speed(_: Path) -> Table:
+    yield ["job", "Python", "command line", "ratio"]
     for command, options, call, field in JOBS:
         pairs = [(wfeval(command, wang(), *options.split()), in_python(call)) for _ in range(ROUNDS)]
         if any(binary.result[field] != package.result[field] for binary, package in pairs):
             raise SystemExit(f"{command} {options}: the results differ")
         binary, package = (min(run.seconds for run in runs) for runs in zip(*pairs, strict=True))
-        print(f"| `{command} {options}` | {binary:.1f} s | {package:.1f} s | {package / binary:.2f} |")
+        yield [f"`{command} {options}`", *beside(package, binary)]

@@ -1,12 +1,9 @@
 """Times wfeval's attacks beside scikit-learn and dtaidistance, on the same cores, features and folds.
 
 Our time is the whole command, from the visit files. A peer's is its fits and predictions alone, on every core.
-Usage: python benches/peers.py [cumul] [grid] [forest] [search] [dtw] [linfa] [ties]
 """
 
 import csv
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,13 +21,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
-from common import Run, wang, wfeval
+from common import Row, Run, Table, beside, percent, scratch, wang, wfeval
 
 Array = NDArray[Any]
 FIXED = ("--svm-c", 2048, "--svm-gamma", 0.5)
 GRID = {"C": [2**11, 2**13, 2**15, 2**17], "gamma": [2**-3, 2**-1, 2**1, 2**3]}
-scratch = tempfile.TemporaryDirectory()
-SCRATCH = Path(scratch.name)
 
 
 @dataclass
@@ -43,22 +38,25 @@ class Ours:
 
 
 def attack(data: Path, visits: int, *options: object) -> Ours:
-    run = wfeval("attack", data, "--no-bound", "--no-curve", "--out", SCRATCH / "out", "--attack", *options)
-    folds, guesses = np.full(100 * visits, -1), np.full(100 * visits, -1)
-    with (SCRATCH / "out/predictions.csv").open() as file:
+    out = scratch()
+    run = wfeval("attack", data, "--no-bound", "--no-curve", "--out", out, "--attack", *options)
+    folds = np.full(100 * visits, -1)
+    guesses = folds.copy()
+    with (out / "predictions.csv").open() as file:
         for row in csv.DictReader(file):
             index = int(row["page"]) * visits + int(row["visit"])
-            folds[index], guesses[index] = int(row["fold"]), int(row["guess"])
+            folds[index] = int(row["fold"])
+            guesses[index] = int(row["guess"])
     return Ours(run, folds, guesses)
 
 
 def features(name: str) -> tuple[Array, Array]:
-    path = SCRATCH / "features.npy"
-    wfeval("dataset", "convert", wang(), "--max-unmonitored", 0, "--features", name, "--out", path, "--overwrite")
-    return np.load(path), np.load(SCRATCH / "features.labels.npy")
+    path = scratch() / "features.npy"
+    wfeval("dataset", "convert", wang(), "--max-unmonitored", 0, "--features", name, "--out", path)
+    return np.load(path), np.load(path.with_suffix(".labels.npy"))
 
 
-def compare(work: str, ours: Ours, labels: Array, predict: Callable[[Array], Array], jobs: int = 1) -> None:
+def compare(work: str, ours: Ours, labels: Array, predict: Callable[[Array], Array], jobs: int = 1) -> Row:
     """`predict` gets a mask of the test visits. `jobs` is 1 for a peer that uses every core by itself."""
     tests = [ours.folds == fold for fold in range(ours.folds.max() + 1)]
     theirs = np.full(len(labels), -1)
@@ -68,38 +66,40 @@ def compare(work: str, ours: Ours, labels: Array, predict: Callable[[Array], Arr
     for test, answer in zip(tests, answers, strict=True):
         theirs[test] = answer
     tested = ours.folds >= 0
-    shares = [
-        f"{(a == b)[tested].mean():.2%}" for a, b in ((ours.guesses, labels), (theirs, labels), (ours.guesses, theirs))
-    ]
-    times = f"{ours.run.seconds:.1f} s | {seconds:.1f} s | {seconds / ours.run.seconds:.1f}"
-    print(f"| {work} | {times} | {' | '.join(shares)} |", flush=True)
+    accuracies = ", ".join(percent((guesses == labels)[tested].mean()) for guesses in (ours.guesses, theirs))
+    return [work, *beside(ours.run.seconds, seconds), accuracies, percent((ours.guesses == theirs)[tested].mean())]
 
 
 def fitted(model: Callable[[], Any], rows: Array, labels: Array) -> Callable[[Array], Array]:
     return lambda test: np.asarray(model().fit(rows[~test], labels[~test]).predict(rows[test]))
 
 
-def cumul() -> None:
+def cumul() -> Row:
     rows, labels = features("cumul")
     peer = fitted(lambda: make_pipeline(MinMaxScaler((-1, 1)), SVC(C=2048, gamma=0.5)), rows, labels)
-    compare("CUMUL, 10 folds, fixed parameters", attack(wang(), 90, "cumul", *FIXED), labels, peer, jobs=-1)
+    return compare("`cumul`, ten folds: scikit-learn", attack(wang(), 90, "cumul", *FIXED), labels, peer, jobs=-1)
 
 
-def grid() -> None:
+def grid() -> Row:
     rows, labels = features("cumul")
     peer = fitted(
         lambda: make_pipeline(MinMaxScaler((-1, 1)), GridSearchCV(SVC(), GRID, cv=3, n_jobs=-1)), rows, labels
     )
-    compare("CUMUL, 16-point grid, one fold", attack(wang(), 90, "cumul", "--holdout", 0.1), labels, peer)
+    return compare(
+        "`cumul` with its grid search, one fold: scikit-learn",
+        attack(wang(), 90, "cumul", "--holdout", 0.1),
+        labels,
+        peer,
+    )
 
 
-def forest() -> None:
+def forest() -> Row:
     rows, labels = features("kfp")
     peer = fitted(lambda: RandomForestClassifier(1000, n_jobs=-1, random_state=0), rows, labels)
-    compare("k-FP, 1,000 trees, one fold", attack(wang(), 90, "kfp", "--holdout", 0.1), labels, peer)
+    return compare("`kfp`, one fold: scikit-learn", attack(wang(), 90, "kfp", "--holdout", 0.1), labels, peer)
 
 
-def search() -> None:
+def search() -> Row:
     """The peer has neither learned weights nor missing values, which is why it is less accurate.
 
     Our time includes learning those weights.
@@ -108,7 +108,7 @@ def search() -> None:
     rows = np.nan_to_num(rows, nan=-1)
     rows = rows[:, rows.min(axis=0) < rows.max(axis=0)]
     peer = fitted(lambda: KNeighborsClassifier(1, algorithm="brute", metric="manhattan", n_jobs=-1), rows, labels)
-    compare("k-NN, 10 folds", attack(wang(), 90, "knn", "--knn-rounds", 800), labels, peer)
+    return compare("`knn`, ten folds: scikit-learn", attack(wang(), 90, "knn", "--knn-rounds", 800), labels, peer)
 
 
 def slopes(row: Array) -> Array:
@@ -117,15 +117,16 @@ def slopes(row: Array) -> Array:
     return np.asarray(((times - before) + (after - before)) / 2)
 
 
-def warp() -> None:
+def warp() -> Row:
     """With four visits a page every training visit is an exemplar, so both sides compare the same pairs.
 
     The peer's band lies within ours, and it names the page by the warp's cost, not by the F-distance.
     """
-    path = SCRATCH / "four.npz"
+    path = scratch() / "four.npz"
     wfeval("dataset", "convert", wang(), "--max-unmonitored", 0, "--max-visits", 4, "--out", path)
     arrays = np.load(path)
-    series, labels = [slopes(row) for row in arrays["X"]], arrays["y"]
+    series = [slopes(row) for row in arrays["X"]]
+    labels = arrays["y"]
 
     def distance(a: Array, b: Array) -> float:
         window = max(int(0.2 * min(len(a), len(b))) - abs(len(a) - len(b)), 0) + 1
@@ -137,22 +138,23 @@ def warp() -> None:
     def peer(test: Array) -> Array:
         return np.array(Parallel(-1)(delayed(nearest)(visit, np.flatnonzero(~test)) for visit in np.flatnonzero(test)))
 
-    compare("banded DTW, 120,000 pairs", attack(path, 4, "timing", "--folds", 4), labels, peer)
+    return compare("`timing`, 120,000 pairs: dtaidistance", attack(path, 4, "timing", "--folds", 4), labels, peer)
 
 
-def linfa() -> None:
+def linfa() -> Row:
     options = ("cumul", "--holdout", 0.1, *FIXED)
 
     def peer(test: Array) -> Array:
         return np.asarray(attack(wang(), 90, *options, "--solver", "linfa").guesses[test])
 
-    compare("CUMUL beside linfa-svm, one fold", attack(wang(), 90, *options), np.repeat(np.arange(100), 90), peer)
+    return compare("`cumul`, one fold: linfa-svm", attack(wang(), 90, *options), np.repeat(np.arange(100), 90), peer)
 
 
-def ties() -> None:
+def ties() -> Row:
     """libsvm gives a tied vote to the lowest page number, and wfeval to a random page."""
     rows, labels = features("cumul")
-    ours, (first, second) = attack(wang(), 90, "cumul", *FIXED), np.triu_indices(100, 1)
+    ours = attack(wang(), 90, "cumul", *FIXED)
+    first, second = np.triu_indices(100, 1)
 
     def agreements(test: Array) -> int:
         model = make_pipeline(MinMaxScaler((-1, 1)), SVC(C=2048, gamma=0.5, decision_function_shape="ovo"))
@@ -161,19 +163,10 @@ def ties() -> None:
         return sum(each[guess] == each.max() for each, guess in zip(votes, ours.guesses[test], strict=True))
 
     agreed = sum(Parallel(-1, prefer="threads")(delayed(agreements)(ours.folds == fold) for fold in range(10)))
-    print(f"| CUMUL's answer has the most votes in libsvm too | | | | | | {agreed / len(labels):.2%} |")
+    return ["`cumul`: scikit-learn, counting tied votes as the same", "", "", "", "", percent(agreed / len(labels))]
 
 
-if __name__ == "__main__":
-    benchmarks = {
-        "cumul": cumul,
-        "grid": grid,
-        "forest": forest,
-        "search": search,
-        "dtw": warp,
-        "linfa": linfa,
-        "ties": ties,
-    }
-    print("| work | wfeval | peer | ratio | our accuracy | peer's | same answers |\n|---|---|---|---|---|---|---|")
-    for name in sys.argv[1:] or benchmarks:
-        benchmarks[name]()
+def speed(_: Path) -> Table:
+    yield ["work: peer", "wfeval", "peer", "ratio", "accuracy: wfeval's, the peer's", "same answers"]
+    for benchmark in [cumul, ties, grid, linfa, forest, search, warp]:
+        yield benchmark()

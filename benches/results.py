@@ -9,6 +9,7 @@ FOLDER keeps the crawls and analyses, so the same command resumes.
 import importlib
 import re
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -18,8 +19,9 @@ PAGES = [PROJECT / "docs/study.md", PROJECT / "docs/results.md"]
 TABLE = r"(?s)(<!-- table: ({}) -->\n).*?(<!-- end -->)"
 
 
-def measure(name: str, folder: Path) -> str:
+def measure(name: str, folder: Path, scratch: str) -> str:
     """The function yields the table's header, and then its rows."""
+    tempfile.tempdir = scratch
     module, function = name.split(".")
     header, *rows = getattr(importlib.import_module(module), function)(folder)
     lines = [f"| {' | '.join(map(str, row))} |" for row in [header, *rows]]
@@ -29,8 +31,8 @@ def measure(name: str, folder: Path) -> str:
 
 def renew(page: Path, name: str, folder: Path) -> None:
     # A child's peak memory counts that of the process which started it, so each table gets a new one.
-    with ProcessPoolExecutor(1) as pool:
-        table = pool.submit(measure, name, folder).result()
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, ProcessPoolExecutor(1) as pool:
+        table = pool.submit(measure, name, folder, scratch).result()
     page.write_text(re.sub(TABLE.format(re.escape(name)), lambda old: old[1] + table + old[3], page.read_text()))
     print(f"{name}\n{table}", flush=True)
 

@@ -1,14 +1,9 @@
-"""Time and peak memory as the data grows.
-
-Usage: python benches/scale.py [load] [standard] [default] [attacks] [protocol] [packing] [replay]
-"""
+"""Time and peak memory as the data grows."""
 
 import os
 import pickle
 import re
 import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -18,22 +13,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from common import BINARY, Run, real_data, wang, wfeval
+from common import BINARY, Row, Run, Table, beside, duration, real_data, scratch, wang, wfeval
 
 T = TypeVar("T")
+COMPRESSED = "A compressed `.npz` of bytes"
 
 
-def show(work: str, run: Run, remark: str = "") -> None:
-    print(f"| {work} | {run.seconds:.1f} s | {run.megabytes:.0f} MB | {remark} |", flush=True)
-
-
-def load(scratch: Path) -> None:
-    wfeval("dataset", "info", wang())
-    show("read the Wang set", wfeval("dataset", "info", wang()))
-    for file in wang().iterdir():
-        for copy in range(10):
-            (scratch / f"{file.name}{copy}").symlink_to(file)
-    show("read ten times its visits", wfeval("dataset", "info", scratch))
+def cost(work: str, run: Run) -> Row:
+    return [work, duration(run.seconds), f"{run.megabytes:,.0f} MB"]
 
 
 def standard_rows() -> tuple[NDArray[np.int8], NDArray[np.int64]]:
@@ -61,15 +48,15 @@ def apart(work: Callable[..., T], *arguments: object) -> T:
 
 def store_standard(path: Path, layout: str) -> None:
     rows, labels = standard_rows()
-    if layout == "compressed .npz of bytes":
+    if layout == COMPRESSED:
         np.savez_compressed(path, X=rows, y=labels)
-    elif layout == ".npz of floats":
+    elif ".npz" in layout:
         np.savez(path, X=rows.astype(np.float64), y=labels)
     else:
         path.with_name("y_all.pkl").write_bytes(pickle.dumps(labels))
         floats = rows.astype(np.float64)
         with path.open("wb") as file:
-            pickle.dump(list(floats) if layout == "a pickled list of rows" else floats, file, 4)
+            pickle.dump(list(floats) if "list" in layout else floats, file, 4)
 
 
 def numpy_seconds(path: Path) -> float:
@@ -79,28 +66,22 @@ def numpy_seconds(path: Path) -> float:
     return time.perf_counter() - began
 
 
-def standard(scratch: Path) -> None:
+def reading(_: Path) -> Table:
     """Generated data in the shape of Deep Fingerprinting's set, as the field stores it."""
-    for layout in ("a pickled list of rows", "a pickled array", ".npz of floats", "compressed .npz of bytes"):
-        path = scratch / ("X_all.pkl" if "pickled" in layout else "visits.npz")
+    yield ["reading", "wfeval", "NumPy", "ratio", "peak memory", "with `--max-visits 100`"]
+    for layout in ("A pickled list of rows", "A pickled array", "An `.npz` of floats", COMPRESSED):
+        path = scratch() / ("X_all.pkl" if "pickled" in layout else "visits.npz")
         apart(store_standard, path, layout)
         os.sync()
         # Both read the file twice, and the quicker counts. wfeval's time is that of the whole of `dataset info`.
         seconds = min(apart(numpy_seconds, path) for _ in range(2))
-        run = min((wfeval("dataset", "info", path) for _ in range(2)), key=lambda run: run.seconds)
-        show(f"read {layout}", run, f"NumPy {seconds:.1f} s, ratio {run.seconds / seconds:.2f}")
-        show("take 100 visits a page of it", wfeval("dataset", "info", path, "--max-visits", 100))
+        whole = min((wfeval("dataset", "info", path) for _ in range(2)), key=lambda run: run.seconds)
+        part = wfeval("dataset", "info", path, "--max-visits", 100)
+        yield [layout, *beside(whole.seconds, seconds), f"{whole.megabytes:,.0f} MB", f"{part.megabytes:,.0f} MB"]
         path.unlink()
 
 
-def default(scratch: Path) -> None:
-    """Every suitable attack on that data, with no options but its open-world label."""
-    apart(store_standard, scratch / "visits.npz", "compressed .npz of bytes")
-    run = wfeval("attack", scratch / "visits.npz", "--unmonitored-label", 95)
-    show("a default attack on it", run, ", ".join(attack["name"] for attack in run.result["attacks"]))
-
-
-def attacks(scratch: Path) -> None:
+def store_timed(path: Path) -> None:
     """100 generated pages of 1,000 visits: each page's own pattern of cells and gaps, with noise."""
     random = np.random.default_rng(0)
     labels = np.repeat(np.arange(100), 1000)
@@ -109,57 +90,47 @@ def attacks(scratch: Path) -> None:
     times = np.cumsum(random.random((100, shape[1]), np.float32)[labels] * random.random(shape, np.float32), axis=1)
     lengths = random.integers(200, 550, 100)[labels] + random.integers(0, 50, len(labels))
     rows = np.where(ups, 0.05, -0.05).astype(np.float32) * (times + 0.01) * (np.arange(shape[1]) < lengths[:, None])
-    np.savez(scratch / "many.npz", X=rows, y=labels)
-    for attack in ("knn", "cumul", "kfp"):
-        run = wfeval(
-            "attack",
-            scratch / "many.npz",
-            "--attack",
-            attack,
-            "--holdout",
-            0.1,
-            "--no-bound",
-            "--no-curve",
-            "--trees",
-            128,
-        )
-        show(f"{attack} on 100,000 generated visits, one fold", run, f"{run.result['attacks'][0]['accuracy']:.1%}")
+    np.savez(path, X=rows, y=labels)
 
 
-def protocol(_: Path) -> None:
-    run = wfeval("attack", wang(), "--attack", "knn", "--holdout", 1 / 3, "--no-bound", "--no-curve")
-    show("k-NN, 60 visits learn and 30 test", run, f"{run.result['attacks'][0]['accuracy']:.1%}")
+def jobs(_: Path) -> Table:
+    yield ["job", "time", "peak memory"]
+    wfeval("dataset", "info", wang())
+    yield cost("Reading the Wang set: 18,000 files, 39 million cells", wfeval("dataset", "info", wang()))
+    copies = scratch()
+    for file in wang().resolve().iterdir():
+        for copy in range(10):
+            (copies / f"{file.name}{copy}").symlink_to(file)
+    yield cost("Reading ten times its visits", wfeval("dataset", "info", copies))
 
+    generated = scratch() / "visits.npz"
+    apart(store_standard, generated, COMPRESSED)
+    yield cost("The default attacks on 95,000 generated visits", wfeval("attack", generated, "--unmonitored-label", 95))
+    apart(store_timed, generated)
+    one_fold = ["--holdout", 0.1, "--no-bound", "--no-curve", "--trees", 128]
+    for name, remark in [("knn", ""), ("cumul", ""), ("kfp", " with 128 trees")]:
+        run = wfeval("attack", generated, "--attack", name, *one_fold)
+        yield cost(f"`{name}`{remark} on 100,000 generated visits, one fold", run)
 
-def packing(_: Path) -> None:
+    histories = real_data() / "wang2014-replayed-histories.csv"
     for model in ("uniform", "arrivals"):
-        for view in ("down", "both"):
-            run = wfeval(
-                "deniability", real_data() / "wang2014-replayed-histories.csv", "--view", view, "--model", model
-            )
-            histories = run.result[view]["histories"]
-            starts = [history["starts"] for history in histories if not history["exact"]]
-            traces = [len(each) if view == "down" else len(each["up"]) + len(each["down"]) for each in starts]
-            remark = f"{len(traces)} of {len(histories)} estimated, the shortest of {min(traces, default='no')} traces"
-            show(f"deniability, {model}, {view}", run, remark)
+        run = wfeval("deniability", histories, "--view", "down", "--model", model)
+        yield cost(f"Deniability of 9,000 replayed Wang visits, `down`, {model}", run)
 
 
-def replay(scratch: Path) -> None:
+def replays(_: Path) -> Table:
     """Each defence's own time, without reading or writing, beside the time that reading the same visits takes."""
+    visits = scratch()
     for file in wang().resolve().glob("*-*"):
-        (scratch / file.name).symlink_to(file)
-    wfeval("dataset", "info", scratch)
-    reading = wfeval("dataset", "info", scratch)
-    show("read the 9,000 monitored visits", reading)
-    for defence in ("seculink", "buflo", "tamaraw", "wtf-pad", "front", "regulator", "supersequence"):
-        said = subprocess.run([BINARY, "defend", scratch, "--defence", defence], check=True, capture_output=True)
-        seconds = float(re.findall(rb"visits in ([\d.]+) s", said.stderr)[0])
-        print(f"| replay {defence} | {seconds:.1f} s | | {seconds / reading.seconds:.1f} times the reading |")
+        (visits / file.name).symlink_to(file)
+    read = min(wfeval("dataset", "info", visits).seconds for _ in range(2))
 
+    def replay(defence: str) -> float:
+        said = subprocess.run([BINARY, "defend", visits, "--defence", defence], check=True, capture_output=True)
+        return float(re.findall(rb"visits in ([\d.]+) s", said.stderr)[0])
 
-if __name__ == "__main__":
-    benchmarks = {work.__name__: work for work in [load, standard, default, attacks, protocol, packing, replay]}
-    print("| work | time | peak memory | |\n|---|---|---|---|")
-    for name in sys.argv[1:] or benchmarks:
-        with tempfile.TemporaryDirectory() as folder:
-            benchmarks[name](Path(folder))
+    defences = ["supersequence", "front", "wtf-pad", "tamaraw", "buflo", "regulator", "seculink"]
+    seconds = [replay(defence) for defence in defences]
+    yield ["replaying 9,000 Wang visits", *(f"`{defence}`" for defence in defences)]
+    yield ["Time", *map(duration, seconds)]
+    yield ["Over the time to read them", *(f"{each / read:.1f}" for each in seconds)]

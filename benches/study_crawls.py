@@ -1,15 +1,18 @@
-"""The study's live crawls. Each function makes whatever visits are still missing, and returns the dataset."""
+"""The study's live crawls. Each function makes whatever visits are still missing, and keeps their measurements."""
 
 import html
 import re
 from pathlib import Path
 from urllib.parse import unquote
 
-from common import crawl, is_newer, real_data, wfeval
+from common import crawl, real_data
+from measurements import keep, kept_attempts
 
-# The Seculink crawl of 2024 has 50 rounds in five shards, of which the study has these.
+# The Seculink crawl of 2024 is planned as 50 rounds, in shards that different machines can make.
+ROUNDS = 50
+SHARD_COUNT = 5
 SHARDS = [1]
-PLAIN_VISITS = 20
+PLAIN_VISITS = 2
 OLD_VISITS = 10
 # Heavy pages need longer than the default through a shaped tunnel.
 PATIENCE = ["--timeout", 400]
@@ -19,23 +22,36 @@ def recorded_web() -> list[object]:
     return ["--web", real_data() / "har-2024", "--sites", real_data() / "har-2024-ranks.csv", *PATIENCE]
 
 
+def kept_crawl(out: Path, name: str, *options: object) -> Path:
+    keep(name, crawl(out, *options))
+    return out
+
+
 def plain(folder: Path) -> Path:
-    pages = ["--pages", 100, "--unmonitored", 200, "--visits", PLAIN_VISITS]
-    return crawl(folder / "2024-plain", *recorded_web(), *pages, "--tunnel", "plain")
+    options = [*recorded_web(), "--pages", 100, "--visits", PLAIN_VISITS, "--tunnel", "plain"]
+    return kept_crawl(folder / "2024-plain", "2024-plain", *options)
 
 
-def seculink(folder: Path) -> Path:
-    options = [*recorded_web(), "--pages", 100, "--unmonitored", 200, "--visits", 50]
-    parts = [crawl(folder / f"2024-seculink-{shard}", *options, "--shard", f"{shard}/5") for shard in SHARDS]
-    whole = folder / "2024-seculink"
-    if not is_newer(whole / "visits.csv", parts):
-        wfeval("dataset", "merge", *parts, "--out", whole, "--overwrite")
-    return whole
+def seculink_shard(folder: Path, shard: int) -> Path:
+    options = [*recorded_web(), "--pages", 100, "--unmonitored", 200, "--visits", ROUNDS]
+    return kept_crawl(folder / f"2024-seculink-{shard}", "2024-seculink", *options, "--shard", f"{shard}/{SHARD_COUNT}")
 
 
 def old(folder: Path, tunnel: str) -> Path:
-    web = ["--web", old_web(folder), *PATIENCE]
-    return crawl(folder / f"2011-{tunnel}", *web, "--visits", OLD_VISITS, "--tunnel", tunnel)
+    options = ["--web", old_web(folder), *PATIENCE, "--visits", OLD_VISITS, "--tunnel", tunnel]
+    return kept_crawl(folder / f"2011-{tunnel}", f"2011-{tunnel}", *options)
+
+
+def complete(folder: Path) -> None:
+    """Makes the crawls of which the repository has no measurements."""
+    made = {int(row["visit"]) % SHARD_COUNT + 1 for row in kept_attempts("2024-seculink") if row["page"]}
+    for shard in sorted(set(SHARDS) - made):
+        seculink_shard(folder, shard)
+    if not kept_attempts("2024-plain"):
+        plain(folder)
+    for tunnel in ["plain", "seculink"]:
+        if not kept_attempts(f"2011-{tunnel}"):
+            old(folder, tunnel)
 
 
 def old_web(folder: Path) -> Path:

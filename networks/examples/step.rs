@@ -19,7 +19,7 @@ fn main() -> Result<(), Error> {
         };
         let mut ends = Vec::new();
         lesson.learn(None, &mut |_| ends.push(Instant::now()))?;
-        println!("{device:?}: {:.2?}", ends[1] - ends[0]);
+        println!("{device:?}: {:.2} s", (ends[1] - ends[0]).as_secs_f64());
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! How far each defence's replay is known to be from the live defence. `docs/defences.md` has the measurement.
+//! How far each defence's replay is known to be from the live defence. `docs/results.md` has the measurement.
 
 use defences::Defence;
 

@@ -1,0 +1,153 @@
+"""The tables of the study: Seculink, live, on real pages of 2024 and of 2011."""
+
+import statistics
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import study_crawls
+from common import Table, accuracy, analysis, percent
+from measurements import KEPT, Record, histories, kept_attempts, redrawn
+
+Result = dict[str, Any]
+YEARS = ["2024", "2011"]
+DEFAULT_ATTACKS = ["knn", "cumul", "kfp", "timing", "history", "compact", "ensemble"]
+PAPER_ATTACKS = {"knn": "18 %", "cumul": "26 %"}
+PAPER_MEANS = {"up": "under 5 %", "down": "under 8 %", "both": ""}
+MODELS: dict[str, list[object]] = {
+    "uniform": [],
+    "uniform, as printed": ["--formula", "paper"],
+    "arrivals": ["--model", "arrivals"],
+}
+RESAMPLES = 10_000
+
+
+def good(name: str) -> list[Record]:
+    """The monitored visits."""
+    return [row for row in kept_attempts(name) if row["page"] and row["status"] == "ok"]
+
+
+def crawls(folder: Path) -> Table:
+    study_crawls.complete(folder)
+    yield ["crawl", "pages", "their visits", "unmonitored", "failed attempts", "visits lost", "good visits an hour"]
+    for name in [f"{year}-{tunnel}" for year in YEARS for tunnel in ["plain", "seculink"]]:
+        rows = kept_attempts(name)
+        made = {(row["name"], row["visit"]) for row in rows if row["status"] == "ok"}
+        lost = {(row["name"], row["visit"]) for row in rows} - made
+        failures = Counter(row["status"] for row in rows if row["status"] != "ok")
+        causes = ", ".join(f"{count} `{status}`" for status, count in failures.most_common()) or "none"
+        # A longer gap lies between two runs.
+        gaps = np.diff(sorted(int(row["started"]) for row in rows))
+        hourly = len(made) * 3600 / gaps[gaps < 300].sum()
+        visits = good(name)
+        counts = [len({row["name"] for row in visits}), f"{len(visits):,}", len(made) - len(visits)]
+        yield [f"`{name}`", *counts, causes, len(lost), f"{hourly:,.0f}"]
+
+
+def page_means(name: str, column: str) -> dict[str, float]:
+    values: dict[str, list[int]] = {}
+    for row in good(name):
+        if row[column]:
+            values.setdefault(row["name"], []).append(int(row[column]))
+    return {page: statistics.mean(each) for page, each in values.items()}
+
+
+def paired(plain: str, defended: str, column: str) -> NDArray[np.float64]:
+    """A row for each page of both crawls: its mean without the defence, and with it."""
+    before = page_means(plain, column)
+    after = page_means(defended, column)
+    return np.array([[before[page], after[page]] for page in sorted(before.keys() & after.keys())])
+
+
+def extra(pages: NDArray[np.float64]) -> str:
+    """With a 95 % interval from resampling the pages."""
+    draws = np.random.default_rng(0).choice(pages, (RESAMPLES, len(pages))).sum(axis=1)
+    low, high = np.quantile(draws[:, 1] / draws[:, 0] - 1, [0.025, 0.975])
+    before, after = pages.sum(axis=0)
+    return f"{percent(after / before - 1, 0)} ({low * 100:.0f}–{high * 100:.0f})"
+
+
+def costs(_: Path) -> Table:
+    columns = []
+    for year in YEARS:
+        name = f"{year}-seculink"
+        data = paired(f"{year}-plain", name, "bytes")
+        loads = paired(f"{year}-plain", name, "load_ms")
+        weight = statistics.median(page_means(name, "page_bytes").values())
+        starts = histories(name)
+        traces = [len(starts[row["name"], row["visit"]][1]) for row in good(name)]
+        columns.append(
+            {
+                "The median page's own weight": f"{weight / 1e6:.1f} MB",
+                "A mean visit on the link: plain, Seculink": "{:.1f}, {:.1f} MB".format(*data.mean(axis=0) / 1e6),
+                "**Extra data**": extra(data),
+                "A mean load: plain, Seculink": "{:.1f}, {:.1f} s".format(*loads.mean(axis=0) / 1e3),
+                "**Extra time**": extra(loads),
+                "Traces down in a visit: median, most": f"{statistics.median(traces):.0f}, {max(traces)}",
+            }
+        )
+    yield ["", *(f"pages of {year}" for year in YEARS)]
+    for figure in columns[0]:
+        yield [figure, *(column[figure] for column in columns)]
+
+
+def attacked(folder: Path, dataset: Path, label: str, *options: object) -> Result:
+    return analysis(folder / f"{dataset.name}-{label}", "attack", dataset, "--no-bound", *options)
+
+
+def series(points: list[Result]) -> str:
+    return ", ".join(f"{point['visits']}: {percent(point['accuracy'], 0)}" for point in points)
+
+
+def attack_table(folder: Path, datasets: dict[str, Path]) -> Table:
+    results = [attacked(folder, dataset, "default") for dataset in datasets.values()]
+    yield ["", *datasets, "the paper's Seculink"]
+    for name in DEFAULT_ATTACKS:
+        found = [{attack["name"]: accuracy(attack) for attack in result["attacks"]} for result in results]
+        yield [f"`{name}`", *(each.get(name, "") for each in found), PAPER_ATTACKS.get(name, "")]
+    figures: dict[str, Callable[[Result], object]] = {
+        "**Verdict**": lambda verdict: f"`{verdict['finding']}`",
+        "Exposed pages": lambda verdict: len(verdict["exposed_pages"]),
+        "Bits": lambda verdict: f"{verdict['bits']:.1f} of {verdict['most_bits']:.1f}",
+        "By looks": lambda verdict: series(verdict["looks"]),
+        "By visits learned from": lambda verdict: series(verdict["learning_curve"]),
+        "Still rising": lambda verdict: "yes" if verdict["still_rising"] else "no",
+    }
+    for name, figure in figures.items():
+        yield [name, *(figure(result["verdict"]) for result in results), ""]
+
+
+def attacks_2024(folder: Path) -> Table:
+    return attack_table(folder, {"Seculink, redrawn": redrawn(folder, "2024-seculink")})
+
+
+def attacks_2011(folder: Path) -> Table:
+    return attack_table(folder, {tunnel: study_crawls.old(folder, tunnel.lower()) for tunnel in ["plain", "Seculink"]})
+
+
+def deniability(folder: Path) -> Table:
+    counts = ["histories", "made by one page", "most pages to one", "estimated", "no number"]
+    yield ["pages", "view", "model", *counts, "highest mean", "the paper's", "exposed pages"]
+    for year in YEARS:
+        known = KEPT / f"{year}-seculink/histories.csv"
+        for view, published in PAPER_MEANS.items():
+            for place, (model, options) in enumerate(MODELS.items()):
+                result = analysis(folder / f"{year}-deniability-{place}", "deniability", known, *options)[view]
+                yield [year, f"`{view}`", model, *census(result["histories"]), *exposure(result["pages"], published)]
+
+
+def census(found: list[Result]) -> list[object]:
+    makers = [len(history["made_by"]) for history in found]
+    unsolved = sum(history["probability"] is None for history in found)
+    estimated = sum(not history["exact"] for history in found) - unsolved
+    return [f"{len(found):,}", f"{makers.count(1):,}", max(makers), estimated, unsolved]
+
+
+def exposure(pages: list[Result], published: str) -> list[object]:
+    highest = max(pages, key=lambda page: page["mean"])
+    mean = ("" if highest["mean_exact"] else "≈ ") + percent(highest["mean"])
+    return [mean, published, sum(page["worst"] > 0.5 for page in pages)]
