@@ -4,6 +4,7 @@ mod archive;
 mod catalogue;
 mod foreign;
 mod labels;
+mod listing;
 mod marks;
 mod member;
 mod names;
@@ -17,6 +18,7 @@ use std::path::Path;
 use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::member::PAGES_FILE;
 use self::member::{Finding, Member, Pass, Wanted};
+use self::source::Source;
 use crate::dataset::natural_order;
 use crate::filter::Outline;
 use crate::memory::Memory;
@@ -27,27 +29,37 @@ pub(crate) fn open(
     options: &ReadOptions,
     filters: &Filters,
 ) -> Result<(Dataset, Vec<Filtered>), Error> {
+    read(&Source::new(path, options)?, options, filters)
+}
+
+fn read(
+    source: &Source,
+    options: &ReadOptions,
+    filters: &Filters,
+) -> Result<(Dataset, Vec<Filtered>), Error> {
+    let path = source.path;
     let memory = Memory::new(options.max_memory);
     // A first pass then only counts, and a second keeps the packets of the visits that are left. A pipe has one pass.
     let is_choosy = filters.bounds_size() && !filters.needs_packets() && (path.is_dir() || path.is_file());
     let pass =
         Pass { options, memory: &memory, wanted: if is_choosy { Wanted::Counts } else { Wanted::All } };
-    let mut catalogue = catalogue(path, &pass)?;
+    let mut catalogue = catalogue(source, &pass)?;
     catalogue.sort(options);
     catalogue
         .rest
         .warnings
         .extend(suspicions::about_pages(&catalogue.visits, catalogue.rest.manifest.is_some()));
 
-    let chosen = is_choosy.then(|| choose(path, &mut catalogue.visits, filters, &pass)).transpose()?;
+    let chosen = is_choosy.then(|| choose(source, &mut catalogue.visits, filters, &pass)).transpose()?;
     let mut dataset = catalogue.into_dataset(options).map_err(|cause| Error::file(path, cause))?;
     dataset.warnings.extend(suspicions::about_packets(&dataset));
     let filtered = chosen.unwrap_or_else(|| dataset.filter(filters));
     Ok((dataset, filtered))
 }
 
-fn catalogue(path: &Path, pass: &Pass) -> Result<Catalogue, Error> {
-    let (mut members, is_alone) = source::members(path, pass)?;
+fn catalogue(source: &Source, pass: &Pass) -> Result<Catalogue, Error> {
+    let path = source.path;
+    let (mut members, is_alone) = source.members(pass)?;
     members.sort_by(|a, b| natural_order(&a.relative, &b.relative));
     let folders = members.iter().filter_map(|member| member.relative.strip_suffix(manifest::FILE_NAME));
     let folders: Vec<String> =
@@ -87,11 +99,12 @@ fn catalogue(path: &Path, pass: &Pass) -> Result<Catalogue, Error> {
 
 /// Leaves the `visits` that the filters keep, and reads their packets.
 fn choose(
-    path: &Path,
+    source: &Source,
     visits: &mut Vec<Listed>,
     filters: &Filters,
     first: &Pass,
 ) -> Result<Vec<Filtered>, Error> {
+    let path = source.path;
     let outline = |(index, listed): (usize, &'_ Listed)| Outline {
         index,
         page: listed.page.clone(),
@@ -109,7 +122,7 @@ fn choose(
     for listed in visits.iter() {
         places.entry(listed.member).or_default().insert(listed.held.place);
     }
-    let (members, _) = source::members(path, &Pass { wanted: Wanted::Only(&places), ..*first })?;
+    let (members, _) = source.members(&Pass { wanted: Wanted::Only(&places), ..*first })?;
     let mut found = HashMap::new();
     for Member { place, finding, .. } in
         members.into_iter().filter(|member| places.contains_key(&member.place))
@@ -129,4 +142,40 @@ fn choose(
         listed.held.visit = Some(visit.ok_or_else(|| Error::file(path, "changed while it was being read"))?);
     }
     Ok(filtered)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::io::Write;
+
+    use super::*;
+
+    /// Adds a visit as a crawl does, with one packet more than its page's number.
+    fn add_visit(folder: &Path, page: usize) {
+        fs::write(folder.join(format!("{page}-0")), "0\t1480\n".repeat(page + 1)).unwrap();
+        let mut log = fs::File::options().append(true).open(folder.join("visits.csv")).unwrap();
+        writeln!(log, "{page},0,page {page},ok").unwrap();
+    }
+
+    #[test]
+    fn a_crawl_that_grows_while_it_is_read_gives_each_earlier_visit_its_own_packets() {
+        let folder = tempfile::tempdir().unwrap();
+        let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/version-1");
+        fs::copy(example.join("dataset.toml"), folder.path().join("dataset.toml")).unwrap();
+        fs::write(folder.path().join("visits.csv"), "page,visit,name,status\n").unwrap();
+        add_visit(folder.path(), 1);
+        add_visit(folder.path(), 2);
+        let options = ReadOptions::default();
+        let source = Source::new(folder.path(), &options).unwrap();
+        add_visit(folder.path(), 0);
+
+        for max_visits in [None, Some(1)] {
+            let (dataset, _) =
+                read(&source, &options, &Filters { max_visits, ..Filters::default() }).unwrap();
+            let lengths = dataset.entries.iter().map(|entry| entry.visit.len());
+            assert_eq!(dataset.pages, ["page 1", "page 2"]);
+            assert_eq!(Vec::from_iter(lengths), [2, 3]);
+        }
+    }
 }

@@ -1,6 +1,5 @@
 //! The files behind a path: a folder, an archive or one file.
 
-use std::collections::HashSet;
 use std::fs;
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
@@ -9,27 +8,44 @@ use rayon::prelude::*;
 use zip::ZipArchive;
 
 use super::archive;
-use super::member::{self, MAX_FILES, Member, Pass};
-use super::names::Name;
+use super::listing::{self, Listing};
+use super::member::{Member, Pass};
 use crate::compression::Compression;
 use crate::formats::{self, Fault, File, Part, head_of, read_whole};
-use crate::{Error, manifest};
+use crate::{Error, ReadOptions};
 
 /// A file up to this size is read whole at once, in one call.
 const SMALL_BYTES: u64 = 1 << 20;
 
 /// A file on disk, with its path within the dataset.
-struct Stored {
-    path: PathBuf,
-    relative: String,
-    size: u64,
+pub(super) struct Stored {
+    pub(super) path: PathBuf,
+    pub(super) relative: String,
+    pub(super) size: u64,
+    /// If so, nothing past `size` is read.
+    pub(super) may_grow: bool,
 }
 
-/// The members, and whether they are the very file that the user named.
-pub(super) fn members(path: &Path, pass: &Pass) -> Result<(Vec<Member>, bool), Error> {
-    if path.is_dir() {
-        return Ok((folder(path, pass)?, false));
+pub(super) struct Source<'a> {
+    pub(super) path: &'a Path,
+    /// A folder is listed once, since every pass must find each file at the same place.
+    listing: Option<Listing>,
+}
+
+impl<'a> Source<'a> {
+    pub(super) fn new(path: &'a Path, options: &ReadOptions) -> Result<Self, Error> {
+        Ok(Self { path, listing: path.is_dir().then(|| listing::list(path, options)).transpose()? })
     }
+
+    /// The members, and whether they are the very file that the user named.
+    pub(super) fn members(&self, pass: &Pass) -> Result<(Vec<Member>, bool), Error> {
+        let Some(Listing { files, ignored }) = &self.listing else { return file_members(self.path, pass) };
+        let ignored = ignored.iter().map(|(relative, reason)| Member::ignored(relative.clone(), reason));
+        Ok((ignored.chain(read_all(files, pass)?).collect(), false))
+    }
+}
+
+fn file_members(path: &Path, pass: &Pass) -> Result<(Vec<Member>, bool), Error> {
     let io = Error::io(path);
     let file = fs::File::open(path).map_err(&io)?;
     let metadata = file.metadata().map_err(&io)?;
@@ -41,7 +57,7 @@ pub(super) fn members(path: &Path, pass: &Pass) -> Result<(Vec<Member>, bool), E
         if !formats::is_npz(&archive) {
             return Ok((archive::zip(path, archive, pass)?, false));
         }
-        return Ok((read_all(vec![Stored::named(path, metadata.len())], pass)?, true));
+        return Ok((read_all(&[Stored::named(path, metadata.len())], pass)?, true));
     }
     let compression = Compression::of(&head);
     let packed = BufReader::with_capacity(1 << 16, head.chain(file));
@@ -55,7 +71,7 @@ pub(super) fn members(path: &Path, pass: &Pass) -> Result<(Vec<Member>, bool), E
         return Ok((archive::tar(path, BufReader::with_capacity(1 << 16, stream), pass)?, false));
     } else if metadata.is_file() {
         let files = [Stored::named(path, metadata.len())].into_iter().chain(other_part(path));
-        return Ok((read_all(files.collect(), pass)?, true));
+        return Ok((read_all(&Vec::from_iter(files), pass)?, true));
     }
     // A pipe cannot be opened again.
     let whole = || read_whole(stream, 0, pass.memory).map(File::in_memory);
@@ -68,12 +84,15 @@ impl Stored {
             path: path.into(),
             relative: path.file_name().unwrap_or_default().to_string_lossy().into(),
             size,
+            may_grow: false,
         }
     }
 
     fn open<'a>(&self, pass: &Pass<'a>) -> Result<File<'a>, Fault> {
         let mut file = pass.memory.meter(fs::File::open(&self.path)?);
-        if self.size <= SMALL_BYTES {
+        if self.may_grow {
+            return read_whole(file.take(self.size), self.size, pass.memory).map(File::in_memory);
+        } else if self.size <= SMALL_BYTES {
             return read_whole(file, self.size, pass.memory).map(File::in_memory);
         }
         Ok(File::on_disk(head_of(&mut file)?, file, self.size))
@@ -96,55 +115,10 @@ fn other_part(path: &Path) -> Option<Stored> {
     Some(Stored::named(&other, other.metadata().ok()?.len()))
 }
 
-fn read_all(files: Vec<Stored>, pass: &Pass) -> Result<Vec<Member>, Error> {
+fn read_all(files: &[Stored], pass: &Pass) -> Result<Vec<Member>, Error> {
     pass.begin(files.iter().map(|file| file.size).sum());
     let read = |(place, file): (usize, &Stored)| {
         Member::read(&file.path, file.relative.clone(), place, pass, || file.open(pass))
     };
     files.par_iter().enumerate().map(read).collect()
-}
-
-/// The files of a folder and those below it.
-fn folder(root: &Path, pass: &Pass) -> Result<Vec<Member>, Error> {
-    // A crawl's own subfolders hold its captures and logs, which are not further visits.
-    let descends = !root.join(manifest::FILE_NAME).exists();
-    let mut files = Vec::new();
-    let mut members = Vec::new();
-    let mut folders = vec![(root.to_path_buf(), String::new())];
-    let mut seen = HashSet::new();
-    while let Some((folder, prefix)) = folders.pop() {
-        if !seen.insert(fs::canonicalize(&folder).map_err(Error::io(&folder))?) {
-            members.push(Member::ignored(prefix, "a second way to a folder that was read"));
-            continue;
-        }
-        let paths =
-            fs::read_dir(&folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut paths: Vec<PathBuf> = paths.map_err(Error::io(&folder))?;
-        paths.sort();
-        for path in paths {
-            let relative = format!("{prefix}{}", path.file_name().unwrap_or_default().to_string_lossy());
-            match (member::ignored(&relative), fs::metadata(&path)) {
-                (Some(reason), _) => members.push(Member::ignored(relative, reason)),
-                (None, Ok(found)) if found.is_dir() => {
-                    folders.extend(descends.then(|| (path, relative + "/")))
-                }
-                (None, Ok(found)) if !found.is_file() => {
-                    members.push(Member::ignored(relative, "not a regular file"))
-                }
-                (None, found) => {
-                    files.push(Stored { path, relative, size: found.map_or(0, |found| found.len()) })
-                }
-            }
-        }
-        if files.len() > MAX_FILES {
-            return Err(Error::file(root, format!("holds more than the limit of {MAX_FILES} files")));
-        }
-    }
-    let has_pages = |file: &Stored| Name::new(&file.relative).page.is_some();
-    let may_skip = pass.options.monitored_only && pass.options.label.is_none() && descends && seen.len() == 1;
-    if may_skip && files.iter().any(has_pages) {
-        files.retain(|file| !matches!(Name::new(&file.relative), Name { page: None, number: Some(_), .. }));
-    }
-    members.extend(read_all(files, pass)?);
-    Ok(members)
 }
