@@ -9,6 +9,8 @@ use crate::{Settings, cumul, guest, history, kfp, knn, neural, timing};
 /// The estimated seconds on two cores that an attack gets when nobody named it.
 const CLASSICAL_SECONDS: f64 = 20.0;
 const NETWORK_SECONDS: f64 = 70.0;
+/// A classical attack whose least sample takes this many times its budget is left out. The network always runs.
+const MOST_OVERRUN: f64 = 10.0;
 
 /// One way of telling pages apart.
 #[derive(Clone, Copy, Debug)]
@@ -115,6 +117,23 @@ impl Attack {
             Method::Guest => guest::find(self, workload.settings).map(|_| 0.0),
         }
     }
+
+    /// As much of the work as its budget allows; or why that is too little to run.
+    fn within_budget(self, workload: &Workload) -> Result<Portion, String> {
+        let effort = workload.settings.effort;
+        let budget = if self.is_neural() { NETWORK_SECONDS } else { CLASSICAL_SECONDS };
+        let seconds = |part: &Workload| self.estimate(part).unwrap_or(0.0);
+        let portion = Portion::within(effort * budget, workload, seconds);
+        let needed = seconds(&portion.of(workload));
+        if !self.is_neural() && needed > MOST_OVERRUN * budget * effort.max(1.0) {
+            return Err(format!(
+                "even a sample would take about {:.0} minutes on two cores; --effort {:.0} lets it run",
+                needed / 60.0,
+                (needed / (MOST_OVERRUN * budget)).ceil()
+            ));
+        }
+        Ok(portion)
+    }
 }
 
 /// Whether `asked` leaves the choice of attacks open. The ensemble alone is that of the default ones.
@@ -140,14 +159,43 @@ pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<(Attack, Por
                     reason: "it needs two other attacks to combine".into(),
                 });
             }
-            Ok(_) if is_budgeted => {
-                let budget = workload.settings.effort
-                    * if attack.is_neural() { NETWORK_SECONDS } else { CLASSICAL_SECONDS };
-                let seconds = |part: &Workload| attack.estimate(part).unwrap_or(0.0);
-                chosen.push((attack, Portion::within(budget, workload, seconds)));
-            }
+            Ok(_) if is_budgeted => match attack.within_budget(workload) {
+                Ok(portion) => chosen.push((attack, portion)),
+                Err(reason) => left_out.push(LeftOut { name: attack.name, reason }),
+            },
             Ok(_) => chosen.push((attack, Portion::whole(workload))),
         }
     }
     (chosen, left_out)
+}
+
+#[cfg(test)]
+mod tests {
+    use datasets::{Packet, Visit};
+
+    use super::*;
+
+    /// What the defaults leave out of 100 pages with 10 visits, each of so many packets up.
+    fn left_out(packets: i64, effort: f64) -> Option<String> {
+        let visit =
+            Visit::new((0..packets).map(|index| Packet { nanos: index * 1000, size: 1480 }).collect());
+        let settings = Settings { effort, ..Settings::default() };
+        let visits = &[&visit];
+        let work =
+            Workload { visits, settings: &settings, folds: 10.0, classes: 100.0, train: 900.0, test: 100.0 };
+        let (chosen, left_out) = choose(&[], &work);
+        assert!(chosen.iter().any(|(attack, _)| attack.is_neural()));
+        let named = Attack::named("timing").unwrap();
+        assert_eq!(choose(&[named], &work).0.len(), 1);
+        left_out.into_iter().find(|attack| attack.name == "timing").map(|attack| attack.reason)
+    }
+
+    /// One fold is 34,050 warps. Of 12,000 packets each has 57.6 million cells, which makes 654 s.
+    #[test]
+    fn a_default_attack_far_past_its_budget_is_left_out_until_the_effort_that_it_names() {
+        let reason = "even a sample would take about 11 minutes on two cores; --effort 4 lets it run";
+        assert_eq!(left_out(12_000, 1.0).as_deref(), Some(reason));
+        assert_eq!(left_out(12_000, 4.0), None);
+        assert_eq!(left_out(4000, 0.01), None);
+    }
 }
