@@ -42,10 +42,16 @@ def wfeval(*arguments: object) -> Run:
 
 def crawl(out: Path, *options: object) -> Path:
     """Starts or resumes a crawl. Visits that it gives up are no error here, since the tables count them."""
+    # Running a finished crawl again would retry those visits, and count their failures twice.
+    finished = out.with_suffix(".finished")
+    words = " ".join(map(str, options))
+    if finished.exists() and finished.read_text() == words:
+        return out
     command = [BINARY, "crawl", "--out", str(out), *map(str, options), "--json"]
     summary = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
     if not summary or json.loads(summary)["interrupted"]:
         raise SystemExit(f"the crawl in {out} did not finish")
+    finished.write_text(words)
     return out
 
 

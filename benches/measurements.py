@@ -99,9 +99,14 @@ def histories(name: str) -> dict[tuple[str, str], list[list[int]]]:
     return found
 
 
-def redrawn(folder: Path, name: str) -> Path:
-    """The kept visits as a dataset, with each packet where its trace's schedule puts it."""
-    out = folder / f"{name}-redrawn"
+def redrawn(folder: Path, name: str, like: Path | None = None) -> Path:
+    """The kept visits, or those of the crawl `like`, as a dataset: each packet is where its trace's schedule puts it."""
+    rows = kept_attempts(name)
+    if like and len(attempts(like)) < len(rows):
+        rows = attempts(like)
+        out = folder / f"{like.name}-redrawn"
+    else:
+        out = folder / f"{name}-redrawn"
     if is_newer(out / "visits.csv", [KEPT / name / "attempts.csv"]):
         return out
     out.mkdir(exist_ok=True)
@@ -113,7 +118,6 @@ def redrawn(folder: Path, name: str) -> Path:
     end = max(start for visit in starts.values() for way in visit for start in way) + trace["trace_slots"]
     # Line 2t is a packet up at t ms, and the next a packet down. Looking lines up is far quicker than formatting them.
     lines = np.array([f"{ms / 1e3:08.3f}\t{sign}{PACKET_BYTES}\n".encode() for ms in range(end) for sign in "+-"])
-    rows = kept_attempts(name)
     for row in rows:
         if row["status"] == "ok":
             ways = enumerate(starts[row["name"], row["visit"]])

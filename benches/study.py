@@ -3,6 +3,7 @@
 import statistics
 from collections import Counter
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import study_crawls
-from common import Table, accuracy, analysis, percent
+from common import Table, accuracy, analysis, percent, with_interval
 from measurements import KEPT, Record, histories, kept_attempts, redrawn
 
 Result = dict[str, Any]
 YEARS = ["2024", "2011"]
 DEFAULT_ATTACKS = ["knn", "cumul", "kfp", "timing", "history", "compact", "ensemble"]
-PAPER_ATTACKS = {"knn": "18 %", "cumul": "26 %"}
+PAPER_SVM = ["--attack", "cumul", "--svm-c", 2048, "--svm-gamma", 0.5, "--no-curve"]
 PAPER_MEANS = {"up": "under 5 %", "down": "under 8 %", "both": ""}
 MODELS: dict[str, list[object]] = {
     "uniform": [],
@@ -37,7 +38,10 @@ def crawls(folder: Path) -> Table:
     for name in [f"{year}-{tunnel}" for year in YEARS for tunnel in ["plain", "seculink"]]:
         rows = kept_attempts(name)
         made = {(row["name"], row["visit"]) for row in rows if row["status"] == "ok"}
-        lost = {(row["name"], row["visit"]) for row in rows} - made
+        # A page that keeps failing is given up, and its later visits have no row.
+        monitored = [row for row in rows if row["page"]]
+        planned = set(product({row["name"] for row in monitored}, {row["visit"] for row in monitored}))
+        lost = (planned | {(row["name"], row["visit"]) for row in rows}) - made
         failures = Counter(row["status"] for row in rows if row["status"] != "ok")
         causes = ", ".join(f"{count} `{status}`" for status, count in failures.most_common()) or "none"
         # A longer gap lies between two runs.
@@ -99,6 +103,11 @@ def attacked(folder: Path, dataset: Path, label: str, *options: object) -> Resul
     return analysis(folder / f"{dataset.name}-{label}", "attack", dataset, "--no-bound", *options)
 
 
+def accuracies(result: Result) -> dict[str, str]:
+    """By attack. One that its budget cut short is marked."""
+    return {attack["name"]: accuracy(attack) + (" ¹" if attack["ran_on"] else "") for attack in result["attacks"]}
+
+
 def series(points: list[Result]) -> str:
     return ", ".join(f"{point['visits']}: {percent(point['accuracy'], 0)}" for point in points)
 
@@ -107,8 +116,11 @@ def attack_table(folder: Path, datasets: dict[str, Path]) -> Table:
     results = [attacked(folder, dataset, "default") for dataset in datasets.values()]
     yield ["", *datasets, "the paper's Seculink"]
     for name in DEFAULT_ATTACKS:
-        found = [{attack["name"]: accuracy(attack) for attack in result["attacks"]} for result in results]
-        yield [f"`{name}`", *(each.get(name, "") for each in found), PAPER_ATTACKS.get(name, "")]
+        found = [accuracies(result).get(name, "") for result in results]
+        if any(found):
+            yield [f"`{name}`", *found, "18 %" if name == "knn" else ""]
+    as_paper = (attacked(folder, dataset, "paper", *PAPER_SVM) for dataset in datasets.values())
+    yield ["`cumul`, with the paper's C and γ", *(accuracies(result)["cumul"] for result in as_paper), "26 %"]
     figures: dict[str, Callable[[Result], object]] = {
         "**Verdict**": lambda verdict: f"`{verdict['finding']}`",
         "Exposed pages": lambda verdict: len(verdict["exposed_pages"]),
@@ -125,13 +137,50 @@ def attacks_2024(folder: Path) -> Table:
     return attack_table(folder, {"Seculink, redrawn": redrawn(folder, "2024-seculink")})
 
 
+def by_weight(folder: Path) -> Table:
+    attacks = attacked(folder, redrawn(folder, "2024-seculink"), "default")["attacks"]
+    (history,) = (attack for attack in attacks if attack["name"] == "history")
+    weights = page_means("2024-seculink", "page_bytes")
+    pages = np.array(sorted([weights[page["page"]] / 1e6, page["accuracy"]] for page in history["pages"]))
+    quarters = np.array_split(pages, 4)
+    yield ["weight", *(f"{quarter[0, 0]:.1f} to {quarter[-1, 0]:.1f} MB" for quarter in quarters)]
+    yield ["Visits named", *(percent(quarter[:, 1].mean(), 0) for quarter in quarters)]
+
+
+def open_world(folder: Path) -> Table:
+    result = attacked(folder, redrawn(folder, "2024-seculink"), "open", "--open-world", "--no-curve")
+    yield ["attack", "visits given their page (TPR)", "false alarms (FPR)", "named within 5 % false alarms"]
+    for attack in result["attacks"]:
+        found = attack["reach"]["found"]
+        rates = (with_interval(attack[rate], attack[f"{rate}_interval"]) for rate in ["tpr", "fpr"])
+        yield [f"`{attack['name']}`", *rates, percent(found["hits"] / found["trials"])]
+
+
+def redrawing(folder: Path) -> Table:
+    """The same visits under the same attacks, as they were captured and as they are redrawn."""
+    captured = study_crawls.seculink_shard(folder, study_crawls.SHARDS[0])
+    datasets = {"captured": captured, "redrawn": redrawn(folder, "2024-seculink", like=captured)}
+    results = {name: attacked(folder, dataset, "default")["attacks"] for name, dataset in datasets.items()}
+    yield ["", *(f"`{attack['name']}`" for attack in results["captured"])]
+    for name, attacks in results.items():
+        yield [name, *(percent(attack["accuracy"]) for attack in attacks)]
+
+
+def timing(folder: Path) -> Table:
+    """Too slow for the default attacks on these visits, so it is named, and tested once."""
+    captured = study_crawls.seculink_shard(folder, study_crawls.SHARDS[0])
+    result = attacked(folder, captured, "timing", "--attack", "timing", "--holdout", 0.1, "--no-curve")
+    yield ["attack", "the first shard, as captured"]
+    yield ["`timing`", accuracy(result["attacks"][0])]
+
+
 def attacks_2011(folder: Path) -> Table:
     return attack_table(folder, {tunnel: study_crawls.old(folder, tunnel.lower()) for tunnel in ["plain", "Seculink"]})
 
 
 def deniability(folder: Path) -> Table:
     counts = ["histories", "made by one page", "most pages to one", "estimated", "no number"]
-    yield ["pages", "view", "model", *counts, "highest mean", "the paper's", "exposed pages"]
+    yield ["pages", "view", "model", *counts, "mean: median page", "highest", "the paper's", "exposed pages"]
     for year in YEARS:
         known = KEPT / f"{year}-seculink/histories.csv"
         for view, published in PAPER_MEANS.items():
@@ -150,4 +199,9 @@ def census(found: list[Result]) -> list[object]:
 def exposure(pages: list[Result], published: str) -> list[object]:
     highest = max(pages, key=lambda page: page["mean"])
     mean = ("" if highest["mean_exact"] else "≈ ") + percent(highest["mean"])
-    return [mean, published, sum(page["worst"] > 0.5 for page in pages)]
+    return [
+        percent(statistics.median(page["mean"] for page in pages)),
+        mean,
+        published,
+        sum(page["worst"] > 0.5 for page in pages),
+    ]

@@ -3,15 +3,21 @@
 import html
 import re
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from common import crawl, real_data
 from measurements import keep, kept_attempts
 
+
+class Shard(NamedTuple):
+    first: int
+    step: int
+
+
 # The Seculink crawl of 2024 is planned as 50 rounds, in shards that different machines can make.
 ROUNDS = 50
-SHARD_COUNT = 5
-SHARDS = [1]
+SHARDS = [Shard(1, 5)]
 PLAIN_VISITS = 2
 OLD_VISITS = 10
 # Heavy pages need longer than the default through a shaped tunnel.
@@ -32,9 +38,10 @@ def plain(folder: Path) -> Path:
     return kept_crawl(folder / "2024-plain", "2024-plain", *options)
 
 
-def seculink_shard(folder: Path, shard: int) -> Path:
+def seculink_shard(folder: Path, shard: Shard) -> Path:
     options = [*recorded_web(), "--pages", 100, "--unmonitored", 200, "--visits", ROUNDS]
-    return kept_crawl(folder / f"2024-seculink-{shard}", "2024-seculink", *options, "--shard", f"{shard}/{SHARD_COUNT}")
+    out = folder / f"2024-seculink-{shard.first}"
+    return kept_crawl(out, "2024-seculink", *options, "--shard", f"{shard.first}/{shard.step}")
 
 
 def old(folder: Path, tunnel: str) -> Path:
@@ -44,9 +51,10 @@ def old(folder: Path, tunnel: str) -> Path:
 
 def complete(folder: Path) -> None:
     """Makes the crawls of which the repository has no measurements."""
-    made = {int(row["visit"]) % SHARD_COUNT + 1 for row in kept_attempts("2024-seculink") if row["page"]}
-    for shard in sorted(set(SHARDS) - made):
-        seculink_shard(folder, shard)
+    rounds = {int(row["visit"]) for row in kept_attempts("2024-seculink") if row["page"]}
+    for shard in SHARDS:
+        if not rounds.issuperset(range(shard.first - 1, ROUNDS, shard.step)):
+            seculink_shard(folder, shard)
     if not kept_attempts("2024-plain"):
         plain(folder)
     for tunnel in ["plain", "seculink"]:
