@@ -82,4 +82,4 @@ def speed(_: Path) -> Table:
     wfeval("defend", wang(), "--max-unmonitored", 0, "--defence", "front", "--out", front)
     whole = wfeval("attack", front).seconds
     forest = wfeval("attack", front, "--attack", "kfp", "--no-curve").seconds
-    yield ["Every default attack, under FRONT: `kfp` alone, in ten folds", *beside(whole, forest)]
+    yield ["Every default attack, under FRONT: wfeval's `kfp` alone, in ten folds", *beside(whole, forest)]

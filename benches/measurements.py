@@ -100,7 +100,7 @@ def histories(name: str) -> dict[tuple[str, str], list[list[int]]]:
 
 
 def redrawn(folder: Path, name: str, like: Path | None = None) -> Path:
-    """The kept visits, or those of the crawl `like`, as a dataset: each packet is where its trace's schedule puts it."""
+    """The kept visits, or those of the crawl `like`, as a dataset: each packet where its trace's schedule puts it."""
     rows = kept_attempts(name)
     if like and len(attempts(like)) < len(rows):
         rows = attempts(like)

@@ -109,7 +109,7 @@ def accuracies(result: Result) -> dict[str, str]:
 
 
 def series(points: list[Result]) -> str:
-    return ", ".join(f"{point['visits']}: {percent(point['accuracy'], 0)}" for point in points)
+    return ", ".join(f"{percent(point['accuracy'], 0)} at {point['visits']}" for point in points)
 
 
 def attack_table(folder: Path, datasets: dict[str, Path]) -> Table:
@@ -123,18 +123,20 @@ def attack_table(folder: Path, datasets: dict[str, Path]) -> Table:
     yield ["`cumul`, with the paper's C and γ", *(accuracies(result)["cumul"] for result in as_paper), "26 %"]
     figures: dict[str, Callable[[Result], object]] = {
         "**Verdict**": lambda verdict: f"`{verdict['finding']}`",
-        "Exposed pages": lambda verdict: len(verdict["exposed_pages"]),
-        "Bits": lambda verdict: f"{verdict['bits']:.1f} of {verdict['most_bits']:.1f}",
-        "By looks": lambda verdict: series(verdict["looks"]),
-        "By visits learned from": lambda verdict: series(verdict["learning_curve"]),
-        "Still rising": lambda verdict: "yes" if verdict["still_rising"] else "no",
+        "Pages that an attack recognises": lambda verdict: len(verdict["exposed_pages"]),
+        "Bits that one visit tells": lambda verdict: f"{verdict['bits']:.1f} of {verdict['most_bits']:.1f}",
+        "After seeing N visits to a page": lambda verdict: series(verdict["looks"]),
+        "After learning from N visits a page": lambda verdict: series(verdict["learning_curve"]),
+        "More visits would still help": lambda verdict: "yes" if verdict["still_rising"] else "no",
     }
     for name, figure in figures.items():
         yield [name, *(figure(result["verdict"]) for result in results), ""]
 
 
 def attacks_2024(folder: Path) -> Table:
-    return attack_table(folder, {"Seculink, redrawn": redrawn(folder, "2024-seculink")})
+    captured = study_crawls.seculink_shard(folder, study_crawls.SHARDS[0])
+    same = redrawn(folder, "2024-seculink", like=captured)
+    return attack_table(folder, {"Seculink, as captured": captured, "redrawn": same})
 
 
 def by_weight(folder: Path) -> Table:
@@ -156,21 +158,11 @@ def open_world(folder: Path) -> Table:
         yield [f"`{attack['name']}`", *rates, percent(found["hits"] / found["trials"])]
 
 
-def redrawing(folder: Path) -> Table:
-    """The same visits under the same attacks, as they were captured and as they are redrawn."""
-    captured = study_crawls.seculink_shard(folder, study_crawls.SHARDS[0])
-    datasets = {"captured": captured, "redrawn": redrawn(folder, "2024-seculink", like=captured)}
-    results = {name: attacked(folder, dataset, "default")["attacks"] for name, dataset in datasets.items()}
-    yield ["", *(f"`{attack['name']}`" for attack in results["captured"])]
-    for name, attacks in results.items():
-        yield [name, *(percent(attack["accuracy"]) for attack in attacks)]
-
-
 def timing(folder: Path) -> Table:
     """Too slow for the default attacks on these visits, so it is named, and tested once."""
     captured = study_crawls.seculink_shard(folder, study_crawls.SHARDS[0])
     result = attacked(folder, captured, "timing", "--attack", "timing", "--holdout", 0.1, "--no-curve")
-    yield ["attack", "the first shard, as captured"]
+    yield ["attack", "Seculink, as captured"]
     yield ["`timing`", accuracy(result["attacks"][0])]
 
 
@@ -179,8 +171,8 @@ def attacks_2011(folder: Path) -> Table:
 
 
 def deniability(folder: Path) -> Table:
-    counts = ["histories", "made by one page", "most pages to one", "estimated", "no number"]
-    yield ["pages", "view", "model", *counts, "mean: median page", "highest", "the paper's", "exposed pages"]
+    counts = ["histories", "made by one page", "most pages that share one", "estimated", "no number"]
+    yield ["pages", "view", "model", *counts, "mean: median page", "highest", "the paper's", "pages hard to deny"]
     for year in YEARS:
         known = KEPT / f"{year}-seculink/histories.csv"
         for view, published in PAPER_MEANS.items():

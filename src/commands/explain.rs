@@ -20,7 +20,7 @@ const LISTED: usize = 15;
 /// Say what an observed visit, or each busy period of a longer capture, gives away: how likely each page is
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  wfeval explain crawl/ suspect.pcap --out why/\n  wfeval explain crawl/ afternoon.pcap --learn-from plain/ --out why/\n  wfeval explain histories.csv 'up 0; down 40 4847 9655'"
+    after_help = "Examples:\n  wfeval explain crawl/ suspect.pcap --out why/\n  wfeval explain crawl/ afternoon.pcap --learn-from plain/ --out why/\n  wfeval explain histories.csv 'up 0; down 40 9655'"
 )]
 pub(crate) struct Explain {
     /// A Seculink dataset, or the output of `wfeval histories`
