@@ -65,10 +65,11 @@ def defences(folder: Path) -> Table:
     yield ["defence", *costs, "best classical attack", "best attack", "published `rf`", "after 10 looks"]
     for row, (name, published) in zip(rows, {"none": ["", "98.8 %"], **DEFENCES}.items(), strict=True):
         overhead = row["overhead"]
-        costs = [percent(share, 0) if share else "" for share in [overhead["bandwidth"], overhead["latency"]]]
+        shares = [overhead["bandwidth"], overhead["latency"]]
+        costs = ["unknown" if share is None else percent(share, 0) for share in shares]
         classical = max(each["accuracy"] for each in row["attacks"] if each["name"] in PUBLISHED)
         attacked = [percent(classical), accuracy(row["verdict"]), published[1]]
-        yield [f"`{name}`", *costs, published[0], *attacked, percent(row["verdict"]["looks"][-1]["accuracy"])]
+        yield [name, *costs, published[0], *attacked, percent(row["verdict"]["looks"][-1]["accuracy"])]
 
 
 def simulators(folder: Path) -> Table:
