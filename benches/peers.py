@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from dtaidistance import dtw
 from joblib import Parallel, delayed
+from joblib.externals.loky import get_reusable_executor
 from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import GridSearchCV
@@ -170,3 +171,5 @@ def speed(_: Path) -> Table:
     yield ["work: peer", "wfeval", "peer", "ratio", "accuracy: wfeval's, the peer's", "same answers"]
     for benchmark in [cumul, ties, grid, linfa, forest, search, warp]:
         yield benchmark()
+    # Its idle workers would keep this process alive for minutes.
+    get_reusable_executor().shutdown()
