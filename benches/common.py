@@ -14,6 +14,11 @@ from typing import Any
 PROJECT = Path(__file__).parent.parent
 BINARY = os.environ.get("WFEVAL", str(PROJECT / "target/release/wfeval"))
 
+# Heavy pages need longer than the default through a shaped tunnel.
+PATIENCE = ["--timeout", 400]
+
+# A row of a CSV file, by column.
+Record = dict[str, str]
 Row = Sequence[object]
 # A header, and then rows.
 Table = Iterator[Row]
@@ -55,10 +60,14 @@ def crawl(out: Path, *options: object) -> Path:
     return out
 
 
-def attempts(dataset: Path) -> list[dict[str, str]]:
-    """The rows of a crawl's visits.csv."""
-    with (dataset / "visits.csv").open() as table:
+def records(file: Path) -> list[Record]:
+    with file.open(newline="") as table:
         return list(csv.DictReader(table))
+
+
+def attempts(dataset: Path) -> list[Record]:
+    """The rows of a crawl's visits.csv."""
+    return records(dataset / "visits.csv")
 
 
 def is_newer(file: Path, datasets: Iterable[Path]) -> bool:
@@ -113,6 +122,11 @@ def real_data() -> Path:
     if "WFEVAL_DATA" not in os.environ:
         raise SystemExit("WFEVAL_DATA must name the folder of real data; see docs/development.md")
     return Path(os.environ["WFEVAL_DATA"])
+
+
+def recorded_web(sites: Path | None = None) -> list[object]:
+    """A crawl's options for the recorded pages of 2024: those of `sites`, or all by rank."""
+    return ["--web", real_data() / "har-2024", "--sites", sites or real_data() / "har-2024-ranks.csv"]
 
 
 def wang() -> Path:

@@ -7,7 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from common import BINARY, Table, attempts, crawl, duration, real_data, scratch
+from common import BINARY, Table, attempts, crawl, duration, real_data, recorded_web, scratch
 
 BIG_BYTES = 10_000_000
 # A stand-in for the internet, as the only network that the host can see.
@@ -51,10 +51,9 @@ def rate(_: Path) -> Table:
 def fidelity(folder: Path) -> Table:
     """The first 100 recorded pages of 2024, each beside its recording."""
     recordings = real_data() / "har-2024"
-    web = ["--web", recordings, "--sites", real_data() / "har-2024-ranks.csv"]
     requests = []
     sizes = []
-    for row in attempts(crawl(folder / "fidelity", *web, "--visits", 1, "--tunnel", "plain")):
+    for row in attempts(crawl(folder / "fidelity", *recorded_web(), "--visits", 1, "--tunnel", "plain")):
         if row["status"] == "ok":
             entries = json.loads((recordings / f"{row['name']}.har").read_text())["log"]["entries"]
             requests.append(int(row["requests"]) / len(entries))

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from common import PROJECT, Table, accuracy, analysis, crawl, duration, percent, real_data
+from common import PATIENCE, PROJECT, Table, accuracy, analysis, crawl, duration, percent, real_data, recorded_web
 
 DEFENCES = {
     "FRONT": "front",
@@ -38,7 +38,7 @@ def light_pages() -> list[str]:
 def light_web(folder: Path) -> list[object]:
     sites = folder / "light-sites"
     sites.write_text("\n".join(light_pages()) + "\n")
-    return ["--web", real_data() / "har-2024", "--sites", sites, "--timeout", 400]
+    return [*recorded_web(sites), *PATIENCE]
 
 
 def light(folder: Path, name: str, tunnel: str) -> Path:
@@ -46,7 +46,7 @@ def light(folder: Path, name: str, tunnel: str) -> Path:
 
 
 def popular(folder: Path, name: str, tunnel: str) -> Path:
-    web = ["--web", real_data() / "har-2024", "--sites", real_data() / "har-2024-ranks.csv", "--timeout", 400]
+    web = [*recorded_web(), *PATIENCE]
     return crawl(folder / f"popular-{name}", *web, "--pages", PAGES, "--visits", 8, "--tunnel", tunnel)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import tomllib
 
-from common import PROJECT, attempts, is_newer, scratch, wfeval
+from common import PROJECT, Record, attempts, is_newer, records, scratch, wfeval
 
 KEPT = PROJECT / "measurements"
 COLUMNS = "page visit name status started load_ms packets_up packets_down bytes dummies_up dummies_down".split()
@@ -19,14 +19,9 @@ DIRECTIONS = ["up", "down"]
 # Of a datagram on the link.
 PACKET_BYTES = 1480
 
-Record = dict[str, str]
-
 
 def read(file: Path) -> list[Record]:
-    if not file.exists():
-        return []
-    with file.open(newline="") as table:
-        return list(csv.DictReader(table))
+    return records(file) if file.exists() else []
 
 
 def write(file: Path, columns: list[str], rows: Iterable[Record]) -> None:
@@ -39,9 +34,10 @@ def write(file: Path, columns: list[str], rows: Iterable[Record]) -> None:
 def renew(file: Path, columns: list[str], rows: list[Record], key: list[str]) -> None:
     """Adds `rows` to the file, in place of any that it has with the same `key`."""
     replaced = {tuple(row[column] for column in key) for row in rows}
-    others = [row for row in read(file) if tuple(row[column] for column in key) not in replaced]
+    earlier = read(file)
+    others = [row for row in earlier if tuple(row[column] for column in key) not in replaced]
     # An unchanged file keeps its time, and so the analyses that rest on it.
-    known = sorted(tuple(row.values()) for row in read(file))
+    known = sorted(tuple(row.values()) for row in earlier)
     if known != sorted(tuple(row[column] for column in columns) for row in others + rows):
         write(file, columns, others + rows)
 

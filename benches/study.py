@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import study_crawls
-from common import Table, accuracy, analysis, percent, with_interval
-from measurements import KEPT, Record, histories, kept_attempts, redrawn
+from common import Record, Table, accuracy, analysis, percent, with_interval
+from measurements import KEPT, histories, kept_attempts, redrawn
 
 Result = dict[str, Any]
 YEARS = ["2024", "2011"]

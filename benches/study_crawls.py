@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from common import crawl, real_data
+from common import PATIENCE, crawl, real_data, recorded_web
 from measurements import keep, kept_attempts
 
 
@@ -20,12 +20,6 @@ ROUNDS = 50
 SHARDS = [Shard(1, 5)]
 PLAIN_VISITS = 2
 OLD_VISITS = 10
-# Heavy pages need longer than the default through a shaped tunnel.
-PATIENCE = ["--timeout", 400]
-
-
-def recorded_web() -> list[object]:
-    return ["--web", real_data() / "har-2024", "--sites", real_data() / "har-2024-ranks.csv", *PATIENCE]
 
 
 def kept_crawl(out: Path, name: str, *options: object) -> Path:
@@ -34,12 +28,12 @@ def kept_crawl(out: Path, name: str, *options: object) -> Path:
 
 
 def plain(folder: Path) -> Path:
-    options = [*recorded_web(), "--pages", 100, "--visits", PLAIN_VISITS, "--tunnel", "plain"]
+    options = [*recorded_web(), *PATIENCE, "--pages", 100, "--visits", PLAIN_VISITS, "--tunnel", "plain"]
     return kept_crawl(folder / "2024-plain", "2024-plain", *options)
 
 
 def seculink_shard(folder: Path, shard: Shard) -> Path:
-    options = [*recorded_web(), "--pages", 100, "--unmonitored", 200, "--visits", ROUNDS]
+    options = [*recorded_web(), *PATIENCE, "--pages", 100, "--unmonitored", 200, "--visits", ROUNDS]
     out = folder / f"2024-seculink-{shard.first}"
     return kept_crawl(out, "2024-seculink", *options, "--shard", f"{shard.first}/{shard.step}")
 
