@@ -33,7 +33,7 @@ pub use self::sharing::{SharedCrawl, Users};
 use crate::lab::{Awake, egress};
 use crate::{Browser, Egress, Error, Lab};
 
-/// More than a busy host takes to wake an idle core. A crawl that allows this much lateness lets its cores sleep.
+/// More than a busy host takes to wake an idle core. Under a tighter limit on lateness, the tunnels' cores never sleep.
 const SLOW_WAKING: std::time::Duration = std::time::Duration::from_millis(100);
 
 /// How far a run has come.

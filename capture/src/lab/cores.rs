@@ -73,12 +73,12 @@ impl Cores {
 
     /// What all of them have done since the machine started.
     pub(super) fn all_ticks(&self) -> Ticks {
-        Ticks::of(&std::fs::read_to_string("/proc/stat").unwrap_or_default(), |core| self.has(core))
+        Ticks::of(&kernel_statistics(), |core| self.has(core))
     }
 
     /// What the tunnels' cores, and the browsers', have done since the machine started.
     pub(crate) fn ticks(&self) -> [Ticks; 2] {
-        let stat = std::fs::read_to_string("/proc/stat").unwrap_or_default();
+        let stat = kernel_statistics();
         [self.clockwork, self.work].map(|set| Ticks::of(&stat, |core| holds(set, core)))
     }
 
@@ -92,6 +92,10 @@ impl Cores {
 pub(super) fn move_to(core: usize) -> bool {
     let mut only = CpuSet::new();
     only.set(core).and_then(|()| sched_setaffinity(THIS_THREAD, &only)).is_ok()
+}
+
+fn kernel_statistics() -> String {
+    std::fs::read_to_string("/proc/stat").unwrap_or_default()
 }
 
 fn holds(set: CpuSet, core: usize) -> bool {
