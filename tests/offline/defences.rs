@@ -160,6 +160,10 @@ fn tune_sweeps_any_defence_that_can_run_live() {
     let expected = json!({"name": "buflo", "interval": 0.01, "min_duration": 4.0, "idle": 2.0});
     assert_eq!(json!(written["defence"]), expected);
     assert!(!written.contains_key("shaping"));
+    let printed = stdout(folder, &format!("{line} --sweep min_duration=0,4,90"));
+    let published = printed.lines().find_map(|row| row.strip_prefix("The paper's")).unwrap();
+    assert_eq!(published.split_whitespace().next(), Some("10"));
+    assert!(printed.contains("--sites and --pages to: wfeval crawl --out check/ --tunnel 'buflo:"));
     for (wrong, cause) in [("--sweep tau=1", "no setting tau"), ("--gammas 3", "use --sweep")] {
         assert!(failure(folder, &format!("{line} {wrong}"), 2).contains(cause));
     }

@@ -37,7 +37,8 @@ pub(super) fn write(folder: &Path, replay: &Replay) -> Result<Vec<String>> {
             folder.display()
         ),
         format!(
-            "To check it live: wfeval crawl --out check/ --tunnel '{}{}'",
+            "To check it live, add your own pages' --web, --sites and --pages to: \
+             wfeval crawl --out check/ --tunnel '{}{}'",
             defence.name(),
             named.concat()
         ),

@@ -100,7 +100,12 @@ impl Tunable for Variant {
     }
 
     fn columns(&self) -> Vec<(String, String)> {
-        let show = |value: &toml::Value| value.as_str().map_or(value.to_string(), String::from);
+        let show = |value: &toml::Value| match value {
+            toml::Value::String(text) => text.clone(),
+            // A default of 1024.0 stands beside a typed 4096.
+            toml::Value::Float(number) => number.to_string(),
+            other => other.to_string(),
+        };
         self.swept.iter().map(|(name, value)| (name.clone(), show(value))).collect()
     }
 
