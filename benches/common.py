@@ -70,20 +70,20 @@ def attempts(dataset: Path) -> list[Record]:
     return records(dataset / "visits.csv")
 
 
-def is_newer(file: Path, datasets: Iterable[Path]) -> bool:
-    """Whether the file was written after the last visit of each dataset."""
-    changed = ((dataset / "visits.csv" if dataset.is_dir() else dataset).stat().st_mtime for dataset in datasets)
+def is_newer(file: Path, sources: Iterable[Path]) -> bool:
+    """Whether the file was written after each source: another file, or a dataset's last visit."""
+    changed = ((source / "visits.csv" if source.is_dir() else source).stat().st_mtime for source in sources)
     return file.exists() and all(file.stat().st_mtime > time for time in changed)
 
 
 def analysis(out: Path, *arguments: object) -> dict[str, Any]:
-    """The results of a command that takes --out. It runs again only if its arguments or its crawls have changed."""
+    """The results of a command that takes --out. It runs again only if its arguments, crawls or binary change."""
     asked = out / "arguments.txt"
     words = " ".join(map(str, arguments))
     crawls = [
         path for path in arguments if isinstance(path, Path) and (path.is_file() or (path / "visits.csv").exists())
     ]
-    if not is_newer(asked, crawls) or asked.read_text() != words:
+    if not is_newer(asked, [Path(BINARY), *crawls]) or asked.read_text() != words:
         wfeval(*arguments, "--out", out)
         asked.write_text(words)
     return dict(json.loads((out / "results.json").read_text()))

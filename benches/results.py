@@ -11,6 +11,7 @@ import re
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from itertools import accumulate
 from pathlib import Path
 
 from common import PROJECT
@@ -22,7 +23,7 @@ TABLE = r"(?s)(<!-- table: ({}) -->\n).*?(<!-- end -->)"
 def measure(name: str, folder: Path, scratch: str) -> str:
     """The function yields the table's header, and then its rows."""
     tempfile.tempdir = scratch
-    module, function = name.split(".")
+    module, function = name.rsplit(".", 1)
     header, *rows = getattr(importlib.import_module(module), function)(folder)
     lines = [f"| {' | '.join(map(str, row))} |" for row in [header, *rows]]
     lines.insert(1, "|" + "---|" * len(header))
@@ -37,14 +38,19 @@ def renew(page: Path, name: str, folder: Path) -> None:
     print(f"{name}\n{table}", flush=True)
 
 
+def picks(name: str) -> set[str]:
+    """A table's name, and those of the modules that hold it."""
+    return set(accumulate(name.split("."), "{}.{}".format))
+
+
 def main(folder: Path, wanted: list[str]) -> None:
     tables = {name: page for page in PAGES for _, name, _ in re.findall(TABLE.format(r"\S+"), page.read_text())}
-    known = {*tables, *(name.split(".")[0] for name in tables)}
+    known = {pick for name in tables for pick in picks(name)}
     if not known.issuperset(wanted):
         raise SystemExit(f"the names are: {', '.join(sorted(known))}")
     folder.mkdir(parents=True, exist_ok=True)
     for name, page in tables.items():
-        if not wanted or name in wanted or name.split(".")[0] in wanted:
+        if not wanted or not picks(name).isdisjoint(wanted):
             renew(page, name, folder)
 
 

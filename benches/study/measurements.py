@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+import statistics
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 import tomllib
 
 from common import PROJECT, Record, attempts, is_newer, records, scratch, wfeval
+from study import Shard
 
 KEPT = PROJECT / "measurements"
 COLUMNS = "page visit name status started load_ms packets_up packets_down bytes dummies_up dummies_down".split()
@@ -34,12 +36,8 @@ def write(file: Path, columns: list[str], rows: Iterable[Record]) -> None:
 def renew(file: Path, columns: list[str], rows: list[Record], key: list[str]) -> None:
     """Adds `rows` to the file, in place of any that it has with the same `key`."""
     replaced = {tuple(row[column] for column in key) for row in rows}
-    earlier = read(file)
-    others = [row for row in earlier if tuple(row[column] for column in key) not in replaced]
-    # An unchanged file keeps its time, and so the analyses that rest on it.
-    known = sorted(tuple(row.values()) for row in earlier)
-    if known != sorted(tuple(row[column] for column in columns) for row in others + rows):
-        write(file, columns, others + rows)
+    others = [row for row in read(file) if tuple(row[column] for column in key) not in replaced]
+    write(file, columns, others + rows)
 
 
 def recovered(dataset: Path) -> list[Record]:
@@ -71,6 +69,10 @@ def unmonitored_as_pages(dataset: Path) -> Path | None:
 
 def keep(name: str, dataset: Path) -> None:
     """Adds a crawl, or a shard of one, to the measurements called `name`."""
+    known = {tuple(row.values()) for row in kept_attempts(name)}
+    # Unchanged files keep their time, and so the analyses that rest on them.
+    if known.issuperset(tuple(row[column] for column in COLUMNS) for row in attempts(dataset)):
+        return
     kept = KEPT / name
     kept.mkdir(parents=True, exist_ok=True)
     settings = (dataset / "dataset.toml").read_text()
@@ -86,6 +88,19 @@ def kept_attempts(name: str) -> list[Record]:
     return read(KEPT / name / "attempts.csv")
 
 
+def good(name: str) -> list[Record]:
+    """The monitored visits."""
+    return [row for row in kept_attempts(name) if row["page"] and row["status"] == "ok"]
+
+
+def page_means(name: str, column: str) -> dict[str, float]:
+    values: dict[str, list[int]] = {}
+    for row in good(name):
+        if row[column]:
+            values.setdefault(row["name"], []).append(int(row[column]))
+    return {page: statistics.mean(each) for page, each in values.items()}
+
+
 def histories(name: str) -> dict[tuple[str, str], list[list[int]]]:
     """The starts up and down, by page and visit."""
     found: dict[tuple[str, str], list[list[int]]] = {}
@@ -95,12 +110,12 @@ def histories(name: str) -> dict[tuple[str, str], list[list[int]]]:
     return found
 
 
-def redrawn(folder: Path, name: str, like: Path | None = None) -> Path:
-    """The kept visits, or those of the crawl `like`, as a dataset: each packet where its trace's schedule puts it."""
+def redrawn(folder: Path, name: str, shard: Shard | None = None) -> Path:
+    """The kept visits, or those of one shard, as a dataset: each packet where its trace's schedule puts it."""
     rows = kept_attempts(name)
-    if like and len(attempts(like)) < len(rows):
-        rows = attempts(like)
-        out = folder / f"{like.name}-redrawn"
+    if shard:
+        rows = [row for row in rows if int(row["visit"]) % shard.step == shard.first - 1]
+        out = folder / f"{name}-{shard.first}-redrawn"
     else:
         out = folder / f"{name}-redrawn"
     if is_newer(out / "visits.csv", [KEPT / name / "attempts.csv"]):

@@ -3,23 +3,19 @@
 import html
 import re
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote
 
 from common import PATIENCE, crawl, real_data, recorded_web
-from measurements import keep, kept_attempts
-
-
-class Shard(NamedTuple):
-    first: int
-    step: int
-
+from study import Shard
+from study.measurements import keep, kept_attempts
 
 # The Seculink crawl of 2024 is planned as 50 rounds, in shards that different machines can make.
 ROUNDS = 50
-SHARDS = [Shard(1, 5)]
-PLAIN_VISITS = 2
+SHARDS = [Shard(1, 5), Shard(2, 5), Shard(3, 10)]
+PLAIN_VISITS = 20
 OLD_VISITS = 10
+TUNED_PAGES = 30
+TUNED_VISITS = 20
 
 
 def kept_crawl(out: Path, name: str, *options: object) -> Path:
@@ -27,15 +23,24 @@ def kept_crawl(out: Path, name: str, *options: object) -> Path:
     return out
 
 
+def web_of_2024() -> list[object]:
+    return [*recorded_web(), *PATIENCE, "--pages", 100, "--unmonitored", 200]
+
+
 def plain(folder: Path) -> Path:
-    options = [*recorded_web(), *PATIENCE, "--pages", 100, "--visits", PLAIN_VISITS, "--tunnel", "plain"]
+    options = [*web_of_2024(), "--visits", PLAIN_VISITS, "--tunnel", "plain"]
     return kept_crawl(folder / "2024-plain", "2024-plain", *options)
 
 
 def seculink_shard(folder: Path, shard: Shard) -> Path:
-    options = [*recorded_web(), *PATIENCE, "--pages", 100, "--unmonitored", 200, "--visits", ROUNDS]
+    options = [*web_of_2024(), "--visits", ROUNDS]
     out = folder / f"2024-seculink-{shard.first}"
     return kept_crawl(out, "2024-seculink", *options, "--shard", f"{shard.first}/{shard.step}")
+
+
+def tuned(folder: Path, tunnel: str) -> Path:
+    options = [*recorded_web(), *PATIENCE, "--pages", TUNED_PAGES, "--visits", TUNED_VISITS, "--tunnel", tunnel]
+    return kept_crawl(folder / "2024-tuned", "2024-tuned", *options)
 
 
 def old(folder: Path, tunnel: str) -> Path:
@@ -43,11 +48,15 @@ def old(folder: Path, tunnel: str) -> Path:
     return kept_crawl(folder / f"2011-{tunnel}", f"2011-{tunnel}", *options)
 
 
+def is_kept(shard: Shard) -> bool:
+    rounds = {int(row["visit"]) for row in kept_attempts("2024-seculink") if row["page"]}
+    return rounds.issuperset(shard.rounds(ROUNDS))
+
+
 def complete(folder: Path) -> None:
     """Makes the crawls of which the repository has no measurements."""
-    rounds = {int(row["visit"]) for row in kept_attempts("2024-seculink") if row["page"]}
     for shard in SHARDS:
-        if not rounds.issuperset(range(shard.first - 1, ROUNDS, shard.step)):
+        if not is_kept(shard):
             seculink_shard(folder, shard)
     if not kept_attempts("2024-plain"):
         plain(folder)
