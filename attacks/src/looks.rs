@@ -54,8 +54,11 @@ fn credit_for(page: usize, group: &[&Guess], classes: usize) -> f64 {
         return f64::from(only.class == page);
     }
     let sums = total_support(group, classes);
-    let tied = sums.iter().filter(|&&sum| sum == sums[page]).count();
-    if sums.iter().any(|&sum| sum > sums[page]) { 0.0 } else { 1.0 / tied as f64 }
+    // Neighbours at equal distances give equal support, or none, though the attack still chose among them.
+    let standing = |class: usize| (sums[class], group.iter().filter(|guess| guess.class == class).count());
+    let own = standing(page);
+    let tied = (0..classes).filter(|&class| standing(class) == own).count();
+    if (0..classes).any(|class| standing(class) > own) { 0.0 } else { 1.0 / tied as f64 }
 }
 
 #[cfg(test)]
@@ -63,6 +66,20 @@ mod tests {
     use rand::Rng;
 
     use super::*;
+
+    #[test]
+    fn where_support_is_tied_the_answers_decide() {
+        let answer =
+            |class, support: &[(usize, f32)]| Guess { class, support: support.into(), ..Guess::default() };
+        for tie in [&[][..], &[(0, 2.0), (1, 2.0)]] {
+            let [right, wrong] = [0, 1].map(|class| answer(class, tie));
+            assert_eq!(credit_for(0, &[&right, &right, &wrong], 8), 1.0);
+            assert_eq!(credit_for(0, &[&right, &wrong], 8), 0.5);
+            assert_eq!(credit_for(0, &[&wrong, &wrong], 8), 0.0);
+        }
+        let unsure = answer(1, &[]);
+        assert_eq!(credit_for(0, &[&answer(0, &[(0, 0.1)]), &unsure, &unsure], 8), 1.0);
+    }
 
     #[test]
     fn votes_that_are_right_six_times_in_ten_follow_the_binomial() {
