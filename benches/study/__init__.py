@@ -14,6 +14,5 @@ class Shard(NamedTuple):
     first: int
     step: int
 
-    def rounds(self, planned: int) -> range:
-        """The numbers of its visits."""
-        return range(self.first - 1, planned, self.step)
+    def holds(self, visit: int) -> bool:
+        return visit % self.step == self.first - 1

@@ -68,7 +68,7 @@ def by_run(folder: Path) -> Table:
     """Each fifth of the crawl by itself."""
     yield ["`--shard`", "a mean load", "`history`"]
     for shard in filter(crawls.is_kept, (Shard(first, 5) for first in range(1, 6))):
-        visits = [row for row in good("2024-seculink") if int(row["visit"]) in shard.rounds(crawls.ROUNDS)]
+        visits = [row for row in good("2024-seculink") if shard.holds(int(row["visit"]))]
         load = np.mean([int(row["load_ms"]) for row in visits if row["load_ms"]]) / 1e3
         dataset = redrawn(folder, "2024-seculink", shard)
         (attack,) = attacked(folder, dataset, "history", "--attack", "history", "--no-curve")["attacks"]

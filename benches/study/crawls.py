@@ -50,7 +50,7 @@ def old(folder: Path, tunnel: str) -> Path:
 
 def is_kept(shard: Shard) -> bool:
     rounds = {int(row["visit"]) for row in kept_attempts("2024-seculink") if row["page"]}
-    return rounds.issuperset(shard.rounds(ROUNDS))
+    return all(visit in rounds for visit in range(ROUNDS) if shard.holds(visit))
 
 
 def complete(folder: Path) -> None:

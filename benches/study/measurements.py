@@ -114,7 +114,7 @@ def redrawn(folder: Path, name: str, shard: Shard | None = None) -> Path:
     """The kept visits, or those of one shard, as a dataset: each packet where its trace's schedule puts it."""
     rows = kept_attempts(name)
     if shard:
-        rows = [row for row in rows if int(row["visit"]) % shard.step == shard.first - 1]
+        rows = [row for row in rows if shard.holds(int(row["visit"]))]
         out = folder / f"{name}-{shard.first}-redrawn"
     else:
         out = folder / f"{name}-redrawn"
