@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -83,7 +84,7 @@ def analysis(out: Path, *arguments: object) -> dict[str, Any]:
     crawls = [
         path for path in arguments if isinstance(path, Path) and (path.is_file() or (path / "visits.csv").exists())
     ]
-    if not is_newer(asked, [Path(BINARY), *crawls]) or asked.read_text() != words:
+    if not is_newer(asked, [Path(shutil.which(BINARY) or BINARY), *crawls]) or asked.read_text() != words:
         wfeval(*arguments, "--out", out)
         asked.write_text(words)
     return dict(json.loads((out / "results.json").read_text()))
