@@ -59,7 +59,7 @@ pub fn classify(
     let computed = answer.guesses.iter().enumerate().map(|(index, guess)| {
         let support = match answer.probabilities.get(index) {
             Some(own) => own.iter().map(|share| share.ln()).collect(),
-            None => ensemble::total_support(&[guess], classes),
+            None => ensemble::standings(&[guess], classes).iter().map(|own| own.support).collect(),
         };
         shares(support, guess)
     });

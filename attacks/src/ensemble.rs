@@ -6,6 +6,14 @@ use crate::Attack;
 use crate::classifier::{Answer, Guess, Task, rank};
 use crate::score::Run;
 
+/// Ordered by support, and then by answers.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(crate) struct Standing {
+    pub(crate) support: f32,
+    /// Neighbours at equal distances give equal support, or none, though the attack still chose among them.
+    answers: usize,
+}
+
 /// On the visits of the first network, or without one, of the attack that was tested on most. For each visit
 /// it hears the attacks that were tested on it.
 pub(crate) fn run(attack: Attack, members: &[Run]) -> Run {
@@ -31,25 +39,29 @@ pub(crate) fn run(attack: Attack, members: &[Run]) -> Run {
 }
 
 fn combine(task: &Task, order: &[usize], guesses: &[&Guess]) -> Guess {
-    let sums = total_support(guesses, task.classes);
+    let standings = standings(guesses, task.classes);
     let ranking: Vec<usize> =
-        rank(order.iter().map(|&class| (class, sums[class]))).iter().map(|ranked| ranked.0).collect();
+        rank(order.iter().map(|&class| (class, standings[class]))).iter().map(|ranked| ranked.0).collect();
     // The lead over the best other class, which unlike a probability never rounds to certainty.
     let monitored =
         ranking.iter().copied().find(|&class| Some(class) != task.unmonitored).unwrap_or(ranking[0]);
     let rival = ranking.iter().copied().find(|&class| class != monitored).unwrap_or(monitored);
     Guess {
         class: ranking[0],
-        confidence: sums[monitored] - sums[rival],
-        support: (0..).zip(sums).filter(|&(_, sum)| sum > 0.0).collect(),
+        confidence: standings[monitored].support - standings[rival].support,
+        support: (0..).zip(standings.iter().map(|own| own.support)).filter(|&(_, sum)| sum > 0.0).collect(),
         ranking,
     }
 }
 
-pub(crate) fn total_support(guesses: &[&Guess], classes: usize) -> Vec<f32> {
-    let mut sums = vec![0.0; classes];
-    guesses.iter().flat_map(|guess| &guess.support).for_each(|&(class, support)| sums[class] += support);
-    sums
+/// What several guesses together make of each class.
+pub(crate) fn standings(guesses: &[&Guess], classes: usize) -> Vec<Standing> {
+    let mut standings = vec![Standing::default(); classes];
+    for guess in guesses {
+        standings[guess.class].answers += 1;
+        guess.support.iter().for_each(|&(class, support)| standings[class].support += support);
+    }
+    standings
 }
 
 #[cfg(test)]
@@ -58,22 +70,32 @@ mod tests {
 
     use super::*;
 
-    #[test]
-    fn a_sure_attack_outweighs_two_unsure_ones_and_breaks_no_tie_by_label() {
-        let task = Task {
+    fn task() -> Task {
+        Task {
             train: Vec::new(),
             labels: Vec::new(),
             classes: 3,
             unmonitored: Some(2),
             test: Vec::new(),
             random: rand_chacha::ChaCha8Rng::seed_from_u64(0),
-        };
+        }
+    }
+
+    #[test]
+    fn a_sure_attack_outweighs_two_unsure_ones() {
         let guess = |support: &[(usize, f32)]| Guess { support: support.into(), ..Guess::default() };
         let sure = guess(&[(2, 5.0), (1, 1.0)]);
         let unsure = guess(&[(0, 0.5), (1, 0.25)]);
-        let combined = combine(&task, &[0, 1, 2], &[&unsure, &sure, &unsure]);
+        let combined = combine(&task(), &[0, 1, 2], &[&unsure, &sure, &unsure]);
         assert_eq!(combined.ranking, [2, 1, 0]);
         assert_eq!(combined.confidence, 1.5 - 5.0);
-        assert_eq!(combine(&task, &[1, 0, 2], &[&guess(&[])]).class, 1);
+    }
+
+    #[test]
+    fn a_tie_goes_by_the_answers_and_then_by_chance_but_never_by_label() {
+        let [first, second] = [0, 1].map(|class| Guess { class, ..Guess::default() });
+        assert_eq!(combine(&task(), &[2, 1, 0], &[&first, &second, &first]).ranking, [0, 1, 2]);
+        assert_eq!(combine(&task(), &[2, 1, 0], &[&first, &second]).class, 1);
+        assert_eq!(combine(&task(), &[2, 0, 1], &[&first, &second]).class, 0);
     }
 }

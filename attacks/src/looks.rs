@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use crate::classifier::Guess;
-use crate::ensemble::total_support;
+use crate::ensemble::standings;
 
 const LOOKS: [usize; 5] = [1, 2, 3, 5, 10];
 /// Each page's visits are dealt into groups this many times.
@@ -53,12 +53,10 @@ fn credit_for(page: usize, group: &[&Guess], classes: usize) -> f64 {
     if let [only] = group {
         return f64::from(only.class == page);
     }
-    let sums = total_support(group, classes);
-    // Neighbours at equal distances give equal support, or none, though the attack still chose among them.
-    let standing = |class: usize| (sums[class], group.iter().filter(|guess| guess.class == class).count());
-    let own = standing(page);
-    let tied = (0..classes).filter(|&class| standing(class) == own).count();
-    if (0..classes).any(|class| standing(class) > own) { 0.0 } else { 1.0 / tied as f64 }
+    let standings = standings(group, classes);
+    let own = standings[page];
+    let tied = standings.iter().filter(|&&other| other == own).count();
+    if standings.iter().any(|&other| other > own) { 0.0 } else { 1.0 / tied as f64 }
 }
 
 #[cfg(test)]
