@@ -106,6 +106,24 @@ impl Dataset {
         good.map(|row| ((row.page.map(|_| &*row.name), row.visit), row)).collect()
     }
 
+    /// The attempts that failed, but for those at a visit or a page that was made and then filtered out.
+    pub fn failures(&self) -> impl Iterator<Item = &Attempt> {
+        let made = self.records();
+        let kept: HashSet<_> =
+            self.entries.iter().map(|entry| (self.page_name(entry), entry.number)).collect();
+        let mut filtered_pages: HashSet<&str> = made.keys().filter_map(|&(page, _)| page).collect();
+        for page in &self.pages {
+            filtered_pages.remove(&**page);
+        }
+        self.attempts.iter().filter(move |row| {
+            let page = row.page.map(|_| &*row.name);
+            let visit = (page, row.visit);
+            let is_filtered = made.contains_key(&visit) && !kept.contains(&visit)
+                || page.is_some_and(|page| filtered_pages.contains(page));
+            row.status != Status::Ok && !is_filtered
+        })
+    }
+
     /// For each monitored page, where its visits are among the entries.
     pub(crate) fn page_ranges(&self) -> impl Iterator<Item = Range<usize>> {
         let before =
@@ -132,6 +150,27 @@ pub(crate) fn natural_order(a: &str, b: &str) -> Ordering {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_filter_takes_its_visits_failures_with_it_but_hides_no_loss() {
+        let row = |name: &str, visit, status| Attempt {
+            page: Some(0),
+            name: name.into(),
+            visit,
+            status,
+            ..Attempt::default()
+        };
+        let made = [("a", 0), ("a", 1), ("b", 0)];
+        let failed = [("a", 0), ("a", 1), ("a", 2), ("b", 0), ("b", 1), ("dead", 0)];
+        let mut dataset =
+            Dataset::from_visits(made.map(|(name, visit)| (Some(name.into()), visit, Visit::default())));
+        dataset.attempts.extend(made.map(|(name, visit)| row(name, visit, Status::Ok)));
+        dataset.attempts.extend(failed.map(|(name, visit)| row(name, visit, Status::Timeout)));
+        assert_eq!(dataset.failures().count(), failed.len());
+        dataset.filter(&Filters { max_pages: Some(1), max_visits: Some(1), ..Filters::default() });
+        let left = Vec::from_iter(dataset.failures().map(|row| (&*row.name, row.visit)));
+        assert_eq!(left, [("a", 0), ("a", 2), ("dead", 0)]);
+    }
 
     #[test]
     fn numbers_in_names_sort_by_value() {

@@ -1,6 +1,6 @@
 //! A replay's result: the defended visits, what each cost, and how they were made.
 
-use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Status, Visit};
+use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Visit};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -84,7 +84,7 @@ fn keep_marks(earlier: &toml::Table, how: &mut toml::Table) {
 
 /// What the crawl lost is missing from its replay too.
 fn failed_attempts(dataset: &Dataset) -> impl Iterator<Item = Attempt> {
-    dataset.attempts.iter().filter(|attempt| attempt.status != Status::Ok).map(|attempt| {
+    dataset.failures().map(|attempt| {
         let mut row = attempt.clone();
         row.page =
             row.page.and(dataset.pages.iter().position(|page| *page == row.name)).map(|page| page as u64);

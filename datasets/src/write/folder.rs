@@ -7,11 +7,12 @@ use rayon::prelude::*;
 use super::Format;
 use super::lines;
 use crate::read::PAGES_FILE;
-use crate::{Attempt, Dataset, Error, Manifest, Origin, Status, attempts, csv_line, write_atomically};
+use crate::{Attempt, Dataset, Error, Manifest, Origin, attempts, csv_line, write_atomically};
 
 pub(super) fn write(dataset: &Dataset, folder: &Path, format: Format) -> Result<(), Error> {
     let numbers = dataset.page_numbers();
-    let (rows, cells) = (rows(dataset, &numbers), format == Format::Maybenot && dataset.is_cells());
+    let rows = rows(dataset, &numbers);
+    let cells = format == Format::Maybenot && dataset.is_cells();
     dataset.entries.par_iter().zip(&rows).try_for_each(|(entry, row)| {
         let (path, text) = match format {
             Format::Maybenot => {
@@ -50,9 +51,7 @@ fn rows(dataset: &Dataset, numbers: &[u64]) -> Vec<Attempt> {
         Attempt { page: entry.page.map(|page| numbers[page]), visit: entry.number, ..row }
     });
     let number_of: HashMap<&String, u64> = dataset.pages.iter().zip(numbers.iter().copied()).collect();
-    let failed = dataset.attempts.iter().filter(|attempt| attempt.status != Status::Ok);
-    good.chain(
-        failed.map(|row| Attempt { page: row.page.and(number_of.get(&row.name).copied()), ..row.clone() }),
-    )
-    .collect()
+    let renumbered =
+        |row: &Attempt| Attempt { page: row.page.and(number_of.get(&row.name).copied()), ..row.clone() };
+    good.chain(dataset.failures().map(renumbered)).collect()
 }
