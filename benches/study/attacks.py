@@ -52,22 +52,35 @@ def attack_table(folder: Path, datasets: dict[str, Path]) -> Table:
 
 
 def seculink(folder: Path) -> Table:
-    return attack_table(folder, {"Seculink, redrawn": redrawn(folder, "2024-seculink")})
+    return attack_table(folder, {"Seculink": crawls.seculink(folder)})
+
+
+def tested_once(folder: Path, dataset: Path, name: str) -> str:
+    """For an attack that is too slow for ten folds."""
+    (attack,) = attacked(folder, dataset, name, "--attack", name, "--holdout", 0.1, "--no-curve")["attacks"]
+    return accuracy(attack)
+
+
+def timing(folder: Path) -> Table:
+    yield ["attack", "Seculink, shard 1/5 as captured"]
+    yield ["`timing`", tested_once(folder, crawls.seculink_shard(folder, crawls.SHARDS[0]), "timing")]
+
+
+def wfcat(folder: Path) -> Table:
+    yield ["attack", "Seculink, redrawn"]
+    yield ["`wfcat`", tested_once(folder, redrawn(folder, "2024-seculink"), "wfcat")]
 
 
 def redrawing(folder: Path) -> Table:
-    captured = crawls.seculink_shard(folder, crawls.SHARDS[0])
-    datasets = {"as captured": captured, "redrawn": redrawn(folder, "2024-seculink", crawls.SHARDS[0])}
-    found = {name: attacked(folder, dataset, "default")["attacks"] for name, dataset in datasets.items()}
-    yield ["10 visits a page", *(f"`{attack['name']}`" for attack in found["redrawn"])]
-    for name, attacks in found.items():
-        yield [name, *(percent(attack["accuracy"]) for attack in attacks)]
+    attacks = attacked(folder, redrawn(folder, "2024-seculink"), "default", "--no-curve")["attacks"]
+    yield ["", *(f"`{attack['name']}`" for attack in attacks)]
+    yield ["Seculink, redrawn", *(percent(attack["accuracy"]) + footnote(attack) for attack in attacks)]
 
 
 def by_run(folder: Path) -> Table:
     """Each fifth of the crawl by itself."""
     yield ["`--shard`", "a mean load", "`history`"]
-    for shard in filter(crawls.is_kept, (Shard(first, 5) for first in range(1, 6))):
+    for shard in (Shard(first, 5) for first in range(1, 6)):
         visits = [row for row in good("2024-seculink") if shard.holds(int(row["visit"]))]
         load = np.mean([int(row["load_ms"]) for row in visits if row["load_ms"]]) / 1e3
         dataset = redrawn(folder, "2024-seculink", shard)
@@ -84,7 +97,7 @@ def plain(folder: Path) -> Table:
 
 
 def by_weight(folder: Path) -> Table:
-    attacks = attacked(folder, redrawn(folder, "2024-seculink"), "default")["attacks"]
+    attacks = attacked(folder, crawls.seculink(folder), "default")["attacks"]
     (history,) = (attack for attack in attacks if attack["name"] == "history")
     weights = page_means("2024-seculink", "page_bytes")
     pages = np.array(sorted([weights[page["page"]] / 1e6, page["accuracy"]] for page in history["pages"]))
@@ -103,17 +116,9 @@ def rates(attack: Result) -> list[str]:
 
 def open_world(folder: Path) -> Table:
     yield ["attack", "visits given their page (TPR)", "false alarms (FPR)", "named within 5 % false alarms"]
-    for attack in opened_attacks(folder, redrawn(folder, "2024-seculink")):
+    for attack in opened_attacks(folder, crawls.seculink(folder)):
         found = attack["reach"]["found"]
         yield [f"`{attack['name']}`", *rates(attack), percent(found["hits"] / found["trials"])]
-
-
-def timing(folder: Path) -> Table:
-    """Too slow for the default attacks on these visits, so it is named, and tested once."""
-    captured = crawls.seculink_shard(folder, crawls.SHARDS[0])
-    result = attacked(folder, captured, "timing", "--attack", "timing", "--holdout", 0.1, "--no-curve")
-    yield ["attack", "Seculink, as captured"]
-    yield ["`timing`", accuracy(result["attacks"][0])]
 
 
 def old(folder: Path) -> Table:

@@ -5,13 +5,13 @@ import re
 from pathlib import Path
 from urllib.parse import unquote
 
-from common import PATIENCE, crawl, real_data, recorded_web
+from common import PATIENCE, crawl, is_newer, real_data, recorded_web, wfeval
 from study import Shard
 from study.measurements import keep, kept_attempts
 
 # The Seculink crawl of 2024 is planned as 50 rounds, in shards that different machines can make.
 ROUNDS = 50
-SHARDS = [Shard(1, 5), Shard(2, 5), Shard(3, 10)]
+SHARDS = [Shard(1, 5), Shard(2, 5), Shard(3, 10), Shard(8, 10), Shard(4, 5), Shard(5, 5)]
 PLAIN_VISITS = 20
 OLD_VISITS = 10
 TUNED_PAGES = 30
@@ -38,6 +38,17 @@ def seculink_shard(folder: Path, shard: Shard) -> Path:
     return kept_crawl(out, "2024-seculink", *options, "--shard", f"{shard.first}/{shard.step}")
 
 
+def merged(out: Path, shards: list[Shard], *filters: object) -> Path:
+    parts = [seculink_shard(out.parent, shard) for shard in shards]
+    if not is_newer(out / "visits.csv", parts):
+        wfeval("dataset", "merge", *parts, *filters, "--out", out, "--overwrite")
+    return out
+
+
+def seculink(folder: Path) -> Path:
+    return merged(folder / "2024-seculink", SHARDS)
+
+
 def tuned(folder: Path, tunnel: str) -> Path:
     options = [*recorded_web(), *PATIENCE, "--pages", TUNED_PAGES, "--visits", TUNED_VISITS, "--tunnel", tunnel]
     return kept_crawl(folder / "2024-tuned", "2024-tuned", *options)
@@ -54,7 +65,7 @@ def is_kept(shard: Shard) -> bool:
 
 
 def complete(folder: Path) -> None:
-    """Makes the crawls of which the repository has no measurements."""
+    """Makes the crawls of which the repository has no measurements, but for the one whose setting `tune` chooses."""
     for shard in SHARDS:
         if not is_kept(shard):
             seculink_shard(folder, shard)

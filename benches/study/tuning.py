@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from common import Row, Table, accuracy, analysis, is_newer, percent, wfeval
+from common import Row, Table, accuracy, analysis, percent
 from study import Result, crawls
 
 # The limit on time is past what any of the settings costs.
@@ -24,11 +24,7 @@ def swept(setting: Result) -> str:
 
 def untuned(folder: Path) -> Path:
     """As many captured visits under the paper's setting as the tuned crawl has."""
-    shards = [crawls.seculink_shard(folder, shard) for shard in crawls.SHARDS[:2]]
-    out = folder / "2024-untuned"
-    if not is_newer(out / "visits.csv", shards):
-        wfeval("dataset", "merge", *shards, *CHECKED, "--out", out, "--overwrite")
-    return out
+    return crawls.merged(folder / "2024-untuned", crawls.SHARDS[:2], *CHECKED)
 
 
 def figures(source: str, setting: str, found: Result) -> Row:
