@@ -203,10 +203,11 @@ fn completions_know_the_commands() {
 #[test]
 fn a_replay_that_is_known_to_be_off_says_by_how_much() {
     let folder = visits();
-    let line = "compare visits --defence front,tamaraw,buflo --attack knn --out results";
+    let line = "compare visits --defence front,tamaraw,buflo,regulator --attack knn --out results";
     let rows = json(folder.path(), line)["defences"].take();
     let limits = |row: usize| rows[row]["verdict"]["limits"].to_string().replace('\u{a0}', " ");
     assert!(!limits(1).contains("The replay of"));
-    assert!(limits(2).contains("it sent 54 % fewer bytes, its loads were 38 % shorter"));
+    assert!(limits(2).contains("it sent 55 % fewer bytes, its loads were 40 % shorter"));
     assert!(limits(3).contains("BuFLO has not been checked"));
+    assert!(limits(4).contains("accuracy was 1 point lower"));
 }

@@ -14,11 +14,11 @@ struct Gap {
 }
 
 const MEASURED: [(&str, Gap); 5] = [
-    ("front", Gap { bytes: -0.002, load_time: -0.013, accuracy: 0.0 }),
-    ("tamaraw", Gap { bytes: -0.537, load_time: -0.382, accuracy: -0.157 }),
-    ("regulator", Gap { bytes: -0.151, load_time: -0.185, accuracy: -0.138 }),
-    ("maybenot", Gap { bytes: -0.059, load_time: 0.04, accuracy: 0.0 }),
-    ("seculink", Gap { bytes: -0.027, load_time: 0.044, accuracy: -0.055 }),
+    ("front", Gap { bytes: -0.005, load_time: -0.044, accuracy: 0.0 }),
+    ("tamaraw", Gap { bytes: -0.546, load_time: -0.397, accuracy: -0.187 }),
+    ("regulator", Gap { bytes: -0.206, load_time: -0.243, accuracy: -0.007 }),
+    ("maybenot", Gap { bytes: -0.081, load_time: 0.011, accuracy: 0.0 }),
+    ("seculink", Gap { bytes: -0.025, load_time: 0.006, accuracy: -0.057 }),
 ];
 
 /// A warning if the replay of the defence called `name` is known to be off, or has never been set beside a live crawl.
@@ -33,13 +33,14 @@ pub fn replay_warning(name: &str) -> Option<String> {
     let amount = |value: f64, unit: &str, [under, over]: [&str; 2]| {
         format!("{:.0}\u{a0}{unit} {}", value.abs() * 100.0, if value < 0.0 { under } else { over })
     };
+    let points = if (gap.accuracy.abs() * 100.0).round() == 1.0 { "point" } else { "points" };
     is_off.then(|| {
         format!(
             "The replay of {title} is known to be off. Beside a live crawl of 30 pages at its default settings, it sent {} bytes, \
              its loads were {}, and the best attack's accuracy was {}. Check it with `crawl --tunnel {name}`.",
             amount(gap.bytes, "%", ["fewer", "more"]),
             amount(gap.load_time, "%", ["shorter", "longer"]),
-            amount(gap.accuracy, "points", ["lower", "higher"])
+            amount(gap.accuracy, points, ["lower", "higher"])
         )
     })
 }
