@@ -35,18 +35,18 @@ def compact() -> nn.Sequential:
     return nn.Sequential(*layers, MeanAndPeak(), *head)
 
 
-def muon(kernel: Tensor, momentum: Tensor, rate: float) -> None:
+def muon(kernel: Tensor, momentum: Tensor, rate: float, precision: torch.dtype) -> None:
     assert kernel.grad is not None
     momentum.mul_(0.9).add_(kernel.grad)
     matrix = kernel.grad.add(momentum, alpha=0.9).flatten(1)
-    matrix = (matrix / matrix.norm()).bfloat16()
+    matrix = (matrix / matrix.norm()).to(precision)
     for _ in range(4):
         gram = matrix @ matrix.T
         matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), matrix, beta=3.4445)
     kernel.mul_(1 - 0.15 * rate).sub_(matrix.view_as(kernel), alpha=rate)
 
 
-def their_split(rounded: bool) -> float:
+def their_split(precision: torch.dtype) -> float:
     """Training and testing, on inputs that are ready in memory: it reads, draws and distorts no visit."""
     model = compact()
     inputs = torch.rand(TRAINING, 18, 480)
@@ -59,13 +59,13 @@ def their_split(rounded: bool) -> float:
     for _ in range(EPOCHS):
         for batch in torch.randperm(TRAINING).tensor_split(-(-TRAINING // BATCH)):
             model.zero_grad()
-            with torch.autocast("cpu", enabled=rounded):
+            with torch.autocast("cpu", enabled=precision == torch.bfloat16):
                 loss = nn.functional.cross_entropy(model(inputs[batch]), labels[batch], label_smoothing=0.1)
             torch.autograd.backward(loss)
             adam.step()
             with torch.no_grad():
                 for kernel, momentum in zip(wide, momenta, strict=True):
-                    muon(kernel, momentum, 0.0175)
+                    muon(kernel, momentum, 0.0175, precision)
     with torch.no_grad():
         for chunk in inputs[: 3 * TESTED].split(64):
             model.eval()(chunk)
@@ -75,8 +75,10 @@ def their_split(rounded: bool) -> float:
 def speed(_: Path) -> Table:
     yield ["work: peer", "wfeval", "peer", "ratio"]
     ours = wfeval("attack", wang(), "--attack", "compact", "--holdout", 0.1, "--no-bound", "--no-curve").seconds
-    yield ["`compact`, one fold: PyTorch in single precision", *beside(ours, their_split(rounded=False))]
-    yield ["The same: PyTorch in bfloat16", *beside(ours, their_split(rounded=True))]
+    yield ["`compact`, one fold: PyTorch in single precision", *beside(ours, their_split(torch.float32))]
+    # Without the instructions PyTorch emulates bfloat16, and so slow a peer would flatter wfeval.
+    if "bf16" in Path("/proc/cpuinfo").read_text():
+        yield ["The same: PyTorch in bfloat16", *beside(ours, their_split(torch.bfloat16))]
 
     front = scratch() / "front"
     wfeval("defend", wang(), "--max-unmonitored", 0, "--defence", "front", "--out", front)
