@@ -127,7 +127,7 @@ pub fn assumptions(settings: &Settings) -> Vec<String> {
     vec![
         // The figures are those of `docs/results.md`.
         "Deniability assumes that concurrent fetches add their traces. In the live tunnel they share them. On a live shared \
-         link these models were off by 8 to 18 points, and in the view “both” left 36\u{a0}% of the busy periods \
+         link these models were off by 8 to 21 points, and in the view “both” left 30\u{a0}% of the busy periods \
          unexplained. --learn-from adds a model that came closer, and --check measures them all."
             .into(),
         model,

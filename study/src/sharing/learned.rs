@@ -22,8 +22,8 @@ use crate::Error;
 
 /// The limit of every probability that the learned model gives.
 pub const LEARNED_LIMIT: &str = "The learned model knows only the recorded pages, and has an answer even for a page that it has \
-                                 never seen. Its probabilities are one eavesdropper's, and a stronger one may be surer. On a live link they were off by \
-                                 2.5 points on average, but the highest were too sure: of 13 pages given over 70\u{a0}%, 5 were fetched.";
+                                 never seen. Its probabilities are one eavesdropper's, and a stronger one may be surer. They held on one of two \
+                                 live links. On the other the highest were too sure: of 13 pages given over 70\u{a0}%, 5 were fetched.";
 
 /// The fetches of each page in the mixture that a forest learns from, and the most in all.
 const FETCHES_A_PAGE: f64 = 60.0;
