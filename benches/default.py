@@ -67,7 +67,7 @@ def their_split(precision: torch.dtype) -> float:
                 for kernel, momentum in zip(wide, momenta, strict=True):
                     muon(kernel, momentum, 0.0175, precision)
     with torch.no_grad():
-        for chunk in inputs[: 3 * TESTED].split(64):
+        for chunk in torch.split(inputs[: 3 * TESTED], 64):
             model.eval()(chunk)
     return time.perf_counter() - began
 

@@ -77,7 +77,7 @@ class Gated(nn.Module):
         self.excite = nn.Parameter(torch.randn(2, 128) / 100)
 
     def forward(self, values: Tensor) -> Tensor:
-        branches = values.unflatten(1, (4, 32))
+        branches = torch.unflatten(values, 1, (4, 32))
         weights = torch.sigmoid(nn.functional.gelu(branches.sum(1).mean(2) @ self.squeeze) @ self.excite)
         return (branches * weights.view(-1, 4, 32, 1)).sum(1)
 

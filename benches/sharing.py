@@ -18,19 +18,19 @@ def simulated(folder: Path, users: list[int], *options: object) -> list[dict[str
     return list(run.result["crowds"])
 
 
-def stream(folder: Path, users: int, *options: object) -> tuple[Path, float]:
-    """A live stream of 600 fetches, and the share of dummies down in the run that finished it."""
+def stream(folder: Path, users: int, fetches: int, *options: object) -> tuple[Path, float]:
+    """A live stream, and the share of dummies down in the run that finished it."""
     out = folder / f"stream-{users}"
     summary = out.with_suffix(".json")
     if not summary.exists():
-        fetches = ["--pages", PAGES, "--visits", 20, "--users", users]
-        summary.write_text(json.dumps(wfeval("crawl", "--out", out, *light_web(folder), *fetches, *options).result))
+        plan = ["--pages", PAGES, "--visits", fetches // PAGES, "--users", users]
+        summary.write_text(json.dumps(wfeval("crawl", "--out", out, *light_web(folder), *plan, *options).result))
     _, down = json.loads(summary.read_text())["link"]
     return out, 1 - down["real"] / down["sent"]
 
 
 def quiet_stream(folder: Path) -> tuple[Path, float]:
-    return stream(folder, 2, "--fetches-per-minute", 1, "--lanes", 15)
+    return stream(folder, 2, 600, "--fetches-per-minute", 1, "--lanes", 15)
 
 
 def crowds(folder: Path) -> Table:
@@ -55,7 +55,7 @@ def fidelity(folder: Path) -> Table:
     yield ["2 users, 1 fetch a minute each, the default rule", percent(live), percent(crowd["dummy_fraction"])]
     busy = ["--fetches-per-minute", 4, "--rule", "lean"]
     (crowd,) = simulated(folder, [4], *busy, "--seconds", 1800)
-    _, live = stream(folder, 4, *busy)
+    _, live = stream(folder, 4, 300, *busy)
     yield ["4 users, 4 fetches a minute each, the lean rule", percent(live), percent(crowd["dummy_fraction"])]
 
 
