@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::budget::Portion;
 use crate::classifier::{Classifier, Workload};
-use crate::{Settings, cumul, guest, history, kfp, knn, neural, timing};
+use crate::{Settings, cumul, guest, history, kfp, knn, neural, residual, timing};
 
 /// The estimated seconds on two cores that an attack gets when nobody named it.
 const CLASSICAL_SECONDS: f64 = 20.0;
@@ -55,6 +55,11 @@ impl Attack {
             name: "history",
             title: "History",
             method: Method::Classical(history::estimate, history::prepare),
+        },
+        Self {
+            name: "residual",
+            title: "Residual",
+            method: Method::Classical(residual::estimate, residual::prepare),
         },
         Self { name: "compact", title: "Compact", method: Method::Neural(Kind::Compact) },
         Self { name: "rf", title: "RF", method: Method::Neural(Kind::Rf) },

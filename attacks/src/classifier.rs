@@ -53,6 +53,8 @@ pub(crate) struct Answer {
     pub(crate) parameters: Vec<(&'static str, f64)>,
     /// Each feature's name and share of the work, if the attack can tell.
     pub(crate) importances: Vec<(String, f64)>,
+    /// What it went by, in words, if it can tell.
+    pub(crate) clue: Option<String>,
     pub(crate) warnings: Vec<String>,
 }
 

@@ -49,7 +49,7 @@ pub struct Evaluation {
 }
 
 impl Evaluation {
-    /// The most accurate attack; in the open world, the one whose TPR is furthest above its FPR.
+    /// The attack of the greatest [`strength`](Score::strength); of equals, the first.
     pub fn strongest(&self) -> Option<&Score> {
         self.attacks.iter().rev().max_by(|a, b| a.strength().total_cmp(&b.strength()))
     }

@@ -23,6 +23,7 @@ mod neighbours;
 mod neural;
 mod open_world;
 mod repeats;
+mod residual;
 mod sample;
 mod score;
 mod settings;

@@ -23,10 +23,15 @@ impl Tally {
         (self.trials > 0).then(|| self.hits as f64 / self.trials as f64)
     }
 
-    /// Wilson's 95 % interval.
+    /// Wilson's 95 % interval, for independent trials.
     pub fn interval(self) -> [f64; 2] {
+        self.interval_with(1.0)
+    }
+
+    /// The same for trials whose share varies `design_effect` times as much, and so count as that many times fewer.
+    pub fn interval_with(self, design_effect: f64) -> [f64; 2] {
         let Some(share) = self.share() else { return [0.0, 1.0] };
-        let trials = self.trials as f64;
+        let trials = self.trials as f64 / design_effect;
         let centre = share + Z * Z / (2.0 * trials);
         let radius = Z * (share * (1.0 - share) / trials + Z * Z / (4.0 * trials * trials)).sqrt();
         let scale = 1.0 + Z * Z / trials;

@@ -60,13 +60,13 @@ impl Reach {
 pub struct OpenWorld {
     /// The share of monitored visits that were given their own page.
     pub tpr: f64,
-    /// Its 95 % Wilson interval.
+    /// Its 95 % interval.
     pub tpr_interval: [f64; 2],
     /// The share of monitored visits that were given another monitored page.
     pub wpr: f64,
     /// The share of unmonitored visits that were given any monitored page.
     pub fpr: f64,
-    /// Its 95 % Wilson interval.
+    /// Its 95 % interval.
     pub fpr_interval: [f64; 2],
     /// The share of alarms that name the right page, in the test's own mix of visits.
     pub precision: f64,
@@ -122,7 +122,12 @@ impl Alarms {
 
 impl OpenWorld {
     /// `outcomes` are each tested visit's true class and the guess at it.
-    pub(crate) fn new(outcomes: &[(usize, &Guess)], unmonitored: usize, settings: &Settings) -> Self {
+    pub(crate) fn new(
+        outcomes: &[(usize, &Guess)],
+        unmonitored: usize,
+        settings: &Settings,
+        design_effect: f64,
+    ) -> Self {
         let base_rate = settings.base_rate;
         let others = outcomes.iter().filter(|&&(label, _)| label == unmonitored).count();
         let [monitored, others] = [outcomes.len() - others, others].map(|trials| Tally { hits: 0, trials });
@@ -156,14 +161,15 @@ impl OpenWorld {
         }
 
         let [tpr, wpr, fpr] = alarms.rates();
-        let fpr_interval = alarms.unfounded.interval();
-        let margin = |rate: f64| Z * (rate * (1.0 - rate) / monitored.trials.max(1) as f64).sqrt();
+        let fpr_interval = alarms.unfounded.interval_with(design_effect);
+        let margin =
+            |rate: f64| Z * (design_effect * rate * (1.0 - rate) / monitored.trials.max(1) as f64).sqrt();
         let CurvePoint { precision, r_precision, .. } = alarms.point(0.0, base_rate);
         let r_precision_lower =
             ratio(tpr - margin(tpr), tpr + margin(tpr) + wpr + margin(wpr) + base_rate * fpr_interval[1]);
         Self {
             tpr,
-            tpr_interval: alarms.right.interval(),
+            tpr_interval: alarms.right.interval_with(design_effect),
             wpr,
             fpr,
             fpr_interval,
@@ -196,7 +202,7 @@ mod tests {
             vec![(2, &miss); 198],
         ]
         .concat();
-        let rates = OpenWorld::new(&outcomes, 2, &Settings { max_fpr: 0.5, ..Settings::default() });
+        let rates = OpenWorld::new(&outcomes, 2, &Settings { max_fpr: 0.5, ..Settings::default() }, 1.0);
         // 98 more false alarms are allowed, of the 198 that would bring the last 15 visits; or 111.9 at most.
         assert_eq!([rates.reach.found.hits, rates.reach.found_at_most.hits], [87, 88]);
         assert_eq!([rates.tpr, rates.wpr, rates.fpr, rates.precision], [0.8, 0.05, 0.01, 80.0 / 87.0]);

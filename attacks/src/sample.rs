@@ -182,10 +182,8 @@ impl<'a> Sample<'a> {
         let mut entries: Vec<(usize, usize, &Entry)> =
             dataset.entries.iter().enumerate().filter_map(classed).collect();
         if split == Split::Time {
-            let records = dataset.records();
-            entries.sort_by_key(|&(class, _, entry)| {
-                (class, records.get(&(dataset.page_name(entry), entry.number)).and_then(|row| row.started))
-            });
+            let dates = dataset.dates();
+            entries.sort_by_key(|&(class, index, _)| (class, dates[index]));
         }
         for (class, index, entry) in entries {
             self.labels.push(class);

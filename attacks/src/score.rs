@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use datasets::Spread;
 use serde::Serialize;
@@ -18,7 +18,7 @@ pub struct PageScore {
     pub accuracy: f64,
     /// Its visits that were tested.
     pub tested: usize,
-    /// The 95 % Wilson interval of the accuracy.
+    /// The 95 % interval of the accuracy.
     pub interval: [f64; 2],
     /// The accuracy in each fold; `None` where the fold tested none of its visits.
     pub folds: Vec<Option<f64>>,
@@ -74,8 +74,10 @@ pub struct Score {
     pub title: &'static str,
     /// The share of tested visits with the right answer; in the open world "unmonitored" is an answer too.
     pub accuracy: f64,
-    /// The 95 % Wilson interval of the accuracy.
+    /// The 95 % interval of the accuracy: Wilson's, widened by the design effect.
     pub interval: [f64; 2],
+    /// How many times more the accuracy varies than if the tests were independent.
+    pub design_effect: f64,
     /// The visits that it was tested on.
     pub tested: usize,
     /// The visits that it learned a typical page from.
@@ -97,6 +99,8 @@ pub struct Score {
     pub parameters: Vec<BTreeMap<&'static str, f64>>,
     /// The features that counted, most important first; empty unless the attack is a forest.
     pub importances: Vec<Importance>,
+    /// What it went by, in words, if it can tell and its interval lies above guessing.
+    pub clue: Option<String>,
     /// Each page that was tested.
     pub pages: Vec<PageScore>,
     /// The confusion matrix.
@@ -123,6 +127,13 @@ impl Run {
         })
     }
 
+    /// Folds learn from each other's visits, so their results go together. Nadeau and Bengio (Machine Learning 52, 2003)
+    /// put the correlation between two at the share of the visits that each tests.
+    fn design_effect(&self, sample: &Sample) -> f64 {
+        let correlation = 1.0 / sample.tasks.len() as f64;
+        1.0 + (self.tasks.len() - 1) as f64 * correlation
+    }
+
     fn looks(&self, sample: &Sample, seed: u64) -> Vec<AtVisits> {
         let mut by_class = vec![Vec::new(); self.tasks[0].classes];
         self.outcomes().for_each(|(visit, _, guess)| by_class[sample.labels[visit]].push(guess));
@@ -143,9 +154,18 @@ impl Run {
 }
 
 impl Score {
-    /// What makes one attack stronger than another: its accuracy, or in the open world its TPR less its FPR.
-    pub(crate) fn strength(&self) -> f64 {
-        self.open_world.as_ref().map_or(self.accuracy, |rates| rates.tpr - rates.fpr)
+    /// What makes one attack stronger than another: the share of monitored visits that it names, in the open world
+    /// within the false alarms allowed.
+    pub fn strength(&self) -> f64 {
+        self.open_world.as_ref().map_or(self.accuracy, |rates| rates.reach.found.share().unwrap_or(0.0))
+    }
+
+    /// What guessing gets by the same measure. In the open world it may name a page no more often than it may raise a
+    /// false alarm.
+    pub fn chance(&self) -> f64 {
+        let tested = self.pages.iter().map(|page| page.tested);
+        let commonest = tested.clone().max().unwrap_or(0) as f64 / tested.sum::<usize>().max(1) as f64;
+        commonest * self.open_world.as_ref().map_or(1.0, |rates| rates.reach.max_fpr)
     }
 
     pub(crate) fn new(run: &Run, sample: &Sample, settings: &Settings) -> Self {
@@ -153,6 +173,7 @@ impl Score {
         let Sample { pages, labels, .. } = sample;
         let mut outcomes: Vec<(usize, usize, &Guess)> = run.outcomes().collect();
         outcomes.sort_by_key(|&(visit, ..)| visit);
+        let design_effect = run.design_effect(sample);
 
         let mut tallies = vec![vec![Tally::default(); tasks.len()]; tasks[0].classes];
         let mut top_k = [Tally::default(); RANKED];
@@ -175,7 +196,7 @@ impl Score {
                 page: page.clone(),
                 accuracy: tally.share()?,
                 tested: tally.trials,
-                interval: tally.interval(),
+                interval: tally.interval_with(design_effect),
                 spread: Spread::of(folds.iter().flatten().copied())?,
                 folds,
             })
@@ -191,17 +212,18 @@ impl Score {
         let labelled: Vec<(usize, &Guess)> =
             outcomes.iter().map(|&(visit, _, guess)| (labels[visit], guess)).collect();
         let total: Tally = tallies.iter().flatten().copied().sum();
-        Self {
+        let mut score = Self {
             name: attack.name(),
             title: attack.title(),
             accuracy: total.share().unwrap_or(0.0),
-            interval: total.interval(),
+            interval: total.interval_with(design_effect),
+            design_effect,
             tested: total.trials,
             training_visits: run.training_visits,
             ran_on: run.ran_on.clone(),
             open_world: tasks[0]
                 .unmonitored
-                .map(|unmonitored| OpenWorld::new(&labelled, unmonitored, settings)),
+                .map(|unmonitored| OpenWorld::new(&labelled, unmonitored, settings, design_effect)),
             looks: run.looks(sample, settings.seed),
             leakage: run.leakage(sample),
             top_k: top_k.iter().filter_map(|tally| tally.share()).collect(),
@@ -210,23 +232,37 @@ impl Score {
                 .collect(),
             parameters: answers.iter().map(|answer| answer.parameters.iter().copied().collect()).collect(),
             importances: importances(answers),
+            clue: None,
             pages: pages.iter().zip(&tallies).filter_map(page_score).collect(),
             confusion: confusion
                 .into_iter()
                 .map(|((page, guess), visits)| Confusion { page: name(page), guess: name(guess), visits })
                 .collect(),
             predictions: outcomes.iter().map(prediction).collect(),
+        };
+        let named = score.open_world.as_ref().map_or(total, |rates| rates.reach.found);
+        if named.interval_with(design_effect)[0] > score.chance() {
+            score.clue.clone_from(&answers[0].clue);
         }
+        score
     }
 }
 
+/// Folds may choose different features.
 fn importances(answers: &[Answer]) -> Vec<Importance> {
-    let mean = |(column, (feature, _)): (usize, &(String, f64))| Importance {
-        feature: feature.clone(),
-        share: answers.iter().map(|answer| answer.importances[column].1).sum::<f64>() / answers.len() as f64,
-    };
-    let mut importances: Vec<Importance> =
-        answers[0].importances.iter().enumerate().map(mean).filter(|mean| mean.share > 0.0).collect();
+    let mut places = HashMap::new();
+    let mut importances = Vec::new();
+    for (feature, share) in answers.iter().flat_map(|answer| &answer.importances) {
+        let place = *places.entry(feature).or_insert_with(|| {
+            importances.push(Importance { feature: feature.clone(), share: 0.0 });
+            importances.len() - 1
+        });
+        importances[place].share += share;
+    }
+    importances.retain(|importance| importance.share > 0.0);
+    for importance in &mut importances {
+        importance.share /= answers.len() as f64;
+    }
     importances.sort_by(|a, b| b.share.total_cmp(&a.share));
     importances
 }

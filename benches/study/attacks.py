@@ -9,7 +9,7 @@ from common import Table, accuracy, analysis, duration, percent, with_interval
 from study import Result, Shard, crawls
 from study.measurements import good, page_means, redrawn
 
-DEFAULT_ATTACKS = ["knn", "cumul", "kfp", "timing", "history", "compact", "ensemble"]
+DEFAULT_ATTACKS = ["knn", "cumul", "kfp", "timing", "history", "residual", "compact", "ensemble"]
 PAPER_SVM = ["--attack", "cumul", "--svm-c", 2048, "--svm-gamma", 0.5, "--no-curve"]
 
 

@@ -5,7 +5,10 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use crate::{Account, Attempt, Error, Filtered, Filters, Manifest, ReadOptions, Status, Visit, read};
+use crate::{
+    Account, Attempt, Capture, Error, Filtered, Filters, Manifest, ReadOptions, Status, Visit, Warning,
+    WarningKind, read,
+};
 
 /// One visit with its label.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,11 +29,18 @@ pub struct Skipped {
     pub file: String,
     /// Why not.
     pub reason: String,
+    /// Whether it could not be read or labelled, as opposed to being known for something else.
+    #[serde(skip)]
+    pub(crate) may_be_visit: bool,
 }
 
 impl Skipped {
     pub(crate) fn new(file: String, reason: &str) -> Self {
-        Self { file, reason: reason.into() }
+        Self { file, reason: reason.into(), may_be_visit: false }
+    }
+
+    pub(crate) fn unread(file: String, reason: &str) -> Self {
+        Self { may_be_visit: true, ..Self::new(file, reason) }
     }
 }
 
@@ -48,10 +58,13 @@ pub struct Dataset {
     pub attempts: Vec<Attempt>,
     /// The files that are not visits.
     pub skipped: Vec<Skipped>,
-    /// What was left out of the visits, or repaired, while reading.
+    /// What was left out of the visits, or repaired, while reading. [`warn`](Self::warn) adds one with its kind.
     pub warnings: Vec<String>,
     /// How its files were read.
     pub account: Account,
+    pub(crate) classified: Vec<Warning>,
+    /// By page name and number.
+    pub(crate) captures: HashMap<(Option<String>, u64), Capture>,
 }
 
 impl Dataset {
@@ -104,6 +117,40 @@ impl Dataset {
     pub fn records(&self) -> HashMap<(Option<&str>, u64), &Attempt> {
         let good = self.attempts.iter().filter(|attempt| attempt.status == Status::Ok);
         good.map(|row| ((row.page.map(|_| &*row.name), row.visit), row)).collect()
+    }
+
+    /// When each entry was captured, in nanoseconds since 1970, where its packets or its crawl say so.
+    pub fn dates(&self) -> Vec<Option<i64>> {
+        let records = self.records();
+        let date = |entry: &Entry| {
+            let recorded = records.get(&(self.page_name(entry), entry.number)).and_then(|row| row.started);
+            entry.visit.date().or_else(|| i64::try_from(recorded?).ok()?.checked_mul(1_000_000_000))
+        };
+        self.entries.iter().map(date).collect()
+    }
+
+    /// The capture that `entry` was read from, or that its crawl kept.
+    pub fn capture(&self, entry: &Entry) -> Option<&Capture> {
+        self.captures.get(&(self.page_name(entry).map(String::from), entry.number))
+    }
+
+    /// Adds a warning, unless it is there already.
+    pub fn warn(&mut self, warning: Warning) {
+        if !self.classified.contains(&warning) {
+            self.warnings.push(warning.text.clone());
+            self.classified.push(warning);
+        }
+    }
+
+    /// Every warning with its kind. A text that was given none blocks protection.
+    pub fn classified_warnings(&self) -> Vec<Warning> {
+        let mut all = self.classified.clone();
+        for text in &self.warnings {
+            if !all.iter().any(|warning| warning.text == *text) {
+                all.push(Warning::new(WarningKind::Unclassified, text));
+            }
+        }
+        all
     }
 
     /// The attempts that failed, but for those at a visit or a page that was made and then filtered out.

@@ -32,6 +32,9 @@ pub struct Filtered {
     pub filter: String,
     /// The visits that it removed.
     pub removed: usize,
+    /// Whether it chose by what the visits' packets were.
+    #[serde(skip)]
+    pub(crate) is_by_packets: bool,
 }
 
 /// All that most filters need to know of a visit. `P` tells its page from others.
@@ -73,7 +76,7 @@ impl Filters {
     pub(crate) fn by_length<P>(&self, outlines: &mut Vec<Outline<P>>) -> Option<Filtered> {
         let least = self.min_packets?;
         let removed = outlines.extract_if(.., |outline| outline.packets < least).count();
-        Some(Filtered { filter: format!("--min-packets {least}"), removed })
+        Some(Filtered { filter: format!("--min-packets {least}"), removed, is_by_packets: true })
     }
 
     /// `outlines` are in a dataset's order.
@@ -98,7 +101,7 @@ impl Filters {
             });
             let mut going = Vec::from_iter(standings.map(|standing| goes(&standing, limit))).into_iter();
             let removed = outlines.extract_if(.., |_| going.next() == Some(true)).count();
-            Some(Filtered { filter: format!("{name} {limit}"), removed })
+            Some(Filtered { filter: format!("{name} {limit}"), removed, is_by_packets: false })
         };
         filters.into_iter().filter_map(apply).collect()
     }
@@ -121,7 +124,7 @@ impl Dataset {
 
     fn remove(&mut self, filter: &str, indices: HashSet<usize>) -> Filtered {
         self.narrow(|outlines| outlines.retain(|outline| !indices.contains(&outline.index)));
-        Filtered { filter: filter.into(), removed: indices.len() }
+        Filtered { filter: filter.into(), removed: indices.len(), is_by_packets: true }
     }
 
     /// Keeps the visits whose outlines `choose` leaves.

@@ -2,7 +2,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, text, write_atomically};
+use crate::{Error, Warning, text, write_atomically};
 
 pub(crate) const FILE_NAME: &str = "dataset.toml";
 const FORMAT_VERSION: u32 = 1;
@@ -51,6 +51,9 @@ pub struct Manifest {
     /// How recorded packets were put through the defence, if it was replayed.
     #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
     pub replay: toml::Table,
+    /// Its crawl's warnings, and those of the data that it was made from that block protection.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 /// TOML's integers are signed, so the upper half of the seeds is stored as negative numbers.
@@ -81,12 +84,20 @@ impl Manifest {
             crawl: toml::Table::new(),
             import: toml::Table::new(),
             replay: toml::Table::new(),
+            warnings: Vec::new(),
         }
     }
 
     /// Whether the dataset was made under a defence. The plain tunnel is none.
     pub fn is_defended(&self) -> bool {
         self.defence.as_deref().is_some_and(|defence| defence != "plain")
+    }
+
+    /// Keeps a warning with the dataset, unless it is there already.
+    pub fn warn(&mut self, warning: Warning) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
     /// The manifest of the dataset in `folder`, if it has one.
@@ -132,7 +143,7 @@ impl Manifest {
 
     fn settings(&self) -> toml::Table {
         let mut flat = toml::Table::try_from(self).expect("a manifest is a table");
-        for name in ["tool", "parameters", "crawl", "import", "replay"] {
+        for name in ["tool", "parameters", "crawl", "import", "replay", "warnings"] {
             flat.remove(name);
         }
         flat.extend(

@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use crate::{Dataset, Error, Manifest, Origin, Visit};
+use crate::{Dataset, Error, Manifest, Origin, Visit, Warning, WarningKind};
 
 impl Dataset {
     /// Joins datasets, each with the path that errors call it by. Pages go by name; a visit keeps its number if it is free.
@@ -9,6 +9,7 @@ impl Dataset {
     /// Unless `force`, refuses parts that were made with different settings or that hold the same visit.
     pub fn merge(parts: Vec<(PathBuf, Self)>, force: bool) -> Result<Self, Error> {
         let manifest = common_manifest(&parts, force)?;
+        let warnings: Vec<Warning> = parts.iter().flat_map(|(_, part)| part.classified_warnings()).collect();
         let mut next_free = HashMap::<Option<String>, u64>::new();
         for (_, part) in &parts {
             for entry in &part.entries {
@@ -46,11 +47,15 @@ impl Dataset {
             }
             attempts.extend(part.attempts);
         }
-        Ok(Self {
+        let mut merged = Self {
             manifest,
             attempts,
             ..Self::from_visits(visits.into_iter().map(|((page, number), visit)| (page, number, visit)))
-        })
+        };
+        for warning in warnings {
+            merged.warn(warning);
+        }
+        Ok(merged)
     }
 }
 
@@ -87,8 +92,17 @@ fn common_manifest(parts: &[(PathBuf, Dataset)], force: bool) -> Result<Option<M
         }
         let mut mixed = Manifest::new(Origin::Imported);
         mixed.synthetic = parts.iter().any(|(_, part)| manifest(part).synthetic);
+        let text = format!(
+            "datasets with other settings were merged ({}). Attack each by itself",
+            differences.join("; ")
+        );
+        mixed.warn(Warning::new(WarningKind::MixedDatasets, text));
         mixed.import.insert("merged_despite".into(), differences.into());
         return Ok(Some(mixed));
     }
-    Ok(Some(manifest(first)))
+    let mut common = manifest(first);
+    for warning in parts.iter().flat_map(|(_, part)| manifest(part).warnings) {
+        common.warn(warning);
+    }
+    Ok(Some(common))
 }

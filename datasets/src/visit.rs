@@ -1,4 +1,9 @@
+use std::hash::{Hash, Hasher};
+
 use serde::{Deserialize, Serialize};
+
+/// September 2001. A clock that reads later than this counts from 1970, and not from the visit's start.
+const EARLIEST_DATE_NANOS: i64 = 1_000_000_000_000_000_000;
 
 /// Which way a packet travels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -53,11 +58,28 @@ impl Packet {
 }
 
 /// The packets of one fetch, in time order, the first at time zero.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default)]
 pub struct Visit {
     // Two columns take 12 bytes a packet; a vector of `Packet` would take 16. Without times this is empty.
     nanos: Box<[i64]>,
     sizes: Box<[i32]>,
+    /// What the clock read at the first packet. The same packets at another time are an equal visit.
+    start: i64,
+}
+
+impl PartialEq for Visit {
+    fn eq(&self, other: &Self) -> bool {
+        self.nanos == other.nanos && self.sizes == other.sizes
+    }
+}
+
+impl Eq for Visit {}
+
+impl Hash for Visit {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.nanos.hash(hasher);
+        self.sizes.hash(hasher);
+    }
 }
 
 impl Visit {
@@ -71,12 +93,23 @@ impl Visit {
         Self {
             nanos: timed.iter().map(|packet| packet.nanos.saturating_sub(start)).collect(),
             sizes: packets.iter().map(|packet| packet.size).collect(),
+            start,
         }
     }
 
     /// Every packet at time zero.
     pub(crate) fn untimed(sizes: Vec<i32>) -> Self {
-        Self { nanos: Box::default(), sizes: sizes.into() }
+        Self { nanos: Box::default(), sizes: sizes.into(), start: 0 }
+    }
+
+    /// When its first packet was seen, in nanoseconds since 1970, if its packets' times said so.
+    pub(crate) fn date(&self) -> Option<i64> {
+        (self.start >= EARLIEST_DATE_NANOS).then_some(self.start)
+    }
+
+    /// The same in whole seconds, as [`Attempt::started`](crate::Attempt::started) has it.
+    pub fn started(&self) -> Option<u64> {
+        self.date().map(|nanos| nanos as u64 / 1_000_000_000)
     }
 
     pub(crate) fn heap_bytes(&self) -> u64 {

@@ -1,6 +1,6 @@
 //! A replay's result: the defended visits, what each cost, and how they were made.
 
-use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Visit};
+use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Visit, Warning, WarningKind};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -52,6 +52,9 @@ pub(crate) fn assemble(defended: Vec<Defended>, recorded: &Dataset, manifest: Ma
     let (visits, attempts): (Vec<_>, Vec<_>) = defended.into_iter().unzip();
     let mut dataset = Dataset::from_visits(visits);
     dataset.attempts = attempts.into_iter().chain(failed_attempts(recorded)).collect();
+    for warning in &manifest.warnings {
+        dataset.warn(warning.clone());
+    }
     dataset.manifest = Some(manifest);
     dataset
 }
@@ -61,6 +64,11 @@ pub(crate) fn manifest(defence: &str, how: toml::Table, recorded: &Dataset, seed
     manifest.defence = Some(defence.into());
     manifest.seed = seed;
     manifest.replay = how;
+    for warning in recorded.classified_warnings() {
+        if warning.blocks_replays() {
+            manifest.warn(warning);
+        }
+    }
     if let Some(recorded) = &recorded.manifest {
         manifest.synthetic = recorded.synthetic;
         manifest.browser = recorded.browser.clone();
@@ -68,6 +76,11 @@ pub(crate) fn manifest(defence: &str, how: toml::Table, recorded: &Dataset, seed
         manifest.import = recorded.import.clone();
         manifest.replay.extend(recorded.defence.clone().map(|name| ("over".into(), name.into())));
         keep_marks(&recorded.replay, &mut manifest.replay);
+        if recorded.is_defended() {
+            let text =
+                "these visits were defended already, so their dummies were replayed as if they were real";
+            manifest.warn(Warning::new(WarningKind::DefendedTwice, text));
+        }
     }
     manifest
 }
@@ -110,8 +123,8 @@ pub(crate) fn record(
     row.name = page.unwrap_or("").into();
     row.visit = entry.number;
     row.bytes = Some(Direction::BOTH.map(|direction| defended.bytes(direction)).iter().sum());
+    row.started = recorded.and_then(|row| row.started).or(entry.visit.started());
     if let Some(recorded) = recorded {
-        row.started = recorded.started;
         row.url = recorded.url.clone();
         row.title = recorded.title.clone();
         row.other_tabs = recorded.other_tabs.clone();

@@ -4,6 +4,7 @@ pub mod cumul;
 mod history;
 pub mod kfp;
 pub mod moment;
+pub mod residual;
 pub mod sequences;
 pub mod sketch;
 pub mod starts;

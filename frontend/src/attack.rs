@@ -94,14 +94,23 @@ pub fn verdict_lines(headline: String, verdict: &Verdict) -> Vec<String> {
             .map(|(bits, most)| format!("A visit gives away about {bits:.1} of {most:.1} bits.")),
     ];
     let reasons = verdict.reasons.iter().map(|reason| format!("- {reason}"));
-    let limits = verdict.limits.iter().take(3).map(|limit| format!("Limit: {limit}"));
+    let assumed = verdict.assumptions();
+    let limits = verdict.limits.iter().filter(|limit| !assumed.contains(limit));
+    let limits = limits.take(3).map(|limit| format!("Limit: {limit}"));
     details
         .into_iter()
         .flatten()
         .chain([String::new(), format!("Verdict: {}. {headline}", verdict.finding.name())])
         .chain(reasons)
         .chain(limits)
+        .chain(assumptions(verdict))
         .collect()
+}
+
+/// A line for each that is not among the reasons.
+pub(crate) fn assumptions(verdict: &Verdict) -> Vec<String> {
+    let unsaid = verdict.assumptions().into_iter().filter(|text| !verdict.reasons.contains(text));
+    unsaid.map(|text| format!("Not checked: {text}")).collect()
 }
 
 fn predictions(evaluation: &Evaluation) -> Vec<(&'static str, Prediction)> {
@@ -113,7 +122,13 @@ pub fn summary(subject: &Subject) -> Vec<String> {
     let Some(evaluation) = &subject.evaluation else { return Vec::new() };
     let name = &subject.name;
     let origin = subject.data.describe();
-    let chance = percent(evaluation.chance);
+    let max_fpr = percent(evaluation.settings.max_fpr);
+    let chance = match evaluation.strongest() {
+        Some(score) if evaluation.settings.open_world => {
+            format!("{} within {max_fpr} false alarms", percent(score.chance()))
+        }
+        _ => percent(evaluation.chance),
+    };
     let mut lines = vec![format!(
         "{name} ({origin}): {}; guessing gets {chance}",
         study::describe_evaluation(evaluation)
@@ -136,17 +151,21 @@ pub fn summary(subject: &Subject) -> Vec<String> {
             percent(rates.fpr),
             percent(rates.precision),
             percent(rates.r_precision),
+            percent(score.strength()),
         ])
     };
     lines.extend(if evaluation.settings.open_world {
         let r_precision = format!("precision at r = {}", evaluation.settings.base_rate);
         table(
-            ["attack", "accuracy", "TPR", "FPR", "precision", &r_precision],
+            ["attack", "accuracy", "TPR", "FPR", "precision", &r_precision, &format!("TPR at FPR {max_fpr}")],
             evaluation.attacks.iter().filter_map(open),
         )
     } else {
         table(["attack", "accuracy", "95 % interval", "top 5"], evaluation.attacks.iter().map(closed))
     });
+    if let Some(tested) = &subject.test_data {
+        lines.push(format!("The tested visits are those of {} ({}).", tested.path, tested.describe()));
+    }
     lines.extend(reports::describe_bound(evaluation));
     lines.extend(Outcome::of(evaluation).omissions());
     lines.extend(subject.losses());

@@ -7,9 +7,10 @@ use attacks::Settings;
 use defences::Replay;
 use serde_json::json;
 use study::words::{distinct, percent};
-use study::{Comparison, Data, Finding, Row, Shard, Share};
+use study::{Comparison, Data, Decision, Finding, Gate, Row, Shard, Share};
 
-use crate::options::Attacking;
+use crate::attack::assumptions;
+use crate::options::{Attacking, share_up_to};
 use crate::results::{Answer, Results};
 use crate::text::aligned;
 use crate::{Caller, wrong_call};
@@ -17,6 +18,12 @@ use crate::{Caller, wrong_call};
 #[derive(clap::Args)]
 #[group(id = "CompareOptions")]
 pub struct Options {
+    /// Exit with status 1 unless every attack is shown to stay under this, on everything but the baseline
+    #[arg(long, value_name = "SHARE", value_parser = share_up_to(1.0))]
+    max_accuracy: Option<f64>,
+    /// Likewise, unless at most this many pages are named in half of their visits or more
+    #[arg(long, value_name = "N")]
+    max_exposed_pages: Option<usize>,
     /// Networks also learn from this many freshly defended copies of each training visit, where a replay has randomness
     #[arg(long, default_value_t = study::DEFAULT_COPIES, value_name = "N")]
     copies: usize,
@@ -27,6 +34,7 @@ pub struct Options {
 /// A comparison that is ready to run, and the folder for its finished cells.
 pub struct Job<'a> {
     comparison: Comparison<'a>,
+    gate: Gate,
     out: &'a Path,
 }
 
@@ -38,7 +46,11 @@ impl Options {
         settings: &'a Settings,
         out: &'a Path,
     ) -> Job<'a> {
+        let mut gate = Gate::default();
+        gate.max_accuracy = self.max_accuracy;
+        gate.max_exposed_pages = self.max_exposed_pages;
         Job {
+            gate,
             comparison: Comparison {
                 datasets,
                 replays,
@@ -52,24 +64,37 @@ impl Options {
 }
 
 impl Job<'_> {
-    /// Also says why the attacks are not shown to stay under `max_accuracy`, if they are not.
-    pub fn run(&self, max_accuracy: Option<f64>, caller: &Caller) -> Result<(Answer, Option<String>)> {
-        let rows = self.comparison.run(self.out, caller.observer).map_err(explain)?;
-        let failure = max_accuracy.and_then(|limit| {
-            let failures = study::failures(&rows, limit);
-            (!failures.is_empty())
-                .then(|| format!("--max-accuracy is {}, but {}", percent(limit), failures.join("; ")))
+    /// Also says why the gate fails, if there is one and it does.
+    pub fn run(&self, caller: &Caller) -> Result<(Answer, Option<String>)> {
+        let rows = self.comparison.run_for(&self.gate, self.out, caller.observer).map_err(explain)?;
+        let decision = self.gate.decide(&rows);
+        let mut lines = summary(&rows);
+        let mut failure = None;
+        if let Some(Decision { passed, failures, .. }) = &decision {
+            lines.push(format!("The gate {}.", if *passed { "passes" } else { "fails" }));
+            if !passed {
+                failure = Some(format!("{}, but {}", self.describe_gate(), failures.join("; ")));
+            }
+        }
+        let findings = json!({
+            "max_accuracy": self.gate.max_accuracy,
+            "max_exposed_pages": self.gate.max_exposed_pages,
+            "gate": decision,
+            "defences": rows,
         });
         let answer = Answer {
-            results: Results::new(
-                caller.method.clone(),
-                json!({"max_accuracy": max_accuracy, "defences": rows}),
-            ),
-            lines: summary(&rows),
+            results: Results::new(caller.method.clone(), findings),
+            lines,
             predictions: None,
             draw: Box::new(move |method| reports::comparison(&rows, method)),
         };
         Ok((answer, failure))
+    }
+
+    fn describe_gate(&self) -> String {
+        let accuracy = self.gate.max_accuracy.map(|limit| format!("--max-accuracy is {}", percent(limit)));
+        let pages = self.gate.max_exposed_pages.map(|limit| format!("--max-exposed-pages is {limit}"));
+        accuracy.into_iter().chain(pages).collect::<Vec<_>>().join(" and ")
     }
 
     pub fn run_shard(&self, shard: Shard, caller: &Caller) -> Result<Share> {
@@ -85,8 +110,8 @@ fn summary(rows: &[Row]) -> Vec<String> {
     let mut lines = aligned(&reports::comparison_table(rows));
     for row in rows {
         let verdict = row.verdict();
-        let reasons =
-            if row.baseline && verdict.finding == Finding::Exposed { Vec::new() } else { verdict.reasons };
+        let is_as_expected = row.baseline && rows.len() > 1 && verdict.finding == Finding::Exposed;
+        let reasons = if is_as_expected { Vec::new() } else { verdict.reasons };
         let notes = [reasons, row.outcome.omissions(), row.subject.losses()].concat();
         if !notes.is_empty() {
             lines.extend([String::new(), format!("{}: {}", row.subject.name, verdict.finding.name())]);
@@ -96,5 +121,7 @@ fn summary(rows: &[Row]) -> Vec<String> {
     lines.extend([String::new(), study::comparison_headline(rows)]);
     let limits = study::judged_rows(rows).filter_map(|row| row.verdict().limits.into_iter().next());
     lines.extend(distinct(limits).iter().map(|limit| format!("Limit: {limit}")));
+    let assumptions = study::judged_rows(rows).flat_map(|row| assumptions(&row.verdict()));
+    lines.extend(distinct(assumptions));
     lines
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::Result;
-use datasets::Dataset;
+use datasets::{Dataset, Warning, WarningKind};
 use defences::{Cost, Replay};
 use reports::percent;
 use serde_json::json;
@@ -31,9 +31,6 @@ pub fn run(
     caller: &Caller,
 ) -> Result<Defended> {
     let Caller { method, observer } = caller;
-    observer.warn(&Vec::from_iter(data.provenance.is_defended().then(|| {
-        "these visits are defended already, so their dummies are replayed as if they were real".to_owned()
-    })));
     let began = Instant::now();
     let mut dataset = replay.apply(&data.dataset, method.seed)?;
     record(&mut dataset, &data.provenance);
@@ -43,9 +40,16 @@ pub fn run(
         began.elapsed().as_secs_f64()
     ));
     let overhead = replay.overhead(&dataset, &data.dataset, method.seed);
-    observer.warn(overhead.total.idleness().as_slice());
-    dataset.manifest.iter().for_each(|made| observer.warn(&study::function_warnings(made)));
-    observer.warn(study::replay_warning(replay.name()).as_slice());
+    if let Some(text) = overhead.total.idleness()
+        && let Some(manifest) = &mut dataset.manifest
+    {
+        let warning = Warning::new(WarningKind::IdleDefence, text);
+        manifest.warn(warning.clone());
+        dataset.warn(warning);
+    }
+    let warnings = study::warnings(&dataset);
+    let unsaid = warnings.iter().filter(|warning| !data.dataset.warnings.contains(&warning.text));
+    observer.warn(&unsaid.map(|warning| warning.text.clone()).collect::<Vec<_>>());
 
     let pages = dataset.pages.len();
     let visits = dataset.monitored().count();
@@ -55,7 +59,7 @@ pub fn run(
     let findings = json!({
         "data": data.provenance, "defence": replay.name(), "live": false, "manifest": dataset.manifest,
         "out": out.map(|out| out.display().to_string()),
-        "pages": pages, "visits": visits, "unmonitored": unmonitored, "overhead": overhead,
+        "pages": pages, "visits": visits, "unmonitored": unmonitored, "overhead": overhead, "warnings": warnings,
     });
     Ok(Defended {
         dataset,

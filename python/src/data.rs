@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::bail;
-use datasets::{Dataset, Destination, Format};
+use datasets::{Dataset, Destination, Format, Warning, WarningKind};
 use features::FeatureSet;
 use frontend::options::{Reading, record};
 use pyo3::prelude::*;
@@ -82,7 +82,7 @@ pub(crate) fn from_rows(
     name: String,
     rows: Vec<Given>,
     pages: Vec<Option<String>>,
-    warnings: Vec<String>,
+    warnings: Vec<(String, f64, String)>,
 ) -> PyResult<Data> {
     let mut counts = HashMap::<_, u64>::new();
     let numbered = pages.into_iter().zip(arrays::visits(&rows)?).map(|(page, visit)| {
@@ -91,7 +91,10 @@ pub(crate) fn from_rows(
         (page, *count - 1, visit)
     });
     let mut dataset = Dataset::from_visits(numbered);
-    dataset.warnings = warnings;
+    for (kind, share, text) in warnings {
+        let kind = serde_json::from_value(kind.into()).unwrap_or(WarningKind::Unclassified);
+        dataset.warn(Warning::about_share(kind, share, text));
+    }
     Ok(Data(Arc::new(study::Data::new(name, dataset))))
 }
 

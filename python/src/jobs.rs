@@ -66,7 +66,7 @@ pub(crate) fn compare(
             [only] => Cow::Borrowed(std::slice::from_ref(&**only)),
             several => several.iter().map(|data| study::Data::clone(data)).collect(),
         };
-        let (answer, _) = options.job(&datasets, &replays, &settings, &out).run(None, &host.caller())?;
+        let (answer, _) = options.job(&datasets, &replays, &settings, &out).run(&host.caller())?;
         Ok(Answer(answer))
     })
 }

@@ -74,10 +74,16 @@ class Reader:
             )
         return found
 
-    def warnings(self) -> list[str]:
-        counts = {
-            "zeros before the end of a row have no direction, and were left out": self.inner_zeros,
-            "packets have an earlier time than the one before, and were sorted": self.backwards,
-        }
-        one_way = [] if self.has_down else ["no size is negative, so every packet goes up; the sign is the direction"]
-        return [f"{count} {text}" for text, count in counts.items() if count] + one_way
+    def warnings(self) -> list[tuple[str, float, str]]:
+        """Each with its kind, and the share of the packets that it is true of."""
+        found = []
+        if self.inner_zeros:
+            text = f"{self.inner_zeros} zeros before the end of a row have no direction, and were left out"
+            found.append(("empty-packets", self.inner_zeros / (self.inner_zeros + self.steps), text))
+        if self.backwards:
+            text = f"{self.backwards} packets have an earlier time than the one before, and were sorted"
+            found.append(("wrong-times", self.backwards / self.steps, text))
+        if not self.has_down:
+            text = "no size is negative, so every packet goes up; the sign is the direction"
+            found.append(("one-direction", 1.0, text))
+        return found

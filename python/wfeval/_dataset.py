@@ -46,8 +46,8 @@ class Dataset:
             raise Error(f"unmonitored_label is {unmonitored}, but no visit has that page")
         reader = _arrays.Reader()
         visits = reader.visits(time_rows, size_rows)
-        for warning in reader.warnings():
-            warnings.warn(warning, Caveat, stacklevel=2)
+        for _, _, text in reader.warnings():
+            warnings.warn(text, Caveat, stacklevel=2)
         names = [None if page == unmonitored else page for page in names]
         return Dataset(_native.from_rows(name, visits, names, reader.warnings()))
 

@@ -6,7 +6,7 @@ use study::{Cell, Row, Subject, Verdict};
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::sections::{glimpses, method, overhead, pages, prospects, verdict};
+use crate::sections::{checks, glimpses, method, overhead, pages, prospects, verdict};
 use crate::{Document, Method};
 
 /// Defences × attacks, the header first.
@@ -43,15 +43,12 @@ pub fn comparison_table(rows: &[Row]) -> Vec<Vec<String>> {
 pub fn comparison(rows: &[Row], method: &Method) -> Document {
     let subjects: Vec<Subject> = rows.iter().map(|row| row.subject.clone()).collect();
     let judged: Vec<(&Subject, Verdict)> = rows.iter().map(|row| (&row.subject, row.verdict())).collect();
-    let named: Vec<(String, &Verdict)> =
-        judged.iter().map(|(subject, verdict)| (subject.title(), verdict)).collect();
+    let named = verdict::named(&judged);
     let limits = limits(rows);
+    // An exposed baseline is as it should be, whatever it would take to show that it is hidden.
+    let is_as_expected = rows.len() > 1 && rows[0].baseline && named[0].1.finding == study::Finding::Exposed;
+    let questioned = if is_as_expected { &named[1..] } else { &named[..] };
     let mut first = Vec::from_iter(verdict::picture(&named));
-    let doubts = attributed(rows, |row| match row.verdict() {
-        Verdict { finding: study::Finding::Undecided, doubts, .. } => doubts,
-        _ => Vec::new(),
-    });
-    first.extend((!doubts.is_empty()).then_some(Block::Reasons(doubts)));
     first.extend(verdict::losses(&subjects));
     first.push(verdict::weightiest(&limits));
 
@@ -66,6 +63,7 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
         glimpses::section(&subjects),
         Some(Section { heading: "Protection and cost".into(), blocks: verdicts }),
         Some(attacks(rows)),
+        checks::section(&named),
         prospects::section(&judged),
         overhead::section(&subjects),
         pages::section(&subjects),
@@ -74,6 +72,7 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
     Document {
         title: "wfeval comparison".into(),
         finding: None,
+        failed_checks: checks::failed(questioned),
         headline: study::comparison_headline(rows),
         verdict: first,
         sections: sections.into_iter().flatten().collect(),
@@ -137,7 +136,7 @@ fn limits(rows: &[Row]) -> Vec<String> {
     limits.extend(rows.iter().rev().flat_map(|row| row.verdict().limits));
     if cells().any(|cell| cell.fpr.is_some()) {
         limits.push(
-            "In the open world, accuracy is the true positive rate, and FPR the rate of false alarms.".into(),
+            "In the open world, accuracy is the true positive rate, and FPR the rate of false alarms. After them comes what the verdict goes by: the rate at the false alarms allowed.".into(),
         );
     }
     limits.extend(attributed(rows, |row| [row.outcome.warnings(), row.subject.notes.clone()].concat()));

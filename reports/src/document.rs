@@ -5,6 +5,8 @@ use crate::chart::Chart;
 pub struct Document {
     pub(crate) title: String,
     pub(crate) finding: Option<study::Finding>,
+    /// Each with its name. They stand above all else, so that no accuracy is read without them.
+    pub(crate) failed_checks: Vec<(String, String)>,
     /// The answer in one sentence.
     pub(crate) headline: String,
     pub(crate) verdict: Vec<Block>,

@@ -143,7 +143,14 @@ pub fn explanation(subject: &Subject, observation: &Observation, method: &Method
         .into_iter()
         .chain([method::section(std::slice::from_ref(subject), method, caveats)])
         .collect();
-    Document { title: "wfeval explanation".into(), finding: None, headline, verdict, sections }
+    Document {
+        title: "wfeval explanation".into(),
+        finding: None,
+        failed_checks: Vec::new(),
+        headline,
+        verdict,
+        sections,
+    }
 }
 
 /// The observed traces, stacked by the tick at which they start and coloured by the fetch that explains them.

@@ -8,7 +8,8 @@ use study::{Subject, Verdict};
 use crate::Document;
 use crate::document::Block;
 use crate::sections::{
-    accuracy, calibration, deniability, glimpses, histories, method, overhead, pages, prospects, verdict,
+    accuracy, calibration, checks, deniability, glimpses, histories, method, overhead, pages, prospects,
+    verdict,
 };
 
 /// How to repeat a result.
@@ -46,9 +47,11 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
     let pages = last
         .and_then(|subject| subject.evaluation.as_ref())
         .map(|evaluation| count(evaluation.pages, "page"));
+    let named = verdict::named(&judged);
     let sections = [
         glimpses::section(subjects),
         accuracy::section(subjects, pages.map(|pages| verdict::summary(&pages, &judged)).unwrap_or_default()),
+        checks::section(&named),
         prospects::section(&judged),
         deniability::section(subjects),
         calibration::section(subjects),
@@ -60,6 +63,7 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
     Document {
         title: "wfeval report".into(),
         finding: last_verdict.map(|verdict| verdict.finding),
+        failed_checks: checks::failed(&named[named.len().saturating_sub(1)..]),
         headline,
         verdict: blocks,
         sections: sections.into_iter().flatten().collect(),

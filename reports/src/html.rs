@@ -27,6 +27,12 @@ impl Document {
                             @if let Some(finding) = self.finding { strong class=(finding.name().replace(' ', "-")) { (finding.name()) } " " }
                             (printable(&self.title))
                         }
+                        @if !self.failed_checks.is_empty() {
+                            div.failed {
+                                p { strong { "Failed checks" } }
+                                ul { @for (name, detail) in &self.failed_checks { li { code { (printable(name)) } " " (printable(detail)) } } }
+                            }
+                        }
                         h1 { (printable(&self.headline)) }
                     }
                     section #verdict { @for block in &self.verdict { (render(block)) } }

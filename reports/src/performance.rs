@@ -165,6 +165,7 @@ pub fn performance(runs: &[Run], settings: &toml::Table, method: &Method) -> Doc
     Document {
         title: "wfeval tunnel performance".into(),
         finding: None,
+        failed_checks: Vec::new(),
         headline,
         verdict: vec![
             Block::Text(explanation.into()),

@@ -114,6 +114,7 @@ pub fn crowds(subject: &Subject, crowds: &[Crowd], settings: &toml::Table, metho
     Document {
         title: "wfeval shared link".into(),
         finding: None,
+        failed_checks: Vec::new(),
         headline: format!("In simulation, the dummies down are {}.", study::words::list(&ends)),
         verdict: vec![Block::Table(table), Block::Figures(figures), verdict::weightiest(&limits)],
         sections: vec![method],
@@ -197,6 +198,7 @@ pub fn timeline(subject: &Subject, timeline: &Timeline, limits: Vec<String>, met
     Document {
         title: "wfeval explanation".into(),
         finding: None,
+        failed_checks: Vec::new(),
         headline: timeline.headline(),
         verdict: vec![
             Block::Figures(timeline.readings.chunks(together).map(figure).collect()),

@@ -5,7 +5,7 @@ use study::{Candidate, Subject, TraceLength, Tunable, Tuning};
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::sections::{method, verdict};
+use crate::sections::{checks, method, verdict};
 use crate::{Document, Method};
 use study::words::distinct;
 use study::words::{count, percent};
@@ -27,7 +27,7 @@ pub fn tuning<P: Tunable>(subject: &Subject, tuning: &Tuning<P>, method: &Method
     );
     let paper = tuning.paper.outcome.verdict_on(&subject.data);
     let chosen = tuning.chosen.as_ref().map(|_| ("Chosen (replayed)".to_owned(), &found));
-    let mut first = Vec::from_iter(chosen.as_ref().map(|_| Block::Reasons(found.reasons.clone())));
+    let mut first = Vec::from_iter(chosen.as_ref().map(|_| checks::other_reasons(&found)));
     let compared = Vec::from_iter(chosen.into_iter().chain([("The paper's (replayed)".into(), &paper)]));
     first.extend(verdict::picture(&compared));
     first.extend(verdict::losses([subject]));
@@ -46,9 +46,15 @@ pub fn tuning<P: Tunable>(subject: &Subject, tuning: &Tuning<P>, method: &Method
     Document {
         title: "wfeval tuning".into(),
         finding: tuning.chosen.as_ref().map(|_| found.finding),
+        failed_checks: checks::failed(&compared[..1]),
         headline: tuning.headline(subject),
         verdict: first,
-        sections: [choice, frontier(tuning)].into_iter().chain(lengths).chain([method]).collect(),
+        sections: [choice, frontier(tuning)]
+            .into_iter()
+            .chain(lengths)
+            .chain(checks::section(&compared))
+            .chain([method])
+            .collect(),
     }
 }
 

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use frontend::compare;
-use frontend::options::{self, NamedList, Reading};
+use frontend::options::{NamedList, Reading};
 use study::Shard;
 
 use crate::console::Console;
@@ -23,9 +23,6 @@ pub(crate) struct Compare {
     /// Defences to replay, each as NAME or NAME:SETTING=VALUE:…; `wfeval defend --help` lists them
     #[arg(long = "defence", value_name = "NAMES")]
     defences: Vec<NamedList>,
-    /// Exit with status 1 unless every attack is shown to stay under this, on everything but the baseline
-    #[arg(long, value_name = "SHARE", value_parser = options::share_up_to(1.0))]
-    max_accuracy: Option<f64>,
     /// Where the report and the finished cells go
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -54,7 +51,7 @@ impl Compare {
             let share = job.run_shard(shard, &watcher.caller())?;
             return console.print(&share, &[share.describe()]);
         }
-        let (answer, failure) = job.run(self.max_accuracy, &watcher.caller())?;
+        let (answer, failure) = job.run(&watcher.caller())?;
         answer.save(console, &self.out)?;
         let printed = console.print_results(&answer.results, &answer.lines);
         // A closed pipe is no failure, but must not hide one.

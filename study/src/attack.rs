@@ -4,6 +4,7 @@ use attacks::{Attack, Evaluation, Listener, Model, Settings};
 use datasets::Dataset;
 use defences::Overhead;
 
+use crate::verdict::{Baseline, Test, Training, needs_cross_validation};
 use crate::{Data, Error, Glimpse, Outcome, Subject, Verdict};
 
 /// Hears how a job is going. `()` hears nothing.
@@ -30,13 +31,43 @@ pub fn attack(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<Subject, Error> {
-    let evaluation = evaluate(&data.dataset, test.map(|test| &test.dataset), attacks, settings, observer)?;
-    Ok(judged(data, test, evaluation, None))
+    data.check_has_packets()?;
+    let Some(test) = test else {
+        let evaluation = evaluate(&data.dataset, None, attacks, settings, observer)?;
+        return Ok(judged(data, evaluation, Training::Same, None));
+    };
+    test.check_has_packets()?;
+    let evaluation = evaluate(&data.dataset, Some(&test.dataset), attacks, settings, observer)?;
+    let outcome = Outcome::of(&evaluation);
+    let verdict = |cross_validated| {
+        let training = Training::Other(&data.provenance, cross_validated);
+        Verdict::of(&Test { training, ..Test::new(&outcome, &test.provenance, None) })
+    };
+    // The trial takes as long again, so it is made only if nothing else stands in the way of protection.
+    let is_worth_a_trial = needs_cross_validation(&data.provenance, &test.provenance)
+        && verdict(Some(&outcome)).finding.protects();
+    let mut cross_validated = None;
+    if is_worth_a_trial {
+        observer.note("Checking that attacks which learn from the tested visits do no better…");
+        let mut settings = settings.clone();
+        settings.training.folder = None;
+        settings.bound = false;
+        cross_validated =
+            evaluate(&test.dataset, None, attacks, &settings, observer).ok().map(|own| Outcome::of(&own));
+    }
+    Ok(Subject {
+        test_data: Some(test.provenance.clone()),
+        verdict: Some(verdict(cross_validated.as_ref())),
+        evaluation: Some(evaluation),
+        glimpses: Glimpse::of(&data.dataset),
+        ..Subject::new(data.provenance.clone())
+    })
 }
 
 /// Tests a trained `model` on `data`, and judges the result.
 pub fn apply(model: &Model, data: &Data, settings: &Settings) -> Result<Subject, Error> {
-    Ok(judged(data, None, attacks::apply(model, &data.dataset, settings)?, None))
+    data.check_has_packets()?;
+    Ok(judged(data, attacks::apply(model, &data.dataset, settings)?, Training::Saved, None))
 }
 
 /// Runs the default attacks on the same pages without and with a defence, and measures its cost.
@@ -46,13 +77,14 @@ pub fn contrast(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<[Subject; 2], Error> {
-    let subject = |data: &Data, baseline: Option<&Outcome>| -> Result<Subject, Error> {
+    let subject = |data: &Data, baseline: Option<Baseline>| -> Result<Subject, Error> {
         let evaluation = evaluate(&data.dataset, None, &[], settings, observer)?;
         let overhead = Some(Overhead::measure(&data.dataset, Some(&plain.dataset)));
-        Ok(Subject { overhead, ..judged(data, None, evaluation, baseline) })
+        Ok(Subject { overhead, ..judged(data, evaluation, Training::Same, baseline) })
     };
     let baseline = subject(plain, None)?;
-    let defended = subject(defended, baseline.evaluation.as_ref().map(Outcome::of).as_ref())?;
+    let undefended = baseline.evaluation.as_ref().map(Outcome::of).unwrap_or_default();
+    let defended = subject(defended, Some(Baseline::new(&undefended, &plain.provenance)))?;
     Ok([baseline, defended])
 }
 
@@ -72,11 +104,10 @@ pub(crate) fn evaluate(
     }?)
 }
 
-fn judged(data: &Data, test: Option<&Data>, evaluation: Evaluation, baseline: Option<&Outcome>) -> Subject {
-    let sources: Vec<_> = [Some(data), test].into_iter().flatten().map(|data| &data.provenance).collect();
+fn judged(data: &Data, evaluation: Evaluation, training: Training, baseline: Option<Baseline>) -> Subject {
+    let test = Test { outcome: &Outcome::of(&evaluation), data: &data.provenance, training, baseline };
     Subject {
-        test_data: test.map(|test| test.provenance.clone()),
-        verdict: Some(Verdict::new(&Outcome::of(&evaluation), baseline, &sources)),
+        verdict: Some(Verdict::of(&test)),
         evaluation: Some(evaluation),
         glimpses: Glimpse::of(&data.dataset),
         ..Subject::new(data.provenance.clone())

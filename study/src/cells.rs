@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 
 use crate::attack::evaluate;
 use crate::outcome::sentences;
+use crate::survey::Survey;
 use crate::{Error, Observer, Outcome, recorded_settings, trace_shape};
 
 type Result<T> = std::result::Result<T, Error>;
@@ -57,6 +58,10 @@ impl<'a> Traffic<'a> {
             traffic.key = json!([traffic.key, content_key(traffic.dataset()?)]);
         }
         Ok(traffic)
+    }
+
+    pub(crate) fn is_replay(&self) -> bool {
+        self.replay.is_some()
     }
 
     /// Up to `wanted` more replays. Recorded traffic and a defence with no randomness have none.
@@ -101,7 +106,9 @@ fn content_key(dataset: &Dataset) -> Value {
     let mut hasher = DefaultHasher::new();
     dataset.pages.hash(&mut hasher);
     dataset.entries.iter().for_each(|entry| (entry.page, entry.number, &entry.visit).hash(&mut hasher));
-    json!([dataset.manifest, dataset.attempts]).to_string().hash(&mut hasher);
+    json!([dataset.manifest, dataset.attempts, dataset.classified_warnings(), dataset.dates()])
+        .to_string()
+        .hash(&mut hasher);
     hasher.finish().into()
 }
 
@@ -171,6 +178,11 @@ impl<'a> Cells<'a> {
             std::thread::sleep(LOCK_POLL);
         }
         Some(lock)
+    }
+
+    /// That of a replay. Recorded traffic has its own, with its captures.
+    pub(crate) fn survey(&self, traffic: &Traffic) -> Result<Survey> {
+        self.kept(json!(["survey", traffic.key]), || Ok(Survey::of(traffic.dataset()?)))
     }
 
     /// The attacks `asked` for that suit the traffic, or if none is, the default ones.

@@ -3,14 +3,17 @@
 use std::path::Path;
 
 use attacks::{Attack, Settings};
-use datasets::Manifest;
+use datasets::{Manifest, Warning, WarningKind};
 use defences::{Defence, Overhead, Replay};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::cells::{Cells, Traffic, groups};
+use crate::verdict::{Baseline, Test, at_full_strength};
 use crate::words::{count, or_dash, percent};
-use crate::{Data, Error, Finding, Glimpse, Observer, Outcome, Provenance, Shard, Share, Subject, Verdict};
+use crate::{
+    Data, Error, Finding, Gate, Glimpse, Observer, Outcome, Provenance, Shard, Share, Subject, Verdict,
+};
 
 /// The extra data for sizes from which their part in the protection is measured too.
 const NOTABLE_PADDING: f64 = 0.01;
@@ -58,31 +61,60 @@ pub struct Comparison<'a> {
 impl Comparison<'_> {
     /// The baseline's row comes first. Finished cells are kept under `out`.
     pub fn run(&self, out: &Path, observer: &dyn Observer) -> Result<Vec<Row>, Error> {
+        self.run_for(&Gate::default(), out, observer)
+    }
+
+    /// As [`run`](Self::run), but a row that would pass the `gate` must first meet the default attacks at full strength.
+    pub fn run_for(&self, gate: &Gate, out: &Path, observer: &dyn Observer) -> Result<Vec<Row>, Error> {
         let (datasets, has_baseline) = self.ordered()?;
         let cells = Cells::open(out, self.copies, observer)?;
         let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
         let baseline = recorded.first().filter(|_| has_baseline);
+        let is_alone = datasets.len() + self.replays.len() == 1;
 
         let mut rows = Vec::<Row>::new();
         let mut add = |traffic: &Traffic, name: String, data: &Provenance| -> Result<(), Error> {
             observer.note(&format!("{name}…"));
             let (manifest, overhead, glimpses) = measured(&cells, traffic, baseline)?;
-            let data = Provenance { manifest, ..data.clone() };
-            let outcome = cells
-                .attack(traffic, None, self.attacks, self.settings)
-                .map_err(|error| error.about(&name))?;
+            let data = if traffic.is_replay() {
+                data.replayed(manifest, cells.survey(traffic)?)
+            } else {
+                data.clone()
+            };
+            let attack = |attacks, settings| {
+                cells.attack(traffic, None, attacks, settings).map_err(|error| error.about(&name))
+            };
+            let mut outcome = attack(self.attacks, self.settings)?;
+            let undefended = match rows.first() {
+                Some(first) if first.baseline => Some(Baseline::new(&first.outcome, &first.subject.data)),
+                _ => None,
+            };
+            let is_baseline = has_baseline && rows.is_empty();
+            let is_gated = gate.is_set() && (is_alone || !is_baseline);
+            let full_strength = at_full_strength(self.settings);
+            if is_gated
+                && self.may_be_weak(&outcome)
+                && gate
+                    .failures(&Verdict::provisional(&Test::new(&outcome, &data, undefended)), &name)
+                    .is_empty()
+            {
+                observer.note(&format!("{name} would pass, so the default attacks run too…"));
+                outcome.add_defaults(attack(&[], &full_strength)?);
+            }
             observer.warn(&outcome.warnings());
-            let undefended = rows.first().filter(|first| first.baseline).map(|first| &first.outcome);
-            let notes = Vec::from_iter(
-                overhead
-                    .as_ref()
-                    .filter(|_| data.is_defended())
-                    .and_then(|overhead| overhead.total.idleness()),
-            );
+            let mut outcome = outcome.judged(undefended, &data);
+            let mut notes = Vec::new();
+            if data.is_defended()
+                && let Some(text) = overhead.as_ref().and_then(|overhead| overhead.total.idleness())
+                && let Some(verdict) = &mut outcome.verdict
+            {
+                verdict.warnings.push(Warning::new(WarningKind::IdleDefence, &text));
+                notes.push(text);
+            }
             observer.warn(&notes);
             rows.push(Row {
-                baseline: has_baseline && rows.is_empty(),
-                outcome: outcome.judged(undefended, &data),
+                baseline: is_baseline,
+                outcome,
                 subject: Subject { name, overhead, glimpses, notes, ..Subject::new(data) },
             });
             Ok(())
@@ -116,6 +148,9 @@ impl Comparison<'_> {
             let part = |group: &[Attack]| {
                 observer.note(&format!("{name}…"));
                 measured(&cells, traffic, baseline)?;
+                if traffic.is_replay() {
+                    cells.survey(traffic)?;
+                }
                 cells.attack(traffic, None, group, self.settings).map_err(|error| error.about(name))
             };
             groups(self.attacks).iter().try_for_each(|group| share.deal(|| part(group)))
@@ -139,11 +174,19 @@ impl Comparison<'_> {
         Ok(share)
     }
 
+    fn may_be_weak(&self, outcome: &Outcome) -> bool {
+        !attacks::means_defaults(self.attacks)
+            || outcome.attacks.iter().any(|cell| cell.evidence.held_back_by.is_some())
+    }
+
     /// The datasets with any baseline first, and whether there is one.
     fn ordered(&self) -> Result<(Vec<&Data>, bool), Error> {
         let mut datasets: Vec<&Data> = self.datasets.iter().collect();
         if let Some(plain) = datasets.iter().position(|data| data.provenance.defence() == Some("plain")) {
             datasets[..=plain].rotate_right(1);
+        }
+        for data in &datasets {
+            data.check_has_packets()?;
         }
         let has_baseline = datasets.first().is_some_and(|first| !first.provenance.is_defended());
         if !has_baseline && !self.replays.is_empty() {
@@ -178,7 +221,7 @@ impl Comparison<'_> {
                  Only what a replay does beyond that is its defence's own.",
                 or_dash(cost, percent),
                 with.describe(),
-                percent(without.accuracy)
+                percent(without.strength())
             )
         }))
     }

@@ -4,10 +4,9 @@
 use std::collections::BTreeMap;
 
 use datasets::{Dataset, Direction, Spread, Visit};
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
+
+use crate::statistics::RankTest;
 
 const SHUFFLES: usize = 999;
 /// The chance of a false alarm.
@@ -52,7 +51,7 @@ impl Lateness {
             median_ms: spread.median,
             worst_ms: spread.max,
             compared: groups.iter().map(Vec::len).sum(),
-            p_value: permutation_test(&groups, dataset.pages.len()),
+            p_value: RankTest::new(&groups, dataset.pages.len()).p_value(SHUFFLES),
         })
     }
 
@@ -100,43 +99,11 @@ fn running_traces(visit: &Visit, settings: &tunnel::Settings) -> [Vec<u32>; 2] {
     })
 }
 
-/// Kruskal and Wallis's test within groups of (page, value), with its p-value from shuffles.
-fn permutation_test(groups: &[Vec<(usize, f64)>], pages: usize) -> f64 {
-    let mut ranks: Vec<Vec<f64>> = groups.iter().map(|group| centred_ranks(group)).collect();
-    let mut counts = vec![0.0_f64; pages];
-    groups.iter().flatten().for_each(|(page, _)| counts[*page] += 1.0);
-    let separation = |ranks: &[Vec<f64>]| -> f64 {
-        let mut sums = vec![0.0; pages];
-        for ((page, _), rank) in groups.iter().flatten().zip(ranks.iter().flatten()) {
-            sums[*page] += rank;
-        }
-        sums.iter().zip(&counts).map(|(sum, count)| sum * sum / count.max(1.0)).sum()
-    };
-    let observed = separation(&ranks) * (1.0 - 1e-9);
-    let mut random = ChaCha8Rng::seed_from_u64(0);
-    let is_as_separate = |_: &usize| {
-        ranks.iter_mut().for_each(|group| group.shuffle(&mut random));
-        separation(&ranks) >= observed
-    };
-    ((0..SHUFFLES).filter(is_as_separate).count() + 1) as f64 / (SHUFFLES + 1) as f64
-}
-
-/// From -0.5 to 0.5. Equal values share a rank.
-fn centred_ranks(group: &[(usize, f64)]) -> Vec<f64> {
-    let mut sorted: Vec<f64> = group.iter().map(|(_, value)| *value).collect();
-    sorted.sort_by(f64::total_cmp);
-    let rank = |(_, value): &(usize, f64)| {
-        let twice =
-            sorted.partition_point(|other| other < value) + sorted.partition_point(|other| other <= value);
-        twice as f64 / (2 * group.len()) as f64 - 0.5
-    };
-    group.iter().map(rank).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use datasets::{Attempt, Packet};
-    use rand::Rng;
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
 
     use super::*;
 

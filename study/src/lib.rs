@@ -3,6 +3,7 @@
 mod attack;
 mod cells;
 mod compare;
+mod conditions;
 pub mod deniability;
 mod glimpse;
 mod lateness;
@@ -13,6 +14,7 @@ mod shard;
 pub mod sharing;
 mod statistics;
 mod subject;
+mod survey;
 mod tune;
 mod verdict;
 mod weights;
@@ -29,10 +31,11 @@ pub use losses::Losses;
 pub use outcome::{Cell, Outcome, describe_evaluation};
 pub use recovery::{Recovery, recorded_settings, recover, settings_of, trace_shape};
 pub use shard::{Shard, Share};
-pub use subject::{Data, Provenance, Subject};
+pub use subject::{Data, Provenance, Subject, warnings};
 pub use tune::{Candidate, Search, TraceLength, Tunable, Tuning, Variant, trace};
 pub use verdict::{
-    Finding, REPLAYED, Verdict, function_warnings, neural_caveat, origin_limits, replay_warning,
+    Check, CheckStatus, Decision, Finding, Gate, REPLAYED, Verdict, function_warnings, neural_caveat,
+    origin_limits, replay_warning,
 };
 pub use weights::Weights;
 
@@ -75,6 +78,8 @@ pub enum Error {
     MixtureTooLarge(f64),
     #[error("{0}")]
     Unlike(String),
+    #[error("no visit of {path} has a packet that can be read, so there is nothing to judge{causes}")]
+    NoPackets { path: String, causes: String },
     #[error("no attack could run. {0}")]
     NoAttack(String),
     #[error(transparent)]

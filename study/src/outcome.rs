@@ -3,15 +3,20 @@
 use std::collections::HashMap;
 
 use attacks::{
-    AtVisits, Attack, EarlyGuess, Evaluation, Leakage, LearningCurve, Repeats, Score, Split, Tally,
+    AtVisits, Attack, EarlyGuess, Evaluation, Leakage, LearningCurve, Repeats, Score, Settings, Split, Tally,
 };
 use serde::{Deserialize, Serialize};
 
+use crate::verdict::{Baseline, Test};
 use crate::words::{count, distinct, percent};
 use crate::{Provenance, Verdict};
 
 /// Past this share of tested visits that were also given for training, the test is no test.
 const MOST_OVERLAP: f64 = 0.1;
+/// With fewer, a forest is short of its strength.
+pub(crate) const LEAST_TREES: usize = 100;
+/// The most epochs that any network takes by itself.
+const AMPLE_EPOCHS: usize = 50;
 
 /// One attack on one kind of traffic.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -23,11 +28,11 @@ pub struct Cell {
     pub title: String,
     /// The share of monitored visits that were given their own page.
     pub accuracy: f64,
-    /// Its 95 % Wilson interval.
+    /// Its 95 % interval.
     pub interval: [f64; 2],
     /// In the open world, the share of unmonitored visits that were given any page.
     pub fpr: Option<f64>,
-    /// The accuracy of guessing among the monitored pages.
+    /// What guessing gets; in the open world, within the false alarms allowed.
     pub chance: f64,
     /// The visits and how they were split, in words.
     pub evaluation: String,
@@ -54,8 +59,14 @@ pub(crate) struct Evidence {
     pub(crate) training_visits: usize,
     pub(crate) repeats: Repeats,
     pub(crate) shuffled: bool,
-    /// Whether it is a network that the user's limit on epochs stopped while it still improved.
-    pub(crate) cut_short: bool,
+    /// The option that kept it from its full strength, if any did.
+    #[serde(default)]
+    pub(crate) held_back_by: Option<String>,
+    /// As [`Score::design_effect`]; 0 in results from before there was one.
+    #[serde(default)]
+    pub(crate) design_effect: f64,
+    #[serde(default)]
+    pub(crate) clue: Option<String>,
     pub(crate) looks: Vec<AtVisits>,
     pub(crate) leakage: Option<Leakage>,
     /// These two are those of the evaluation that it was part of.
@@ -85,21 +96,19 @@ impl Evidence {
         };
         let pages: Vec<PageEvidence> = score.pages.iter().map(page).collect();
         let all: Tally = pages.iter().map(|page| page.named).sum();
-        let commonest = pages.iter().map(|page| page.named.trials).max().unwrap_or(0);
         let reach = score.open_world.as_ref().map(|rates| rates.reach);
-        let still_improved = score.parameters.iter().any(|fold| fold.get("best_epoch") == fold.get("epochs"));
         Self {
             named: reach.map_or(all, |reach| reach.found),
             named_at_most: reach.map_or(all, |reach| reach.found_at_most),
-            chance: commonest as f64 / all.trials.max(1) as f64,
+            chance: score.chance(),
             max_fpr: reach.map(|reach| reach.max_fpr),
             tested: score.tested,
             training_visits: score.training_visits,
             repeats: evaluation.repeats,
             shuffled: evaluation.settings.shuffle_labels,
-            cut_short: Attack::named(score.name).is_some_and(Attack::is_neural)
-                && evaluation.settings.training.epochs.is_some()
-                && still_improved,
+            held_back_by: held_back_by(&evaluation.settings, score).map(String::from),
+            design_effect: score.design_effect,
+            clue: score.clue.clone(),
             looks: score.looks.clone(),
             leakage: score.leakage,
             learning_curve: evaluation.learning_curve.clone(),
@@ -111,6 +120,42 @@ impl Evidence {
     pub(crate) fn is_overlapping(&self) -> bool {
         self.repeats.same_visit as f64 > MOST_OVERLAP * self.tested as f64
     }
+
+    pub(crate) fn design_effect(&self) -> f64 {
+        self.design_effect.max(1.0)
+    }
+
+    /// The independent trials that would say as much as `tally` does.
+    pub(crate) fn as_if_independent(&self, tally: Tally) -> Tally {
+        let fewer = |count: usize| (count as f64 / self.design_effect()).round() as usize;
+        Tally { hits: fewer(tally.hits), trials: fewer(tally.trials) }
+    }
+
+    /// What guessing gets, if the true rate of false alarms is at the top of its interval.
+    pub(crate) fn chance_at_most(&self) -> f64 {
+        let Some(max_fpr) = self.max_fpr else { return self.chance };
+        let trials = self.tested - self.named.trials;
+        let alarms = Tally { hits: (max_fpr * trials as f64).round() as usize, trials };
+        let commonest = self.pages.iter().map(|page| page.named.trials).max().unwrap_or(0);
+        alarms.interval_with(self.design_effect())[1] * commonest as f64 / self.named.trials.max(1) as f64
+    }
+}
+
+fn held_back_by(settings: &Settings, score: &Score) -> Option<&'static str> {
+    let training = &settings.training;
+    let is_neural = Attack::named(score.name).is_some_and(Attack::is_neural);
+    let is_forest = score.parameters.iter().any(|fold| fold.contains_key("trees"));
+    let options = [
+        ("--effort", settings.effort < 1.0 && score.ran_on.is_some()),
+        ("--trees", is_forest && settings.trees < LEAST_TREES),
+        ("--neighbours", is_forest && settings.open_world && settings.neighbours.is_some()),
+        ("--epochs", is_neural && training.epochs.is_some_and(|epochs| epochs < AMPLE_EPOCHS)),
+        ("--patience", is_neural && training.patience.is_some()),
+        ("--batch", is_neural && training.batch.is_some()),
+        ("--input-packets", is_neural && training.input_packets.is_some()),
+        ("--input-seconds", is_neural && training.input_seconds.is_some()),
+    ];
+    options.into_iter().find(|&(_, applies)| applies).map(|(option, _)| option)
 }
 
 impl Cell {
@@ -127,7 +172,7 @@ impl Cell {
             accuracy: open.map_or(score.accuracy, |rates| rates.tpr),
             interval: open.map_or(score.interval, |rates| rates.tpr_interval),
             fpr: open.map(|rates| rates.fpr),
-            chance: open.map_or(evaluation.chance, |_| 1.0 / evaluation.pages as f64),
+            chance: open.map_or(evaluation.chance, |_| score.chance()),
             evaluation: describe_evaluation(evaluation),
             warnings: evaluation.warnings.clone(),
             ran_on: score.ran_on.clone(),
@@ -138,12 +183,19 @@ impl Cell {
     /// The accuracy with its interval, and any false alarms.
     pub fn describe(&self) -> String {
         let [low, high] = self.interval.map(|share| share * 100.0);
-        let alarms = self.fpr.map_or(String::new(), |fpr| format!(", FPR\u{a0}{}", percent(fpr)));
-        format!("{} ({low:.1}–{high:.1}){alarms}", percent(self.accuracy))
+        let mut text = format!("{} ({low:.1}–{high:.1})", percent(self.accuracy));
+        if let Some(fpr) = self.fpr {
+            text += &format!(", FPR\u{a0}{}", percent(fpr));
+        }
+        if let Some(max_fpr) = self.evidence.max_fpr {
+            text += &format!("; {} at {}", percent(self.strength()), percent(max_fpr));
+        }
+        text
     }
 
-    pub(crate) fn judged_accuracy(&self) -> f64 {
-        self.evidence.named.share().unwrap_or(0.0)
+    /// As [`Score::strength`].
+    pub(crate) fn strength(&self) -> f64 {
+        self.evidence.named.share().unwrap_or(self.accuracy)
     }
 }
 
@@ -170,8 +222,8 @@ impl Outcome {
         }
     }
 
-    pub(crate) fn judged(self, baseline: Option<&Self>, data: &Provenance) -> Self {
-        Self { verdict: Some(Verdict::new(&self, baseline, &[data])), ..self }
+    pub(crate) fn judged(self, baseline: Option<Baseline>, data: &Provenance) -> Self {
+        Self { verdict: Some(Verdict::of(&Test::new(&self, data, baseline))), ..self }
     }
 
     /// Its verdict, or if it has none, the one that it would get without a baseline.
@@ -179,8 +231,16 @@ impl Outcome {
         self.verdict.clone().unwrap_or_else(|| Verdict::new(self, None, &[data]))
     }
 
-    pub(crate) fn judged_strongest(&self) -> Option<&Cell> {
-        self.attacks.iter().rev().max_by(|a, b| a.judged_accuracy().total_cmp(&b.judged_accuracy()))
+    /// Takes in the `defaults`. An attack of its own stays, unless it was held back or combines fewer.
+    pub(crate) fn add_defaults(&mut self, defaults: Self) {
+        for cell in defaults.attacks {
+            match self.attacks.iter_mut().find(|own| own.name == cell.name) {
+                Some(own) if own.evidence.held_back_by.is_some() || own.name == "ensemble" => *own = cell,
+                Some(_) => {}
+                None => self.attacks.push(cell),
+            }
+        }
+        self.left_out = distinct(self.left_out.drain(..).chain(defaults.left_out));
     }
 
     /// Sentences on the attacks that did not run, or not on everything.
@@ -196,9 +256,9 @@ impl Outcome {
         saved.into_iter().chain(self.left_out.iter().cloned()).collect()
     }
 
-    /// The attack that named most pages.
+    /// The attack that named most monitored visits, in the open world within the false alarms allowed; of equals, the first.
     pub fn strongest(&self) -> Option<&Cell> {
-        self.attacks.iter().rev().max_by(|a, b| a.accuracy.total_cmp(&b.accuracy))
+        self.attacks.iter().rev().max_by(|a, b| a.strength().total_cmp(&b.strength()))
     }
 
     /// The attacks' warnings, each once.

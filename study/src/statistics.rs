@@ -1,4 +1,8 @@
-//! Exact tail probabilities.
+//! Exact tail probabilities, and a test by shuffles.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
 
 fn ln_choose(n: usize, k: usize) -> f64 {
     (1..=k.min(n - k)).map(|step| ((n + 1 - step) as f64 / step as f64).ln()).sum()
@@ -35,6 +39,72 @@ pub(crate) fn hypergeometric_tail(hits: usize, drawn: usize, marked: usize, all:
         ((marked - k) as f64 * (drawn - k) as f64 / ((k + 1) as f64 * (unmarked + k + 1 - drawn) as f64)).ln()
     };
     series(first, (hits..drawn.min(marked)).map(ratio))
+}
+
+/// Kruskal and Wallis's test of whether values differ by class, within groups. It goes by shuffles, since the usual
+/// approximation fails where most values are equal.
+pub(crate) struct RankTest {
+    /// Of all values, group after group.
+    classes: Vec<usize>,
+    counts: Vec<f64>,
+    ranks: Vec<Vec<f64>>,
+    observed: f64,
+    random: ChaCha8Rng,
+}
+
+impl RankTest {
+    /// Each group holds (class, value).
+    pub(crate) fn new(groups: &[Vec<(usize, f64)>], classes: usize) -> Self {
+        let mut test = Self {
+            classes: groups.iter().flatten().map(|&(class, _)| class).collect(),
+            counts: vec![0.0; classes],
+            ranks: groups.iter().map(|group| centred_ranks(group)).collect(),
+            observed: 0.0,
+            random: ChaCha8Rng::seed_from_u64(0),
+        };
+        for &class in &test.classes {
+            test.counts[class] += 1.0;
+        }
+        test.observed = test.separation() * (1.0 - 1e-9);
+        test
+    }
+
+    pub(crate) fn p_value(mut self, shuffles: usize) -> f64 {
+        let as_separate = (0..shuffles).filter(|_shuffle| self.shuffle_is_as_separate()).count();
+        (as_separate + 1) as f64 / (shuffles + 1) as f64
+    }
+
+    /// Whether the p-value is the least that so many `shuffles` can give. If it is not, a few of them show that.
+    pub(crate) fn beats_all(mut self, shuffles: usize) -> bool {
+        (0..shuffles).all(|_| !self.shuffle_is_as_separate())
+    }
+
+    fn shuffle_is_as_separate(&mut self) -> bool {
+        for group in &mut self.ranks {
+            group.shuffle(&mut self.random);
+        }
+        self.separation() >= self.observed
+    }
+
+    fn separation(&self) -> f64 {
+        let mut sums = vec![0.0; self.counts.len()];
+        for (&class, rank) in self.classes.iter().zip(self.ranks.iter().flatten()) {
+            sums[class] += rank;
+        }
+        sums.iter().zip(&self.counts).map(|(sum, count)| sum * sum / count.max(1.0)).sum()
+    }
+}
+
+/// From -0.5 to 0.5. Equal values share a rank.
+fn centred_ranks(group: &[(usize, f64)]) -> Vec<f64> {
+    let mut sorted: Vec<f64> = group.iter().map(|(_, value)| *value).collect();
+    sorted.sort_by(f64::total_cmp);
+    let rank = |(_, value): &(usize, f64)| {
+        let twice =
+            sorted.partition_point(|other| other < value) + sorted.partition_point(|other| other <= value);
+        twice as f64 / (2 * group.len()) as f64 - 0.5
+    };
+    group.iter().map(rank).collect()
 }
 
 #[cfg(test)]

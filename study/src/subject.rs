@@ -1,14 +1,20 @@
 //! A dataset, where it comes from, and all that was found out about it.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use attacks::Evaluation;
-use datasets::{Account, Dataset, Filtered, Histories, Manifest, Origin};
+use datasets::{Account, Dataset, Filtered, Histories, Manifest, Origin, Warning};
 use defences::{Cost, Defence, Overhead};
 use packing::Analysis;
 use serde::Serialize;
 
+use crate::conditions::Conditions;
 use crate::deniability::TickPoint;
 use crate::sharing::{Calibration, LearnedPage};
-use crate::{Glimpse, Lateness, Losses, Outcome, Verdict, Weights};
+use crate::survey::Survey;
+use crate::verdict::replay_warnings;
+use crate::{Error, Glimpse, Lateness, Losses, Outcome, Verdict, Weights};
 
 /// A dataset, and where it comes from.
 #[derive(Clone, Debug)]
@@ -28,10 +34,27 @@ impl Data {
             losses: Losses::of(&dataset.attempts),
             weights: Weights::of(&dataset.attempts),
             lateness: Lateness::of(&dataset),
+            skipped_files: dataset.skipped.len(),
+            survey: Some(Arc::new(Survey::of(&dataset))),
             ..Provenance::new(path, dataset.manifest.clone())
         };
         Self { dataset, provenance }
     }
+
+    pub(crate) fn check_has_packets(&self) -> Result<(), Error> {
+        if self.dataset.entries.iter().any(|entry| !entry.visit.is_empty()) {
+            return Ok(());
+        }
+        let causes = self.dataset.warnings.iter().map(|warning| format!("; {warning}")).collect();
+        Err(Error::NoPackets { path: self.provenance.path.clone(), causes })
+    }
+}
+
+/// Every warning of the dataset's reader, its crawl and its replay.
+pub fn warnings(dataset: &Dataset) -> Vec<Warning> {
+    let mut warnings = dataset.classified_warnings();
+    warnings.extend(dataset.manifest.iter().flat_map(replay_warnings));
+    warnings
 }
 
 /// Where results come from.
@@ -50,12 +73,16 @@ pub struct Provenance {
     pub filters: Vec<Filtered>,
     /// What was left out or repaired while reading.
     pub warnings: Vec<String>,
+    /// The files that were not taken for visits.
+    pub skipped_files: usize,
     /// What its crawl lost, if anything.
     pub losses: Option<Losses>,
     /// How heavy its pages are, if it was crawled.
     pub weights: Option<Weights>,
     /// How punctual its tunnel was, if that was a live one of wfeval's.
     pub lateness: Option<Lateness>,
+    #[serde(skip)]
+    pub(crate) survey: Option<Arc<Survey>>,
 }
 
 impl Provenance {
@@ -71,6 +98,8 @@ impl Provenance {
             losses: None,
             weights: None,
             lateness: None,
+            skipped_files: 0,
+            survey: None,
         }
     }
 
@@ -82,16 +111,26 @@ impl Provenance {
             Origin::Replayed => "replayed",
             _ => return "imported, origin not recorded".into(),
         };
-        match self.recorded_pages().or(manifest.synthetic.then_some("synthetic")) {
-            Some(pages) => format!("{origin}, {pages} pages"),
-            None => origin.into(),
+        match self.conditions() {
+            Some(crawl) if crawl.web.is_from_recordings() => format!("{origin}, {} pages", crawl.web.name()),
+            _ if manifest.synthetic => format!("{origin}, synthetic pages"),
+            _ => origin.into(),
         }
     }
 
-    /// `recorded`, `rebuilt` or both, if its pages were served from recordings.
-    pub(crate) fn recorded_pages(&self) -> Option<&str> {
-        let crawl = &self.manifest.as_ref()?.crawl;
-        crawl.get("recordings").and(crawl.get("web"))?.as_str()
+    /// Those of its crawl, if it was crawled and they are understood.
+    pub(crate) fn conditions(&self) -> Option<Conditions> {
+        Conditions::of(self.manifest.as_ref()).ok()?
+    }
+
+    /// Every warning of its reader, its crawl and its replay.
+    pub(crate) fn classified_warnings(&self) -> &[Warning] {
+        self.survey.as_ref().map_or(&[], |survey| &survey.warnings)
+    }
+
+    /// Where the traffic of that `manifest` and `survey` comes from, if it is a replay of this.
+    pub(crate) fn replayed(&self, manifest: Option<Manifest>, survey: Survey) -> Self {
+        Self { manifest, survey: Some(Arc::new(survey)), ..self.clone() }
     }
 
     /// Whether the data says that it was made under a defence.
@@ -186,6 +225,14 @@ impl Subject {
         }
     }
 
+    /// What its verdict is about: its test data if it has any, and otherwise itself.
+    pub fn tested(&self) -> Cow<'_, Self> {
+        match &self.test_data {
+            Some(tested) => Cow::Owned(Self::new(tested.clone())),
+            None => Cow::Borrowed(self),
+        }
+    }
+
     /// What its defence cost in all.
     pub fn cost(&self) -> Cost {
         self.overhead.as_ref().map(|overhead| overhead.total).unwrap_or_default()
@@ -193,7 +240,10 @@ impl Subject {
 
     /// Its verdict, or if it has an evaluation but none, the one that it would get without a baseline.
     pub fn judge(&self) -> Option<Verdict> {
-        self.verdict.clone().or_else(|| Some(Outcome::of(self.evaluation.as_ref()?).verdict_on(&self.data)))
+        let sources: Vec<&Provenance> = [&self.data].into_iter().chain(&self.test_data).collect();
+        self.verdict
+            .clone()
+            .or_else(|| Some(Verdict::new(&Outcome::of(self.evaluation.as_ref()?), None, &sources)))
     }
 
     /// A sentence for each of its crawls that lost attempts.

@@ -66,6 +66,12 @@ pub fn some_of(names: &[String]) -> String {
     list(&Vec::from_iter(names.iter().take(NAMED).cloned().chain(more)))
 }
 
+/// A warning as a sentence: with a capital and a full stop.
+pub(crate) fn sentence(text: &str) -> String {
+    let mut letters = text.trim_end_matches('.').chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
+}
+
 /// At most `most` characters.
 pub fn shorten(text: &str, most: usize) -> String {
     if text.chars().count() <= most {

@@ -1,12 +1,15 @@
 //! The commands that need no lab. They are one program, so that it is built once and its tests fill every core.
 
+mod checks;
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod datasets;
 mod defences;
+mod invented;
 mod networks;
 mod real_data;
 mod released;
 mod shards;
+mod simulations;
 mod verdict;

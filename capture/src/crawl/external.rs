@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use datasets::{Attempt, Status, Visit};
+use datasets::{Attempt, Status, Visit, Warning, WarningKind};
 
 use super::Crawl;
 use super::attempt::{self, Failure};
@@ -95,11 +95,13 @@ impl External {
         if sniffed.merged > 0 {
             attempt.detail =
                 format!("{} packets are over 1500 bytes, probably merged by offloading", sniffed.merged);
-            crawl.warn(format!(
+            let text = format!(
                 "some packets are over 1500 bytes, probably merged by offloading, and were not so on the wire. \
                  Run `sudo ethtool -K {} gro off gso off tso off`, and crawl into a new folder",
                 self.interface
-            ));
+            );
+            let share = sniffed.merged as f64 / sniffed.visit.len() as f64;
+            crawl.warn(Warning::about_share(WarningKind::MergedPackets, share, text))?;
         }
         Ok(watched.and(counted).map(|()| sniffed.visit))
     }

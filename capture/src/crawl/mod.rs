@@ -19,7 +19,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use datasets::{Attempt, Manifest, Recorder, Status, Visit};
+use datasets::{Attempt, Manifest, Recorder, Status, Visit, Warning};
 use serde::Serialize;
 use tunnel::Totals;
 
@@ -80,6 +80,12 @@ pub struct Summary {
     pub link: Option<[Totals; 2]>,
 }
 
+impl Summary {
+    fn warn(&mut self, warning: &Warning) {
+        self.warnings.push(warning.text.clone());
+    }
+}
+
 /// A crawl that is ready to start or resume.
 pub struct Crawl<'a> {
     rig: Rig<'a>,
@@ -116,7 +122,10 @@ impl<'a> Crawl<'a> {
         let rig = Rig::new(lab, browser, settings, folder)?;
         let Rig { settings, pages, .. } = &rig;
         let manifest = settings.manifest(browser, pages, egress.as_ref().map(|program| program.egress))?;
-        let recorder = Recorder::open(folder, &manifest)?;
+        let mut recorder = Recorder::open(folder, &manifest)?;
+        if let Some(warning) = settings.web.warning() {
+            recorder.warn(warning)?;
+        }
         let good = || recorder.attempts().iter().filter(|attempt| attempt.status == Status::Ok);
         let changes_sides = |page: Option<u64>, visit| {
             page.map_or(visit < pages.monitored, |page| {
@@ -186,11 +195,12 @@ impl<'a> Crawl<'a> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn warn(&self, warning: String) {
-        let warnings = &mut self.shared().summary.warnings;
-        if !warnings.contains(&warning) {
-            warnings.push(warning);
+    fn warn(&self, warning: Warning) -> Result<(), Error> {
+        let mut shared = self.shared();
+        if !shared.summary.warnings.contains(&warning.text) {
+            shared.summary.warn(&warning);
         }
+        Ok(shared.recorder.warn(warning)?)
     }
 
     fn run_lane(&self, lanes: &Lanes, began: Instant, notify: &impl Fn(Progress)) -> Result<(), Error> {

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use datasets::{Manifest, Origin, Site};
+use datasets::{Manifest, Origin, Site, Warning, WarningKind};
 use tunnel::{Pacing, Parameters};
 
 use super::External;
@@ -33,6 +33,17 @@ impl Web {
             Err(_) if Recordings::are_at(path) => Recordings::open(path, sites).map(Self::Recorded),
             Err(error) => Err(error),
         }
+    }
+
+    /// What was left out of it, in one warning.
+    pub(super) fn warning(&self) -> Option<Warning> {
+        let Self::Recorded(recordings) = self else { return None };
+        let text = match recordings.warnings() {
+            [] => return None,
+            [only] => only.clone(),
+            [first, others @ ..] => format!("{first}; and {} more like that", others.len()),
+        };
+        Some(Warning::new(WarningKind::SkippedSites, text))
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
-use datasets::{Fetch, Status, Stream, StreamRecorder};
+use datasets::{Fetch, Status, Stream, StreamRecorder, Warning, WarningKind};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -134,12 +134,13 @@ impl<'a> SharedCrawl<'a> {
         let mut state = self.state();
         state.recorder.tidy()?;
         let late = state.late;
-        state.summary.warnings.extend((late > 0).then(|| {
-            format!(
+        if late > 0 {
+            let text = format!(
                 "{late} fetches began over {} s late: this machine cannot keep up with so many",
                 LATE.as_secs()
-            )
-        }));
+            );
+            state.summary.warn(&Warning::new(WarningKind::OverloadedLab, text));
+        }
         Ok(Summary { interrupted: self.rig.is_stopping(), ..state.summary.clone() })
     }
 
@@ -186,10 +187,10 @@ impl<'a> SharedCrawl<'a> {
         for (sum, log) in summary.link.iter_mut().flatten().zip(logs) {
             *sum += log.status.totals;
         }
-        summary.warnings.extend(
-            (drops > 0)
-                .then(|| format!("capture {} missed {drops} packets; raise --capture-buffer", link.capture)),
-        );
+        if drops > 0 {
+            let text = format!("capture {} missed {drops} packets; raise --capture-buffer", link.capture);
+            summary.warn(&Warning::new(WarningKind::OverloadedLab, text));
+        }
         Ok(())
     }
 

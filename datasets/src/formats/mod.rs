@@ -23,7 +23,7 @@ mod wfdefproxy;
 mod wide;
 
 pub(crate) use self::arrays::{NUMPY_MAGIC, Part};
-pub(crate) use self::capture::first_time;
+pub(crate) use self::capture::{first_time, headers_of};
 pub(crate) use self::file::{File, head_of, is_tar, is_zip, read_whole};
 pub(crate) use self::npz::is_npz;
 pub(crate) use self::reading::{Content, Fault, Held, Item, Keep, Notes, Page, Reading};

@@ -7,6 +7,7 @@ use zip::ZipArchive;
 
 use super::arrays::{self, Array, PAIRS, Rows};
 use super::{Answer, Content, Fault, File, Held, Reading, is_zip, npy};
+use crate::WarningKind;
 
 /// Var-CNN's counts, which the packets give again.
 const NEEDLESS: [&str; 1] = ["metadata"];
@@ -60,7 +61,10 @@ impl<R: Read + Seek> Arrays<R> {
         }
         let is_unused = |name: &&String| !self.used.contains(name) && !NEEDLESS.contains(&name.as_str());
         for name in self.names.iter().filter(is_unused) {
-            reading.notes.remarks.say(format!("the array {} was not used", crate::error::quoted(name)));
+            reading.notes.remarks.say(
+                WarningKind::UnusedColumn,
+                format!("the array {} was not used", crate::error::quoted(name)),
+            );
         }
         reading.notes.label_rule = Some(format!("the array {labels}"));
         Ok(Content::Visits(items))

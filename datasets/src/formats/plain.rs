@@ -3,7 +3,7 @@
 use super::timeline::{BACKWARDS, check_length};
 use super::{Answer, File, Reading};
 use crate::decimal::parse_scaled;
-use crate::{Packet, TimeUnit, Visit};
+use crate::{Packet, TimeUnit, Visit, WarningKind};
 
 pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
     let options = reading.options;
@@ -11,10 +11,11 @@ pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
         return Ok(None);
     }
     let Some(packets) = parse(file.bytes(reading.memory())?) else { return Ok(None) };
-    reading
-        .notes
-        .remarks
-        .add(BACKWARDS, packets.windows(2).filter(|pair| pair[1].nanos < pair[0].nanos).count());
+    reading.notes.remarks.add(
+        WarningKind::WrongTimes,
+        BACKWARDS,
+        packets.windows(2).filter(|pair| pair[1].nanos < pair[0].nanos).count(),
+    );
     if !packets.is_empty() {
         reading.describe("time, size", Some(TimeUnit::Seconds));
     }

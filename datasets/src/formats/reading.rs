@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use crate::account::Interpretation;
 use crate::memory::{Full, Memory};
 use crate::remarks::Remarks;
-use crate::{ReadOptions, TimeUnit, Visit};
+use crate::{Headers, ReadOptions, TimeUnit, Visit};
 
 /// What a visit's page, number and bookkeeping take beside its packets.
 pub(super) const VISIT_BYTES: u64 = 200;
@@ -135,6 +135,8 @@ pub(crate) struct Notes {
     /// Whether the sizes are those of real packets, among which no defence has marked its dummies.
     pub(crate) is_capture: bool,
     pub(crate) remarks: Remarks,
+    /// What its packets show besides times and sizes, if it says.
+    pub(crate) headers: Option<Headers>,
 }
 
 /// The reading of one file.

@@ -6,6 +6,7 @@ use regex::Regex;
 
 use super::table::Table;
 use super::{Answer, Content, Reading};
+use crate::WarningKind;
 
 static MARKER: LazyLock<Regex> = LazyLock::new(|| {
     let pattern = r#"(?mi)^[ \t#%=*"-]*(?:session|visit|trace|capture|instance|sample)(?:[ _]?id)?[ \t,;:=_"]+[\w.-]*[0-9][\w.-]*[ \t,;:="*-]*$"#;
@@ -35,7 +36,10 @@ pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
         match table.visits(section, first_line, items.len(), reading) {
             Ok(found) => items.extend(found.into_iter().filter(|item| index > 0 || item.held.packets > 0)),
             Err(fault) if has_packets => return Err(fault.certain()),
-            Err(_) => reading.notes.remarks.say("the lines above the first session were taken for titles"),
+            Err(_) => reading
+                .notes
+                .remarks
+                .say(WarningKind::Titles, "the lines above the first session were taken for titles"),
         }
         first_line += section.matches('\n').count();
     }

@@ -2,7 +2,7 @@
 
 use super::Reading;
 use crate::remarks::Remarks;
-use crate::{Packet, Values, Visit};
+use crate::{Packet, Values, Visit, WarningKind};
 
 /// More is no page, and could exhaust memory before the visit is counted.
 const MAX_PACKETS: usize = 1 << 25;
@@ -71,8 +71,8 @@ impl Timeline {
     }
 
     pub(super) fn finish(self, remarks: &mut Remarks) -> Visit {
-        remarks.add("packets of size 0 were left out", self.empty);
-        remarks.add(BACKWARDS, self.clock.backwards);
+        remarks.add(WarningKind::EmptyPackets, "packets of size 0 were left out", self.empty);
+        remarks.add(WarningKind::WrongTimes, BACKWARDS, self.clock.backwards);
         Visit::new(self.packets)
     }
 }

@@ -6,7 +6,7 @@ use super::{Answer, Content, Fault, Item, Page, Reading, lines};
 use crate::decimal::{parse_scaled, parse_whole};
 use crate::error::quoted;
 use crate::options::Column;
-use crate::{Values, fields};
+use crate::{Values, WarningKind, fields};
 
 /// Fewer numbered columns than this may be something else, and without a header far more are needed.
 const LEAST_NAMED: usize = 3;
@@ -36,7 +36,7 @@ pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
     let delimiter = fields::delimiter(first);
     let layout = Layout::of(&fields::cells(first, delimiter), reading);
     let Some(layout) = layout.map_err(|cause| Fault::at(first_line, cause))? else { return Ok(None) };
-    reading.notes.remarks.add("lines above the rows were taken for titles", titles);
+    reading.notes.remarks.add(WarningKind::Titles, "lines above the rows were taken for titles", titles);
 
     let mut rows = Rows::new(reading, layout.meaning);
     let mut labels = Vec::new();
@@ -159,7 +159,7 @@ impl Layout {
                     "the column {name} may name the pages; call it `page`, or give --columns"
                 ));
             }
-            reading.notes.remarks.say(format!("the column {name} was not used"));
+            reading.notes.remarks.say(WarningKind::UnusedColumn, format!("the column {name} was not used"));
         }
         let meaning = match meaning(stem).column {
             Some(Column::Time) => Some(Values::Times),

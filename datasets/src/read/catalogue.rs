@@ -6,7 +6,7 @@ use super::marks;
 use crate::account::Interpretation;
 use crate::dataset::natural_order;
 use crate::formats::{Held, Notes};
-use crate::{Dataset, ReadOptions, remarks};
+use crate::{Capture, Dataset, ReadOptions, Warning, WarningKind, remarks};
 
 pub(super) struct Listed {
     /// `None` if unmonitored.
@@ -18,6 +18,7 @@ pub(super) struct Listed {
     pub(super) held: Held,
     /// Whether a defence could have marked its dummies by their size.
     pub(super) may_be_marked: bool,
+    pub(super) capture: Option<Capture>,
 }
 
 pub(super) struct Catalogue {
@@ -29,8 +30,11 @@ pub(super) struct Catalogue {
 impl Catalogue {
     /// Adds what was noted of the `files` that were used.
     pub(super) fn new(visits: Vec<Listed>, mut rest: Dataset, files: &[(String, Notes)]) -> Self {
-        rest.warnings
-            .extend(remarks::summarise(files.iter().map(|(file, notes)| (file.as_str(), &notes.remarks))));
+        let remarks: Vec<_> = files.iter().map(|(file, notes)| (file.as_str(), &notes.remarks)).collect();
+        let packets = visits.iter().map(|listed| listed.held.packets).sum();
+        for warning in remarks::summarise(&remarks, packets) {
+            rest.warn(warning);
+        }
         let mut formats = BTreeMap::<&Interpretation, usize>::new();
         for (_, notes) in files {
             // An empty file, or one of labels, says nothing of how packets are read.
@@ -56,9 +60,8 @@ impl Catalogue {
             );
         }
         if let Some(label) = options.unmonitored.as_ref().filter(|_| renamed == 0) {
-            self.rest
-                .warnings
-                .push(format!("no page is called {label:?}, so --unmonitored-label does nothing"));
+            let text = format!("no page is called {label:?}, so --unmonitored-label does nothing");
+            self.rest.warn(Warning::new(WarningKind::StrayPage, text));
         }
         let mut seen = HashSet::new();
         let mut next = HashMap::new();
@@ -86,9 +89,16 @@ impl Catalogue {
             &mut Vec::from_iter(markable.flat_map(|listed| &mut listed.held.visit)),
             options.dummy_marks,
         )?;
-        self.rest.warnings.extend((marks > 0).then(|| {
-            format!("{marks} packets marked as dummies (±888, ±999) were given the size of the others")
-        }));
+        if marks > 0 {
+            let text =
+                format!("{marks} packets marked as dummies (±888, ±999) were given the size of the others");
+            self.rest.warn(Warning::new(WarningKind::RemovedMarks, text));
+        }
+        for listed in &mut self.visits {
+            if let Some(capture) = listed.capture.take() {
+                self.rest.captures.insert((listed.page.clone(), listed.number.unwrap_or(0)), capture);
+            }
+        }
         let visit = |listed: Listed| {
             (listed.page, listed.number.unwrap_or(0), listed.held.visit.expect("its packets were read"))
         };

@@ -9,7 +9,7 @@ use super::member::{Finding, Member, PAGES_FILE, take_description};
 use super::names::Name;
 use crate::formats::{Content, Held, Item, Notes, Page, Part};
 use crate::table::{Table, unshield};
-use crate::{Dataset, Error, ReadOptions, Skipped};
+use crate::{Capture, Dataset, Error, ReadOptions, Skipped, Warning, WarningKind};
 
 /// A file that holds visits.
 struct Source {
@@ -51,21 +51,27 @@ pub(super) fn assemble(
         })
         .collect();
     let labelling = labels::choose(&files, options.label.as_ref());
-    rest.warnings.extend(labelling.warning);
+    if let Some(text) = labelling.warning {
+        rest.warn(Warning::new(WarningKind::DoubtfulPages, text));
+    }
     rest.account.label_rules.extend((!files.is_empty()).then_some(labelling.rule));
-    rest.warnings.extend(several_folders(&sources));
+    if let Some(text) = several_folders(&sources) {
+        rest.warn(Warning::new(WarningKind::MixedDatasets, text));
+    }
 
     let mut labels = names.iter().zip(labelling.labels);
     let mut stems = HashMap::new();
     let mut visits = Vec::new();
     let mut used = Vec::new();
-    for source in sources {
+    for mut source in sources {
         let mut own = labels::Label::default();
         if source.needs_path() {
             let (name, label) = labels.next().expect("each such file has a label");
             let Some(label) = label else {
-                rest.skipped
-                    .push(Skipped::new(source.relative, "not named page-visit; --label can name its page"));
+                rest.skipped.push(Skipped::unread(
+                    source.relative,
+                    "not named page-visit; --label can name its page",
+                ));
                 continue;
             };
             if let Some(other) = stems.insert((name.folder, name.stem), name.relative) {
@@ -79,6 +85,8 @@ pub(super) fn assemble(
         }
         let file_number =
             own.number.or(Name::new(&source.relative).number).filter(|_| source.items.len() == 1);
+        let headers = source.notes.headers.take();
+        let capture = if source.items.len() == 1 { headers.map(Capture::read) } else { None };
         let listed = |Item { page, number, held }| Listed {
             page: match page {
                 Page::Named(name) => Some(name),
@@ -89,11 +97,37 @@ pub(super) fn assemble(
             member: source.place,
             held,
             may_be_marked: !source.notes.is_capture,
+            capture: capture.clone(),
         };
         visits.extend(source.items.into_iter().map(listed));
         used.push((source.relative, source.notes));
     }
+    if let Some(warning) = about_unread(&unread_files(&rest.skipped, &used), used.len()) {
+        rest.warn(warning);
+    }
     Ok(Catalogue::new(visits, rest, &used))
+}
+
+/// The files that could not be read or labelled, although they are of a type that gave visits.
+fn unread_files(skipped: &[Skipped], used: &[(String, Notes)]) -> Vec<Skipped> {
+    let extensions: HashSet<&str> = used.iter().map(|(file, _)| Name::new(file).extension).collect();
+    let is_unread =
+        |file: &&Skipped| file.may_be_visit && extensions.contains(Name::new(&file.file).extension);
+    skipped.iter().filter(is_unread).cloned().collect()
+}
+
+/// `None` if they are too few to matter. Each has been named as skipped all the same.
+fn about_unread(unread: &[Skipped], used: usize) -> Option<Warning> {
+    let first = unread.first()?;
+    let all = unread.len() + used;
+    let text = format!(
+        "{} of {all} files that may be visits were not read, such as {}: {}. Mend them, or move them away",
+        unread.len(),
+        first.file,
+        first.reason
+    );
+    let warning = Warning::about_share(WarningKind::UnreadFiles, unread.len() as f64 / all as f64, text);
+    (warning.blocks && unread.len() > 1).then_some(warning)
 }
 
 /// The members that hold visits, with rows joined to their labels.
@@ -137,13 +171,16 @@ fn sources(
             Err(failure) if is_meant || failure.fault.is_certain || name.is_data_file() => {
                 return Err(failure.into());
             }
-            Err(failure) => skip(&format!("not a visit ({})", Error::from(failure).cause())),
+            Err(failure) => {
+                let reason = format!("not a visit ({})", Error::from(failure).cause());
+                skipped.push(Skipped::unread(relative, &reason));
+            }
         }
     }
     for (source, rows) in unlabelled {
         match labels.remove(&pair_key(&source.relative)).filter(|_| pair_key(&source.relative).is_some()) {
             Some((file, pages)) => sources.push(labelled(root, source, rows, &file, pages)?),
-            None => skipped.push(Skipped::new(
+            None => skipped.push(Skipped::unread(
                 source.relative,
                 "rows without labels; name the two files alike, as X_train.pkl and y_train.pkl",
             )),

@@ -45,15 +45,20 @@ fn read(
         Pass { options, memory: &memory, wanted: if is_choosy { Wanted::Counts } else { Wanted::All } };
     let mut catalogue = catalogue(source, &pass)?;
     catalogue.sort(options);
-    catalogue
-        .rest
-        .warnings
-        .extend(suspicions::about_pages(&catalogue.visits, catalogue.rest.manifest.is_some()));
+    if let Some(warning) = suspicions::about_pages(&catalogue.visits, catalogue.rest.manifest.is_some()) {
+        catalogue.rest.warn(warning);
+    }
+    let found = catalogue.visits.len();
 
     let chosen = is_choosy.then(|| choose(source, &mut catalogue.visits, filters, &pass)).transpose()?;
     let mut dataset = catalogue.into_dataset(options).map_err(|cause| Error::file(path, cause))?;
-    dataset.warnings.extend(suspicions::about_packets(&dataset));
+    for warning in suspicions::about_packets(&dataset) {
+        dataset.warn(warning);
+    }
     let filtered = chosen.unwrap_or_else(|| dataset.filter(filters));
+    if let Some(warning) = suspicions::about_filters(&filtered, found) {
+        dataset.warn(warning);
+    }
     Ok((dataset, filtered))
 }
 

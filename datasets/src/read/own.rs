@@ -6,8 +6,8 @@ use std::path::Path;
 use super::catalogue::{Catalogue, Listed};
 use super::member::{Finding, Member, take_description};
 use crate::compression::plain_name;
-use crate::formats::Content;
-use crate::{Dataset, Error, Manifest, ReadOptions, Skipped, Status, attempts};
+use crate::formats::{Content, Notes};
+use crate::{Capture, Dataset, Error, Manifest, ReadOptions, Skipped, Status, attempts};
 
 pub(super) fn assemble(
     root: &Path,
@@ -26,7 +26,11 @@ pub(super) fn assemble(
         attempts::parse(&log, &text.ok_or_else(|| Error::file(&log, "is missing, or has lost its header"))?)?;
     let mut files: HashMap<String, Member> =
         members.into_iter().map(|member| (plain_name(&member.relative).into(), member)).collect();
-    let mut rest = Dataset { manifest: Some(manifest), ..Dataset::default() };
+    let mut rest = Dataset::default();
+    for warning in &manifest.warnings {
+        rest.warn(warning.clone());
+    }
+    rest.manifest = Some(manifest);
     let mut visits = Vec::new();
     let mut used = Vec::new();
     let mut seen = HashSet::new();
@@ -47,7 +51,9 @@ pub(super) fn assemble(
             Some(page) => page,
             None => attempt.page.map(|_| attempt.name.clone()),
         };
-        visits.push(Listed { page, number: Some(attempt.visit), member: place, held, may_be_marked: false });
+        let capture = kept_capture(root, &name, &mut files);
+        let number = Some(attempt.visit);
+        visits.push(Listed { page, number, member: place, held, may_be_marked: false, capture });
         used.push((name, notes));
     }
     let is_unlisted = |(name, member): &(String, Member)| {
@@ -66,4 +72,16 @@ pub(super) fn assemble(
         rest.attempts = attempts;
     }
     Ok(Catalogue::new(visits, rest, &used))
+}
+
+/// The capture that a crawl kept of the visit `name`. An archive's has been read already, and a folder's has not.
+fn kept_capture(root: &Path, name: &str, files: &mut HashMap<String, Member>) -> Option<Capture> {
+    let relative = format!("pcaps/{name}.pcap");
+    let path = root.join(&relative);
+    match files.remove(&relative) {
+        Some(Member { notes: Notes { headers: Some(headers), .. }, .. }) => Some(Capture::read(headers)),
+        // It was damaged, and so will fail when it is asked for.
+        Some(_) => Some(Capture::at(path)),
+        None => path.is_file().then(|| Capture::at(path)),
+    }
 }

@@ -26,7 +26,14 @@ pub(super) fn write(dataset: &Dataset, folder: &Path, format: Format) -> Result<
         let log: Vec<u8> =
             attempts::header().into_iter().chain(rows.iter().flat_map(attempts::row)).collect();
         write_atomically(&folder.join(attempts::FILE_NAME), &log)?;
-        dataset.manifest.clone().unwrap_or_else(|| Manifest::new(Origin::Imported)).write(folder)
+        let mut manifest = dataset.manifest.clone().unwrap_or_else(|| Manifest::new(Origin::Imported));
+        // Or a broken dataset would come out clean from a conversion.
+        for warning in dataset.classified_warnings() {
+            if warning.blocks {
+                manifest.warn(warning);
+            }
+        }
+        manifest.write(folder)
     } else if numbers.iter().zip(&dataset.pages).any(|(number, name)| number.to_string() != *name) {
         let lines =
             numbers.iter().zip(&dataset.pages).map(|(number, name)| csv_line([&number.to_string(), name]));
@@ -48,7 +55,8 @@ fn rows(dataset: &Dataset, numbers: &[u64]) -> Vec<Attempt> {
             || Attempt { name: name.unwrap_or("").into(), ..Attempt::default() },
             |&row| row.clone(),
         );
-        Attempt { page: entry.page.map(|page| numbers[page]), visit: entry.number, ..row }
+        let started = row.started.or(entry.visit.started());
+        Attempt { page: entry.page.map(|page| numbers[page]), visit: entry.number, started, ..row }
     });
     let number_of: HashMap<&String, u64> = dataset.pages.iter().zip(numbers.iter().copied()).collect();
     let renumbered =

@@ -2,7 +2,9 @@ use std::path::{Path, PathBuf};
 
 use super::lines;
 use super::log::Log;
-use crate::{Attempt, Error, Fetch, Manifest, Status, Visit, attempts, stream, text, write_atomically};
+use crate::{
+    Attempt, Error, Fetch, Manifest, Status, Visit, Warning, attempts, stream, text, write_atomically,
+};
 
 /// A dataset that grows one attempt at a time and can be resumed after any interruption.
 ///
@@ -33,6 +35,17 @@ impl Recorder {
     /// Every attempt so far, those of earlier runs included.
     pub fn attempts(&self) -> &[Attempt] {
         &self.attempts
+    }
+
+    /// Keeps a warning in the dataset's manifest, so that every later verdict knows of it.
+    pub fn warn(&mut self, warning: Warning) -> Result<(), Error> {
+        let manifest = Manifest::read(&self.folder)?;
+        let mut manifest = manifest.ok_or_else(|| Error::file(&self.folder, "has lost its dataset.toml"))?;
+        if manifest.warnings.contains(&warning) {
+            return Ok(());
+        }
+        manifest.warn(warning);
+        manifest.write(&self.folder)
     }
 
     /// Stores an attempt, and its packets if its status is [`Status::Ok`].

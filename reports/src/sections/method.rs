@@ -54,6 +54,9 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
             .iter()
             .map(|done| ("Filter", format!("{} removed {}", done.filter, count(done.removed, "visit")))),
     );
+    if subject.data.skipped_files > 0 {
+        facts.push(("Skipped", count(subject.data.skipped_files, "file")));
+    }
     facts.extend(subject.data.warnings.iter().map(|warning| ("While reading", warning.clone())));
     if let Some(evaluation) = &subject.evaluation {
         facts.push(("Evaluation", study::describe_evaluation(evaluation)));

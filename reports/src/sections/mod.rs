@@ -2,6 +2,7 @@
 
 pub(crate) mod accuracy;
 pub(crate) mod calibration;
+pub(crate) mod checks;
 pub(crate) mod deniability;
 pub(crate) mod glimpses;
 pub(crate) mod histories;

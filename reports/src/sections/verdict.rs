@@ -13,9 +13,12 @@ const FIRST_LIMITS: usize = 3;
 
 /// The reasons for `verdict`, and the picture of all that was `judged`.
 pub(crate) fn grounds(verdict: &Verdict, judged: &[(&Subject, Verdict)]) -> Vec<Block> {
-    let named: Vec<(String, &Verdict)> =
-        judged.iter().map(|(subject, verdict)| (subject.title(), verdict)).collect();
-    [Block::Reasons(verdict.reasons.clone())].into_iter().chain(picture(&named)).collect()
+    [super::checks::other_reasons(verdict)].into_iter().chain(picture(&named(judged))).collect()
+}
+
+/// Each verdict after the name of the traffic that was tested.
+pub(crate) fn named<'a>(judged: &'a [(&Subject, Verdict)]) -> Vec<(String, &'a Verdict)> {
+    judged.iter().map(|(subject, verdict)| (subject.tested().title(), verdict)).collect()
 }
 
 pub(crate) fn picture(judged: &[(String, &Verdict)]) -> Option<Block> {
@@ -69,6 +72,7 @@ pub(crate) fn weightiest(limits: &[String]) -> Block {
 pub(crate) fn summary(pages: &str, judged: &[(&Subject, Verdict)]) -> Vec<Block> {
     let row = |(subject, verdict): &(&Subject, Verdict)| {
         let cost = subject.cost();
+        let subject = subject.tested();
         let attack =
             verdict.attack.as_deref().map(|name| Attack::named(name).map_or(name, |known| known.title()));
         vec![

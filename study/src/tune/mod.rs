@@ -53,7 +53,7 @@ impl<P: Tunable> Search<'_, P> {
         let max_latency = self.max_latency.or(paper.overhead.latency).unwrap_or(0.0);
 
         let baseline = sweep.baseline()?;
-        let score = |candidate| sweep.score(candidate, &baseline, &replayed(&provenance, defence));
+        let score = |candidate| sweep.score(candidate, &baseline, &provenance);
         let chosen = sweep::best(&candidates, max_overhead, max_latency).map(score).transpose()?;
         let overruns = |chosen: &&Candidate<P>| {
             chosen.overhead.bandwidth > Some(max_overhead) || chosen.overhead.latency > Some(max_latency)

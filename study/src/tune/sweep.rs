@@ -9,6 +9,7 @@ use tunnel::Settings;
 
 use super::{Candidate, Search, TraceLength, Tunable};
 use crate::cells::{Cells, Traffic};
+use crate::verdict::Baseline;
 use crate::{Error, Observer, Outcome, Provenance};
 
 type Result<T> = std::result::Result<T, Error>;
@@ -130,14 +131,19 @@ impl<'a, P: Tunable> Sweep<'a, P> {
         self.test(&self.choosing, &self.held_out)
     }
 
+    /// `undefended` is the outcome of [`baseline`](Self::baseline) on the `recorded` visits.
     pub(super) fn score(
         &self,
         candidate: &Candidate<P>,
-        baseline: &Outcome,
-        data: &Provenance,
+        undefended: &Outcome,
+        recorded: &Provenance,
     ) -> Result<Candidate<P>> {
         let (overhead, outcome) = self.on_held_out(&candidate.parameters)?;
-        Ok(Candidate { overhead, outcome: outcome.judged(Some(baseline), data), ..candidate.clone() })
+        let replay = candidate.parameters.replay()?;
+        let survey = self.cells.survey(&self.choosing.through(&replay, self.search.seed)?)?;
+        let data = recorded.replayed(super::replayed(recorded, replay.defence()).manifest, survey);
+        let outcome = outcome.judged(Some(Baseline::new(undefended, recorded)), &data);
+        Ok(Candidate { overhead, outcome, ..candidate.clone() })
     }
 
     pub(super) fn on_held_out(&self, settings: &P) -> Result<(Cost, Outcome)> {

@@ -1,13 +1,13 @@
-//! What the checks of a caller's own defence found. Its replay keeps that in the manifest.
+//! The warnings that follow from a replay's manifest, such as what the audit of a caller's own defence found.
 
-use datasets::Manifest;
+use datasets::{Manifest, Origin, Warning, WarningKind};
 
 use crate::words::{count, percent};
 
 /// Dummies are of little use if they are this far from the real packets, on a scale from 0 to 1.
 const TELLING: f64 = 0.5;
 
-pub(super) fn doubts(made: &Manifest) -> Vec<String> {
+fn doubts(made: &Manifest) -> Vec<String> {
     let doubt = |key: &str, what: &str, remedy: &str| {
         let share = made.replay.get(key)?.as_float().filter(|&share| share > TELLING)?;
         Some(format!(
@@ -51,4 +51,18 @@ pub(super) fn limits(made: &Manifest) -> Vec<String> {
 /// What the author of a custom defence should hear as soon as it has been replayed.
 pub fn function_warnings(made: &Manifest) -> Vec<String> {
     [doubts(made), gaps(made)].concat()
+}
+
+/// Every warning that follows from how a replay was made.
+pub(crate) fn of_replay(made: &Manifest) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    warnings.extend(doubts(made).into_iter().map(|text| Warning::new(WarningKind::MarkedDummies, text)));
+    warnings.extend(gaps(made).into_iter().map(|text| Warning::new(WarningKind::UncheckedDefence, text)));
+    if made.origin != Origin::Replayed {
+        return warnings;
+    }
+    if let Some(text) = made.defence.as_deref().and_then(super::replay_warning) {
+        warnings.push(Warning::new(WarningKind::InexactReplay, text));
+    }
+    warnings
 }

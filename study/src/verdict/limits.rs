@@ -3,6 +3,7 @@
 use attacks::Attack;
 use datasets::{Manifest, Origin};
 
+use crate::conditions::Web;
 use crate::words::{count, distinct, list};
 use crate::{Outcome, Provenance, Weights};
 
@@ -12,7 +13,7 @@ pub const REPLAYED: &str = "Replayed results come from recorded visits and a mod
 
 /// The weightiest first.
 pub(super) fn all(outcome: &Outcome, sources: &[&Provenance]) -> Vec<String> {
-    let Some(best) = outcome.judged_strongest() else { return origin_limits(sources) };
+    let Some(best) = outcome.strongest() else { return origin_limits(sources) };
     let evidence = &best.evidence;
     let names = outcome.attacks.iter().map(|cell| cell.name.as_str());
     let titles: Vec<&String> = outcome.attacks.iter().map(|cell| &cell.title).collect();
@@ -66,14 +67,18 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
 }
 
 fn recording_limit(data: &Provenance) -> Option<String> {
-    let pages = match data.recorded_pages()? {
-        "recorded" => "The pages are recorded: real ones, served again in a lab.",
-        "rebuilt" => {
+    let crawl = data.conditions()?;
+    let pages = match crawl.web {
+        Web::Recorded => "The pages are recorded: real ones, served again in a lab.",
+        Web::Rebuilt => {
             "The pages are rebuilt: the hosts, sizes and order of real loads, without their content."
         }
-        _ => "Some pages are recorded, and some rebuilt from the hosts, sizes and order of real loads.",
+        Web::RecordedAndRebuilt => {
+            "Some pages are recorded, and some rebuilt from the hosts, sizes and order of real loads."
+        }
+        Web::Builtin | Web::Folder | Web::Internet => return None,
     };
-    let repeats = match data.manifest.as_ref()?.crawl.get("recordings_a_page")?.as_integer()? {
+    let repeats = match crawl.recordings_a_page? {
         ..=1 => {
             "One recording repeated favours the attacker, since a live page changes between visits.".into()
         }

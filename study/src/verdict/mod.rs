@@ -1,40 +1,39 @@
 //! The one place that says whether traffic is protected. Exposure needs only evidence; protection needs
-//! evidence and no reason to doubt it.
+//! evidence, and a test that passes every check.
 
-mod doubts;
+mod checks;
 mod functions;
+mod gate;
 mod limits;
 mod pages;
 mod replays;
+mod significance;
+mod test;
 #[cfg(test)]
 mod tests;
 mod wording;
 
-use attacks::{AtVisits, EarlyGuess, Tally};
+use attacks::{AtVisits, EarlyGuess};
+use datasets::Warning;
 use serde::{Deserialize, Serialize};
 
+pub use self::checks::{Check, CheckStatus};
+pub(crate) use self::checks::{at_full_strength, needs_cross_validation};
 pub use self::functions::function_warnings;
+pub(crate) use self::functions::of_replay as replay_warnings;
+pub use self::gate::{Decision, Gate};
 pub use self::limits::{REPLAYED, neural_caveat, origin_limits};
 pub use self::replays::replay_warning;
-use crate::statistics::binomial_tail;
-use crate::words::percent;
+use self::significance::{exposed_from, hidden_under};
+pub(crate) use self::test::{Baseline, Test, Training};
 use crate::{Cell, Outcome, Provenance};
-
-/// The chance that guessing alone is taken for a leak, over all attacks together.
-const LEAK_RISK: f64 = 0.025;
-/// Traffic is exposed if an attack may name this share of the visits.
-const EXPOSED_ACCURACY: f64 = 0.5;
-/// Among two pages guessing gets that, so the line is also at least this far from guessing to certainty.
-const EXPOSED_ADVANTAGE: f64 = 0.25;
-/// Traffic is hidden if no attack can be further than this from guessing to certainty.
-const HIDDEN_ADVANTAGE: f64 = 0.1;
 
 /// What the evidence shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Finding {
-    /// An attack beats guessing, and may name half of the visits or more.
+    /// An attack beats guessing and may name half of the visits or more, or the captures give pages away in clear.
     Exposed,
     /// Every attack stays under that, but the traffic is not shown to be hidden.
     PartlyHidden,
@@ -100,119 +99,146 @@ pub struct Verdict {
     pub bits: Option<f64>,
     /// The most that there could be.
     pub most_bits: Option<f64>,
-    /// What keeps even a low accuracy from showing protection.
+    /// Every check on the test. Protection needs all to pass.
+    #[serde(default)]
+    pub checks: Vec<Check>,
+    /// Every warning about the data, with its kind.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
+    /// The data that the attacks were tested on, if they learned from other data.
+    #[serde(default)]
+    pub tested_on: Option<String>,
+    /// The share of visits that are empty or cut short.
+    #[serde(default)]
+    pub broken_visits: f64,
+    /// The pages that the strongest attack tested too seldom to find them exposed.
+    #[serde(default)]
+    pub untested_pages: usize,
+    /// What keeps even a low accuracy from showing protection: the details of the checks that failed.
     pub doubts: Vec<String>,
     /// What else limits the result, the weightiest first.
     pub limits: Vec<String>,
 }
 
 impl Verdict {
-    /// Judges `outcome`. `baseline` is the same attacks on the undefended traffic, and `sources` are the data.
+    /// Judges `outcome`. `baseline` is the same attacks on the undefended traffic. `sources` are the data, as
+    /// [`Data::new`](crate::Data::new) describes it: what was learned from, and then any other that was tested.
     pub fn new(outcome: &Outcome, baseline: Option<&Outcome>, sources: &[&Provenance]) -> Self {
-        let cells = &outcome.attacks;
-        let best = outcome.judged_strongest();
+        let unknown = Provenance::new(String::new(), None);
+        let (data, training) = match *sources {
+            [] => (&unknown, Training::Same),
+            [data] => (data, Training::Same),
+            [training, .., data] => (data, Training::Other(training, None)),
+        };
+        let baseline = baseline.map(|outcome| Baseline { outcome, data: None });
+        Self::of(&Test { outcome, data, training, baseline })
+    }
+
+    pub(crate) fn of(test: &Test) -> Self {
+        Self::with_checks(test, checks::all(test))
+    }
+
+    /// What it would be if stronger attacks did no better.
+    pub(crate) fn provisional(test: &Test) -> Self {
+        let mut checks = checks::all(test);
+        checks.retain(|check| check.name != checks::STRONG_ATTACKS);
+        Self::with_checks(test, checks)
+    }
+
+    fn with_checks(test: &Test, checks: Vec<Check>) -> Self {
+        let cells = &test.outcome.attacks;
+        let best = test.outcome.strongest();
         let chance = best.map_or(0.0, |cell| cell.evidence.chance);
-        let interval = bounds(cells);
         let is_control = cells.iter().any(|cell| cell.evidence.shuffled);
-        let exposed_pages = if is_control { Vec::new() } else { pages::exposed(cells) };
-        let leaks = !exposed_pages.is_empty() || cells.iter().any(|cell| beats_guessing(cell, cells.len()));
-        let doubts = doubts::all(outcome, baseline, sources);
-        let curve = cells.iter().rev().filter(|cell| cell.evidence.learning_curve.is_some());
-        let curve = curve.max_by(|a, b| a.judged_accuracy().total_cmp(&b.judged_accuracy()));
+        let with_curve = cells.iter().rev().filter(|cell| cell.evidence.learning_curve.is_some());
+        let curve = with_curve.max_by(|a, b| a.strength().total_cmp(&b.strength()));
         let curve = curve.and_then(|cell| cell.evidence.learning_curve.as_ref());
-        let still_rising = !is_control && curve.is_some_and(|curve| curve.rise.is_some());
         let leakage =
             cells.iter().filter_map(|cell| cell.evidence.leakage).max_by(|a, b| a.bits.total_cmp(&b.bits));
-        let finding = match interval[1] >= exposed_from(chance) {
-            _ if is_control => Finding::Control,
-            true if leaks => Finding::Exposed,
-            true => Finding::Undecided,
-            false if !doubts.is_empty() => Finding::Undecided,
-            false if leaks || still_rising || interval[1] >= hidden_under(chance) => Finding::PartlyHidden,
-            false => Finding::Hidden,
-        };
-        // A doubt that is not a reason still limits how far the accuracy can be trusted.
-        let unsaid = doubts.iter().filter(|_| finding == Finding::Exposed).cloned();
-        let limits = unsaid.chain(limits::all(outcome, sources)).collect();
-        let verdict = Self {
-            finding,
+        let sources = test.sources();
+        let mut verdict = Self {
+            finding: Finding::Control,
             reasons: Vec::new(),
-            exposed_pages,
+            exposed_pages: if is_control { Vec::new() } else { pages::exposed(cells) },
             attack: best.map(|cell| cell.name.clone()),
-            accuracy: best.map_or(0.0, Cell::judged_accuracy),
-            interval,
+            accuracy: best.map_or(0.0, Cell::strength),
+            interval: significance::interval(cells),
             chance,
             exposed_from: exposed_from(chance),
             max_fpr: best.and_then(|cell| cell.evidence.max_fpr),
-            leaks,
+            leaks: significance::leaks(cells),
             looks: best.map_or(Vec::new(), |cell| cell.evidence.looks.clone()),
             learning_curve: curve.map_or(Vec::new(), |curve| curve.points.clone()),
-            still_rising,
+            still_rising: !is_control && curve.is_some_and(|curve| curve.rise.is_some()),
             early_guesses: best.map_or(Vec::new(), |cell| cell.evidence.early_guesses.clone()),
             bits: leakage.map(|leakage| leakage.bits),
             most_bits: leakage.map(|leakage| leakage.most_bits),
-            doubts,
-            limits,
+            doubts: details(&checks, CheckStatus::Failed),
+            checks,
+            warnings: crate::words::distinct(
+                sources.iter().flat_map(|data| data.classified_warnings()).cloned(),
+            ),
+            tested_on: matches!(test.training, Training::Other(..)).then(|| test.data.path.clone()),
+            broken_visits: checks::broken_share(test),
+            untested_pages: best.map_or(0, |cell| pages::untested(cell, cells)),
+            limits: Vec::new(),
         };
-        Self { reasons: verdict.grounds(best), ..verdict }
+        if !is_control {
+            verdict.finding = verdict.find();
+        }
+        verdict.reasons = verdict.grounds(test.outcome);
+        // A doubt that is not a reason still limits how far the accuracy can be trusted.
+        if verdict.finding == Finding::Exposed {
+            // The other limits say which attacks were tried.
+            let others = verdict.checks.iter().filter(|check| check.name != checks::STRONG_ATTACKS);
+            verdict.limits = details(others, CheckStatus::Failed);
+        }
+        verdict.limits.extend(limits::all(test.outcome, &sources));
+        verdict.limits.extend(verdict.assumptions());
+        verdict
+    }
+
+    fn find(&self) -> Finding {
+        let upper = self.interval[1];
+        let may_reach_line = upper >= self.exposed_from;
+        let is_confounded = self.failed_checks().any(|check| check.name == checks::CAPTURE_ORDER);
+        if self.is_disclosed() || (may_reach_line && self.leaks && !is_confounded) {
+            Finding::Exposed
+        } else if may_reach_line || self.failed_checks().next().is_some() {
+            Finding::Undecided
+        } else if self.leaks || self.still_rising || upper >= hidden_under(self.chance) {
+            Finding::PartlyHidden
+        } else {
+            Finding::Hidden
+        }
+    }
+
+    /// Whether the captures give pages away without any attack.
+    fn is_disclosed(&self) -> bool {
+        self.checks.iter().any(|check| check.status == CheckStatus::Exposes)
+    }
+
+    /// The checks that did not pass, those that found exposure included.
+    pub fn failed_checks(&self) -> impl Iterator<Item = &Check> {
+        self.checks.iter().filter(|check| !check.passed)
+    }
+
+    /// What the finding takes on trust, since a check could not be made.
+    pub fn assumptions(&self) -> Vec<String> {
+        let bears_on_finding = |check: &&Check| match self.finding {
+            Finding::Hidden | Finding::PartlyHidden => true,
+            Finding::Exposed => check.name == checks::CAPTURE_ORDER && !self.is_disclosed(),
+            Finding::Undecided | Finding::Control => false,
+        };
+        details(self.checks.iter().filter(bears_on_finding), CheckStatus::Assumed)
     }
 
     /// The end of the learning curve, if it still rises.
     fn last_doubling(&self) -> Option<[AtVisits; 2]> {
-        self.learning_curve.last_chunk().copied().filter(|_| self.still_rising)
-    }
-
-    /// Passes only if every attack on the traffic called `name` is shown to stay under `limit`.
-    pub fn check(&self, limit: f64, name: &str) -> Result<(), String> {
-        let Some(attack) = &self.attack else { return Err(format!("no attack ran on {name}")) };
-        let alarms =
-            self.max_fpr.map_or(String::new(), |fpr| format!(" within {} false alarms", percent(fpr)));
-        let result = format!("{attack} got {} on {name}{alarms}", percent(self.accuracy));
-        let doubt =
-            self.doubts.first().or(self.reasons.first()).map_or("", |text| text.trim_end_matches('.'));
-        let rise = self.last_doubling().map_or(0.0, |[half, all]| all.accuracy - half.accuracy);
-        Err(match self.finding {
-            Finding::Control => format!("{name} had its labels shuffled, which shows nothing"),
-            _ if self.accuracy >= limit => result,
-            _ if self.interval[1] >= limit => {
-                format!("{result}, and the interval reaches {}", percent(self.interval[1]))
-            }
-            _ if self.finding == Finding::Undecided || !self.doubts.is_empty() => {
-                format!("{name} is undecided. {doubt}")
-            }
-            _ if self.interval[1] + rise >= limit => {
-                format!(
-                    "{result}, is still learning, and with twice the visits may reach {}",
-                    percent(self.interval[1] + rise)
-                )
-            }
-            _ => return Ok(()),
-        })
+        if self.still_rising { self.learning_curve.last_chunk().copied() } else { None }
     }
 }
 
-fn exposed_from(chance: f64) -> f64 {
-    EXPOSED_ACCURACY.max(chance + EXPOSED_ADVANTAGE * (1.0 - chance))
-}
-
-fn hidden_under(chance: f64) -> f64 {
-    chance + HIDDEN_ADVANTAGE * (1.0 - chance)
-}
-
-/// The named visits, without those that the attack had been given in training.
-fn earned(cell: &Cell) -> Tally {
-    let Tally { hits, trials } = cell.evidence.named;
-    let given = cell.evidence.repeats.same_visit;
-    Tally { hits: hits.saturating_sub(given), trials: trials.saturating_sub(given) }
-}
-
-fn bounds(cells: &[Cell]) -> [f64; 2] {
-    let low = cells.iter().map(|cell| earned(cell).interval()[0]).fold(0.0, f64::max);
-    let high = cells.iter().map(|cell| cell.evidence.named_at_most.interval()[1]).reduce(f64::max);
-    [low, high.unwrap_or(1.0)]
-}
-
-fn beats_guessing(cell: &Cell, attacks: usize) -> bool {
-    let Tally { hits, trials } = earned(cell);
-    binomial_tail(hits, trials, cell.evidence.chance) < LEAK_RISK / attacks as f64
+fn details<'a>(checks: impl IntoIterator<Item = &'a Check>, status: CheckStatus) -> Vec<String> {
+    checks.into_iter().filter(|check| check.status == status).map(|check| check.detail.clone()).collect()
 }

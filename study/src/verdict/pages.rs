@@ -1,12 +1,16 @@
 //! Which pages an attack can name.
 
+use attacks::Tally;
+
 use crate::Cell;
-use crate::outcome::PageEvidence;
+use crate::outcome::{Evidence, PageEvidence};
 use crate::statistics::{binomial_tail, hypergeometric_tail};
 use crate::words::distinct;
 
-/// The chance of naming any page wrongly, over all pages and attacks together.
-const RISK: f64 = 0.05;
+/// The chance of listing any page whose true share is under the floor, over all pages and attacks together.
+const FLOOR_RISK: f64 = 0.05;
+/// The chance of listing any page if nothing leaks at all.
+pub(super) const LEAK_RISK: f64 = 0.005;
 /// An exposed page was named in this share of its visits.
 const NAMED: f64 = 0.5;
 /// Its true share is shown to be above this, and this share of the answers that named it were right. An attack
@@ -14,18 +18,38 @@ const NAMED: f64 = 0.5;
 const FLOOR: f64 = 0.25;
 
 pub(super) fn exposed(cells: &[Cell]) -> Vec<String> {
-    let tests: usize = cells.iter().map(|cell| cell.evidence.pages.len()).sum();
-    let risk = RISK / tests as f64;
     let mut exposed: Vec<&PageEvidence> = Vec::new();
-    for cell in cells.iter().filter(|cell| !cell.evidence.is_overlapping()) {
-        let is_exposed = |page: &&PageEvidence| {
-            let hits = page.named.hits;
-            hits as f64 >= (NAMED * page.named.trials as f64).max(FLOOR * page.claims as f64)
-                && binomial_tail(hits, page.named.trials, FLOOR) < risk
-                && hypergeometric_tail(hits, page.claims, page.named.trials, cell.evidence.tested) < risk
-        };
-        exposed.extend(cell.evidence.pages.iter().filter(is_exposed));
+    for evidence in cells.iter().map(|cell| &cell.evidence).filter(|evidence| !evidence.is_overlapping()) {
+        exposed.extend(evidence.pages.iter().filter(|page| is_exposed(page, evidence, tests(cells))));
     }
     exposed.sort_by(|a, b| b.named.interval()[0].total_cmp(&a.named.interval()[0]));
     distinct(exposed.iter().map(|page| page.page.clone()))
+}
+
+/// The pages that `cell` tested too seldom to list, even if it had always named them.
+pub(super) fn untested(cell: &Cell, cells: &[Cell]) -> usize {
+    let is_untested = |page: &&PageEvidence| {
+        let trials = page.named.trials;
+        let always =
+            PageEvidence { page: String::new(), named: Tally { hits: trials, trials }, claims: trials };
+        !is_exposed(&always, &cell.evidence, tests(cells))
+    };
+    cell.evidence.pages.iter().filter(is_untested).count()
+}
+
+fn tests(cells: &[Cell]) -> f64 {
+    cells.iter().map(|cell| cell.evidence.pages.len()).sum::<usize>() as f64
+}
+
+fn is_exposed(page: &PageEvidence, evidence: &Evidence, tests: f64) -> bool {
+    let Tally { hits, trials } = page.named;
+    if (hits as f64) < (NAMED * trials as f64).max(FLOOR * page.claims as f64) {
+        return false;
+    }
+    let own = evidence.as_if_independent(page.named);
+    let others =
+        evidence.as_if_independent(Tally { hits: page.claims - hits, trials: evidence.tested - trials });
+    let by_chance =
+        hypergeometric_tail(own.hits, own.hits + others.hits, own.trials, own.trials + others.trials);
+    binomial_tail(hits, trials, FLOOR) < FLOOR_RISK / tests && by_chance < LEAK_RISK / tests
 }

@@ -1,12 +1,13 @@
 //! Verdicts on simulated attacks, whose true accuracy is known.
 
-use datasets::{Attempt, Status};
+use attacks::Tally;
+use datasets::{Attempt, Dataset, Packet, Status, Visit};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::Losses;
 use crate::outcome::Evidence;
+use crate::{Data, Losses};
 
 const RUNS: usize = 1000;
 
@@ -63,8 +64,40 @@ fn outcome(attacks: impl IntoIterator<Item = Cell>) -> Outcome {
     Outcome { attacks: attacks.into_iter().collect(), ..Outcome::default() }
 }
 
+/// The verdict if every check passes.
+fn judge_all(attacks: impl IntoIterator<Item = Cell>) -> Verdict {
+    let passed =
+        Check { name: "any".into(), passed: true, status: CheckStatus::Passed, detail: String::new() };
+    let data = Provenance::new(String::new(), None);
+    Verdict::with_checks(&Test::new(&outcome(attacks), &data, None), vec![passed])
+}
+
 fn judge(cell: Cell) -> Verdict {
-    Verdict::new(&outcome([cell]), None, &[])
+    judge_all([cell])
+}
+
+/// The strong attacks, each with the results of `cell`.
+fn strong(cell: &Cell) -> Outcome {
+    outcome(["kfp", "residual", "compact"].map(|name| Cell { name: name.into(), ..cell.clone() }))
+}
+
+/// Ten pages of fifty visits, with nothing wrong in them.
+fn sound_data() -> Provenance {
+    let packet =
+        |index: i64| Packet { nanos: index * 1_234_567, size: if index % 2 == 0 { 1400 } else { -1400 } };
+    let visit =
+        |number: u64| (Some((number % 10).to_string()), number, Visit::new((0..100).map(packet).collect()));
+    Data::new("visits".into(), Dataset::from_visits((0..500).map(visit))).provenance
+}
+
+#[test]
+fn without_the_visits_nothing_is_hidden() {
+    let attacks = strong(&scoring(10, 50, 50));
+    assert_eq!(Verdict::new(&attacks, None, &[&sound_data()]).finding, Finding::Hidden);
+    for sources in [&[][..], &[&Provenance::new("visits".into(), None)]] {
+        let verdict = Verdict::new(&attacks, None, sources);
+        assert!(verdict.finding == Finding::Undecided && verdict.check(0.99, "it").is_err());
+    }
 }
 
 #[test]
@@ -93,7 +126,7 @@ fn every_finding_has_its_evidence() {
 }
 
 #[test]
-fn a_doubt_takes_away_protection_but_never_exposure() {
+fn a_failed_check_takes_away_protection_but_never_exposure() {
     let crawl = |failures: fn(u64, u64) -> usize| {
         let mut attempts = Vec::new();
         for (page, visit) in (0..8).flat_map(|page| (0..10).map(move |visit| (page, visit))) {
@@ -108,7 +141,7 @@ fn a_doubt_takes_away_protection_but_never_exposure() {
                 attempts.push(attempt);
             }
         }
-        Provenance { losses: Losses::of(&attempts), ..Provenance::new("crawl".into(), None) }
+        Provenance { losses: Losses::of(&attempts), ..sound_data() }
     };
     let sound = crawl(|_, visit| usize::from(visit == 0));
     let lossy = crawl(|_, visit| if visit < 3 { 3 } else { 0 });
@@ -122,13 +155,13 @@ fn a_doubt_takes_away_protection_but_never_exposure() {
         (|_| {}, None, &lossy, Some("lost too much")),
         (|_| {}, None, &uneven, Some("far more of 5")),
         (|evidence| evidence.training_visits = 4, None, &sound, Some("only 4 visits")),
-        (|evidence| evidence.cut_short = true, None, &sound, Some("--epochs")),
+        (|evidence| evidence.held_back_by = Some("--epochs".into()), None, &sound, Some("--epochs")),
     ];
     for (change, baseline, data, doubt) in cases {
         let [low, high] = [50, 450].map(|right| {
             let mut cell = scoring(10, 50, right);
             change(&mut cell.evidence);
-            Verdict::new(&outcome([cell]), baseline, &[data])
+            Verdict::new(&strong(&cell), baseline, &[data])
         });
         assert_eq!(high.finding, Finding::Exposed);
         assert_eq!(low.finding, if doubt.is_some() { Finding::Undecided } else { Finding::Hidden });
@@ -175,15 +208,12 @@ fn chance_seldom_names_a_page_or_a_leak() {
     for (pages, visits, accuracy) in
         [(2, 30, 0.5), (4, 5, 0.25), (8, 10, 0.125), (100, 9, 0.01), (100, 9, 0.25), (30, 40, 0.25)]
     {
-        let verdict = |_| {
-            let attacks = outcome((0..4).map(|_| with_accuracy(pages, visits, accuracy, &mut random)));
-            Verdict::new(&attacks, None, &[])
-        };
+        let verdict = |_| judge_all((0..4).map(|_| with_accuracy(pages, visits, accuracy, &mut random)));
         let verdicts: Vec<Verdict> = (0..RUNS).map(verdict).collect();
         let named = verdicts.iter().filter(|verdict| !verdict.exposed_pages.is_empty()).count();
         let leaks = verdicts.iter().filter(|verdict| verdict.leaks).count();
         assert!(20 * named <= RUNS, "{pages} x {visits}: {named}");
-        assert!(20 * leaks <= RUNS || accuracy > 1.0 / pages as f64, "{pages} x {visits}: {leaks}");
+        assert!(40 * leaks <= RUNS || accuracy > 1.0 / pages as f64, "{pages} x {visits}: {leaks}");
     }
 }
 

@@ -8,7 +8,7 @@ use super::Array;
 use crate::formats::reading::Keeper;
 use crate::formats::timeline::{BACKWARDS, check_length};
 use crate::formats::{Fault, Held, Reading};
-use crate::{Packet, TimeUnit, Values, Visit};
+use crate::{Packet, TimeUnit, Values, Visit, WarningKind};
 
 /// Nanoseconds in an `i64` reach a little further.
 const MAX_NANOS: f64 = 9e18;
@@ -231,11 +231,12 @@ impl<'a> Rows<'a> {
         };
         let what = if self.sizes.is_some() { format!("sizes and {what}") } else { what.into() };
         reading.describe(what, (timed > 0).then_some(self.unit));
-        reading
-            .notes
-            .remarks
-            .add("zeros before the end of a row have no direction, and were left out", inner_zeros);
-        reading.notes.remarks.add(BACKWARDS, backwards);
+        reading.notes.remarks.add(
+            WarningKind::EmptyPackets,
+            "zeros before the end of a row have no direction, and were left out",
+            inner_zeros,
+        );
+        reading.notes.remarks.add(WarningKind::WrongTimes, BACKWARDS, backwards);
         Ok(self.held)
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::ip::{IpPacket, Tcp};
 use crate::remarks::Remarks;
-use crate::{Direction, Packet};
+use crate::{Direction, Packet, WarningKind};
 
 const CELL_BYTES: i64 = 514;
 const RECORD_HEADER_BYTES: i64 = 5;
@@ -54,8 +54,11 @@ pub(super) fn count(packets: &[(Direction, &IpPacket)], remarks: &mut Remarks) -
             bytes += segment.end - segment.start.max(at);
             emit(segment.nanos, bytes / CELL_BYTES);
             (bytes, at) = (bytes % CELL_BYTES, segment.end);
-            remarks
-                .add("TCP segments showed no TLS records, so their cells are estimated from their bytes", 1);
+            remarks.add(
+                WarningKind::EstimatedCells,
+                "TCP segments showed no TLS records, so their cells are estimated from their bytes",
+                1,
+            );
         }
     }
     cells

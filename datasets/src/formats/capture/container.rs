@@ -2,6 +2,7 @@
 
 use pcap_parser::{Block, InterfaceDescriptionBlock, OptionCode, nom};
 
+use crate::WarningKind;
 use crate::remarks::Remarks;
 
 const PCAPNG: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
@@ -40,7 +41,7 @@ pub(super) fn frames<'a>(bytes: &'a [u8], remarks: &mut Remarks) -> Result<Vec<F
         pcap(bytes, &mut frames)
     };
     match stop {
-        Err(Stop::Cut) => remarks.add(CUT, 1),
+        Err(Stop::Cut) => remarks.add(WarningKind::CutCaptures, CUT, 1),
         Err(Stop::Damaged(cause)) => return Err(format!("damaged after frame {}: {cause}", frames.len())),
         Ok(()) => {}
     }
@@ -167,6 +168,6 @@ fn pcapng<'a>(mut rest: &'a [u8], frames: &mut Vec<Frame<'a>>, remarks: &mut Rem
             original_length,
         });
     }
-    remarks.add("frames have no time and were given their neighbour's", untimed);
+    remarks.add(WarningKind::WrongTimes, "frames have no time and were given their neighbour's", untimed);
     Ok(())
 }

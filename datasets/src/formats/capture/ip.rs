@@ -9,6 +9,7 @@ use super::container::Frame;
 use super::link;
 
 const IPV6_HEADER_BYTES: u32 = 40;
+const UDP_HEADER_BYTES: usize = 8;
 pub(super) const SYN: u8 = 0x02;
 pub(super) const ACK: u8 = 0x10;
 const FIN_SYN_RST: u8 = 0x07;
@@ -17,6 +18,8 @@ const FIN_SYN_RST: u8 = 0x07;
 pub(super) type Flow = ([SocketAddr; 2], u8);
 
 pub(super) struct IpPacket<'a> {
+    /// Its place in the file, counted from 1.
+    pub(super) frame: usize,
     pub(super) nanos: i64,
     /// The port is 0 where there is none to be seen.
     pub(super) source: SocketAddr,
@@ -27,6 +30,11 @@ pub(super) struct IpPacket<'a> {
     /// Whether it begins a flow that has no SYN to show so, as a ping does.
     pub(super) is_opening: bool,
     pub(super) fragment: Option<Fragment>,
+    /// The start of its IP header. Text has none.
+    pub(super) ip_header: Option<&'a [u8; 12]>,
+    pub(super) udp_checksum: Option<u16>,
+    /// What was captured beyond TCP's or UDP's header.
+    pub(super) payload: &'a [u8],
 }
 
 #[derive(Clone, Copy)]
@@ -46,7 +54,7 @@ pub(super) struct Tcp<'a> {
 }
 
 impl<'a> IpPacket<'a> {
-    pub(super) fn parse(frame: &Frame<'a>) -> Option<Self> {
+    pub(super) fn parse(frame: &Frame<'a>, number: usize) -> Option<Self> {
         let offset = link::ip_offset(frame.link_type, frame.data)?;
         let bytes = frame.data.get(offset..)?;
         let (ip, _) = LaxIpSlice::from_slice(bytes).ok()?;
@@ -88,7 +96,17 @@ impl<'a> IpPacket<'a> {
                     captured: payload.get(tcp_header..).unwrap_or_default(),
                 }
             });
+        let udp =
+            if protocol == IpNumber::UDP { payload.split_first_chunk::<UDP_HEADER_BYTES>() } else { None };
         Some(Self {
+            frame: number,
+            ip_header: bytes.first_chunk(),
+            udp_checksum: udp.map(|(header, _)| u16::from_be_bytes([header[6], header[7]])),
+            payload: match (&tcp, udp) {
+                (Some(tcp), _) => tcp.captured,
+                (None, Some((_, datagram))) => datagram,
+                (None, None) => &[],
+            },
             nanos: frame.nanos,
             source: (ip.source_addr(), ports[0]).into(),
             destination: (ip.destination_addr(), ports[1]).into(),
@@ -105,6 +123,15 @@ impl<'a> IpPacket<'a> {
 
     pub(super) fn flow(&self) -> Flow {
         ([self.source.min(self.destination), self.source.max(self.destination)], self.protocol.0)
+    }
+
+    pub(super) fn has_port(&self, port: u16) -> bool {
+        self.source.port() == port || self.destination.port() == port
+    }
+
+    /// Whether it is a TCP segment that carries no data.
+    pub(super) fn is_bare_tcp(&self) -> bool {
+        self.tcp.as_ref().is_some_and(|tcp| tcp.length == 0)
     }
 
     pub(super) fn is_pure_ack(&self) -> bool {

@@ -6,10 +6,10 @@ use std::net::{IpAddr, SocketAddr};
 use etherparse::IpNumber;
 
 use super::ip::IpPacket;
-use crate::Visit;
 use crate::error::quoted;
 use crate::formats::timeline::{BACKWARDS, Clockwork, check_length};
 use crate::formats::{Fault, Reading};
+use crate::{Visit, WarningKind};
 
 /// One line's packet.
 pub(in crate::formats) struct Sighting<'a> {
@@ -73,6 +73,7 @@ impl Sightings {
                     end
                 };
                 self.packets.push(IpPacket {
+                    frame: self.packets.len() + self.others + 1,
                     nanos,
                     source: end(source, ports.map(|ports| ports[0])),
                     destination: end(destination, ports.map(|ports| ports[1])),
@@ -81,6 +82,9 @@ impl Sightings {
                     tcp: None,
                     is_opening,
                     fragment: None,
+                    ip_header: None,
+                    udp_checksum: None,
+                    payload: &[],
                 });
             }
             [Some(_), Some(_)] => self.pass_over(),
@@ -97,8 +101,8 @@ impl Sightings {
 
     pub(in crate::formats) fn finish(mut self, reading: &mut Reading) -> Result<Visit, Fault> {
         let remarks = &mut reading.notes.remarks;
-        remarks.add("lines hold no IP packet, and were left out", self.others);
-        remarks.add(BACKWARDS, self.clock.backwards);
+        remarks.add(WarningKind::UnreadFrames, "lines hold no IP packet, and were left out", self.others);
+        remarks.add(WarningKind::WrongTimes, BACKWARDS, self.clock.backwards);
         if reading.options.cells || reading.options.drop_acks {
             return Err(Fault::from(
                 "--cells and --drop-acks need TCP's headers, which text lacks; give the captures",

@@ -17,8 +17,8 @@ use self::top::{Header, Line, Top};
 pub(super) use self::values::label;
 use self::visits::Visits;
 use super::{Answer, Content, Fault, Item, Page, Reading};
-use crate::Visit;
 use crate::options::Column;
+use crate::{Visit, WarningKind};
 
 pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
     let mut items = Table::default().visits(text, 1, 0, reading)?;
@@ -44,7 +44,11 @@ impl Table {
     ) -> Result<Vec<Item>, Fault> {
         let stated = reading.options.columns.as_ref().map(|columns| columns.0.len());
         let top = Top::of(Line::all(text, first_line), stated)?;
-        reading.notes.remarks.add("lines above the packets were taken for titles", top.titles.len());
+        reading.notes.remarks.add(
+            WarningKind::Titles,
+            "lines above the packets were taken for titles",
+            top.titles.len(),
+        );
         self.header = top.header.or(self.header.take());
         let lines = Line::all(text, first_line).skip(top.length).filter(|line| !line.is_comment());
         let Some(first) = lines.clone().next() else {
@@ -121,12 +125,18 @@ fn account(columns: &Columns, unused: &[Unused], reading: &mut Reading) {
     reading.notes.label_rule = columns.has(Column::Page).then(|| "the table's column of pages".into());
     let remarks = &mut reading.notes.remarks;
     for column in unused {
-        remarks.say(format!("the column {} was not used; --columns can say what it is", column.name));
+        remarks.say(
+            WarningKind::UnusedColumn,
+            format!("the column {} was not used; --columns can say what it is", column.name),
+        );
     }
     if columns.is_guessed {
-        remarks.say(format!(
-            "a header was not understood, so its columns were taken for {}; --columns can say otherwise",
-            columns.describe()
-        ));
+        remarks.say(
+            WarningKind::GuessedColumns,
+            format!(
+                "a header was not understood, so its columns were taken for {}; --columns can say otherwise",
+                columns.describe()
+            ),
+        );
     }
 }

@@ -1,0 +1,185 @@
+//! An attack on a shaped tunnel's bugs: a forest on those few of many small irregularities that differ by page.
+
+use std::collections::BTreeMap;
+
+use datasets::Visit;
+use features::residual::{self, Family, MISSING, WIDTH};
+use rayon::prelude::*;
+
+use crate::classifier::{Answer, Classifier, Task, Workload};
+use crate::forest::Forest;
+use crate::matrix::Matrix;
+use crate::{Error, Settings};
+
+/// Its features are few and chosen, so more trees add nothing.
+const MOST_TREES: usize = 100;
+/// Each family gives at most this many features for each page, within these bounds, so that none crowds out another.
+const FEATURES_A_PAGE: usize = 2;
+const FAMILY_FEATURES: [usize; 2] = [32, 96];
+/// The standard deviations by which a feature must differ between pages. Chance gives that to under one of them all.
+const LEAST_DEVIATIONS: f64 = 4.0;
+/// The best are taken even if they fall short of that.
+const LEAST_FEATURES: usize = 8;
+/// Added to the variance within pages, which is 0 where a feature names the page outright: a twelfth, from rounding.
+const ROUNDING_VARIANCE: f64 = 1.0 / 12.0;
+
+struct Residual {
+    /// A row of [`WIDTH`] for each visit.
+    features: Vec<i8>,
+    families: Vec<Family>,
+    settings: Settings,
+}
+
+pub(crate) fn estimate(work: &Workload) -> Result<f64, String> {
+    let settings = with_few_trees(work.settings);
+    let choosing = work.folds * work.train * WIDTH as f64 * 5e-10;
+    Ok(choosing + Forest::estimate(&Workload { settings: &settings, ..*work }, 2 * FAMILY_FEATURES[1]))
+}
+
+pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classifier> {
+    let mut features = vec![0; visits.len() * WIDTH];
+    features.par_chunks_mut(WIDTH).zip(visits).for_each(|(row, visit)| {
+        interrupt::check();
+        residual::extract(visit, row);
+    });
+    let families = (0..WIDTH).map(|column| residual::describe(column).0).collect();
+    Box::new(Residual { features, families, settings: with_few_trees(settings) })
+}
+
+fn with_few_trees(settings: &Settings) -> Settings {
+    Settings { trees: settings.trees.min(MOST_TREES), ..settings.clone() }
+}
+
+impl Classifier for Residual {
+    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+        let columns = self.choose(task);
+        let rows: Vec<&[i8]> = self.features.chunks(WIDTH).collect();
+        let chosen = Matrix::build(&rows, columns.len(), |features, row| {
+            for (value, &column) in row.iter_mut().zip(&columns) {
+                *value = features[column].into();
+            }
+        });
+        let mut answer = Forest::new(chosen, |_| String::new(), &self.settings).answer(task)?;
+        for ((name, _), &column) in answer.importances.iter_mut().zip(&columns) {
+            *name = residual::describe(column).1;
+        }
+        answer.clue = self.clue(&columns, &answer.importances);
+        Ok(answer)
+    }
+}
+
+impl Residual {
+    /// The features that differ most between pages, in the training visits.
+    fn choose(&self, task: &Task) -> Vec<usize> {
+        let deviations = self.deviations(task);
+        let mut ranked: Vec<usize> = (0..WIDTH).collect();
+        ranked.sort_by(|&a, &b| deviations[b].total_cmp(&deviations[a]));
+        let quota = (FEATURES_A_PAGE * task.classes).clamp(FAMILY_FEATURES[0], FAMILY_FEATURES[1]);
+        let mut taken = BTreeMap::<Family, usize>::new();
+        let mut columns = Vec::new();
+        for column in ranked {
+            if deviations[column] < LEAST_DEVIATIONS && columns.len() >= LEAST_FEATURES {
+                break;
+            }
+            let of_family = taken.entry(self.families[column]).or_default();
+            if *of_family < quota {
+                *of_family += 1;
+                columns.push(column);
+            }
+        }
+        columns
+    }
+
+    /// A one-way analysis of variance for each feature, over the visits that have it.
+    fn deviations(&self, task: &Task) -> Vec<f64> {
+        let mut columns = vec![Variances::default(); WIDTH];
+        for members in crate::folds::members(&task.labels, task.classes) {
+            interrupt::check();
+            let mut counts = vec![0_f32; WIDTH];
+            let mut sums = vec![0_f32; WIDTH];
+            let mut squares = vec![0_f32; WIDTH];
+            for member in members {
+                let row = &self.features[task.train[member] * WIDTH..][..WIDTH];
+                for (((&value, count), sum), square) in
+                    row.iter().zip(&mut counts).zip(&mut sums).zip(&mut squares)
+                {
+                    let weight = if value == MISSING { 0.0 } else { 1.0 };
+                    let value = weight * f32::from(value);
+                    *count += weight;
+                    *sum += value;
+                    *square += value * value;
+                }
+            }
+            for (column, variances) in columns.iter_mut().enumerate() {
+                variances.add_class(counts[column].into(), sums[column].into(), squares[column].into());
+            }
+        }
+        columns.iter().map(Variances::deviations).collect()
+    }
+
+    /// The family that the forest relied on most, and its weightiest feature.
+    fn clue(&self, columns: &[usize], importances: &[(String, f64)]) -> Option<String> {
+        let mut shares = BTreeMap::<Family, f64>::new();
+        for (&column, (_, share)) in columns.iter().zip(importances) {
+            *shares.entry(self.families[column]).or_default() += share;
+        }
+        let (family, _) = shares.into_iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let own = columns.iter().zip(importances).filter(|&(&column, _)| self.families[column] == family);
+        let (_, (feature, _)) = own.max_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
+        Some(format!("{}: above all, {feature}", family.name()))
+    }
+}
+
+/// Sums over one feature's values.
+#[derive(Clone, Default)]
+struct Variances {
+    classes: f64,
+    visits: f64,
+    sum: f64,
+    squares: f64,
+    /// The part of `squares` that the classes' means account for.
+    explained: f64,
+}
+
+impl Variances {
+    fn add_class(&mut self, visits: f64, sum: f64, squares: f64) {
+        if visits > 0.0 {
+            self.classes += 1.0;
+            self.visits += visits;
+            self.sum += sum;
+            self.squares += squares;
+            self.explained += sum * sum / visits;
+        }
+    }
+
+    /// The F statistic as a normal deviate, by Paulson's approximation, so that features with few visits compare fairly.
+    fn deviations(&self) -> f64 {
+        let between_degrees = self.classes - 1.0;
+        let within_degrees = self.visits - self.classes;
+        if between_degrees < 1.0 || within_degrees < 1.0 {
+            return f64::NEG_INFINITY;
+        }
+        let between = (self.explained - self.sum * self.sum / self.visits).max(0.0) / between_degrees;
+        let within = (self.squares - self.explained).max(0.0) / within_degrees + ROUNDING_VARIANCE;
+        let root = (between / within).cbrt();
+        let between_term = 2.0 / (9.0 * between_degrees);
+        let within_term = 2.0 / (9.0 * within_degrees);
+        ((1.0 - within_term) * root - (1.0 - between_term))
+            / (between_term + within_term * root * root).sqrt()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Tables give 3.48 as the upper 5 % point of F with 4 and 10 degrees, and 1.645 as that of the normal.
+    #[test]
+    fn the_deviate_agrees_with_the_tables() {
+        let within = 1000.0;
+        let explained = 3.48 * within * 4.0;
+        let variances =
+            Variances { classes: 5.0, visits: 15.0, sum: 0.0, squares: explained + within * 10.0, explained };
+        assert!((variances.deviations() - 1.645).abs() < 0.01, "{}", variances.deviations());
+    }
+}

@@ -1,0 +1,111 @@
+//! What a crawl's visits depend on besides its defence.
+
+use datasets::{Manifest, Origin};
+use serde::Deserialize;
+
+/// Where a crawl's pages came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Web {
+    Builtin,
+    Folder,
+    Internet,
+    Recorded,
+    Rebuilt,
+    #[serde(rename = "recorded and rebuilt")]
+    RecordedAndRebuilt,
+}
+
+impl Web {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Builtin => "builtin",
+            Self::Folder => "folder",
+            Self::Internet => "internet",
+            Self::Recorded => "recorded",
+            Self::Rebuilt => "rebuilt",
+            Self::RecordedAndRebuilt => "recorded and rebuilt",
+        }
+    }
+
+    pub(crate) fn is_from_recordings(self) -> bool {
+        matches!(self, Self::Recorded | Self::Rebuilt | Self::RecordedAndRebuilt)
+    }
+}
+
+/// The link between the lab's gateways.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(default)]
+struct Link {
+    link_mbit_per_s: Option<f64>,
+    link_delay_ms: u64,
+    link_loss: f64,
+}
+
+impl std::fmt::Display for Link {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let rate = self.link_mbit_per_s.map_or("unlimited".into(), |rate| format!("{rate} Mbit/s"));
+        write!(formatter, "{rate} with a delay of {} ms and a loss of {}", self.link_delay_ms, self.link_loss)
+    }
+}
+
+/// A manifest's `[crawl]`, and its browser.
+#[derive(Clone, Debug, Deserialize)]
+pub(crate) struct Conditions {
+    pub(crate) web: Web,
+    /// Their number and digest.
+    recordings: Option<String>,
+    pub(crate) recordings_a_page: Option<u64>,
+    #[serde(flatten)]
+    link: Link,
+    tabs: Option<u64>,
+    user_agent: Option<String>,
+    /// Where a tunnel that is not the lab's was captured.
+    interface: Option<String>,
+    /// Which of that interface's packets were captured.
+    pub(crate) filter: Option<String>,
+    /// Its name and major version.
+    #[serde(skip)]
+    browser: Option<String>,
+    /// The seed that generated the built-in web. A replay records its own instead.
+    #[serde(skip)]
+    web_seed: Option<u64>,
+}
+
+impl Conditions {
+    /// `None` if the data was not crawled. An error if its crawl is not understood.
+    pub(crate) fn of(manifest: Option<&Manifest>) -> Result<Option<Self>, toml::de::Error> {
+        let Some(manifest) = manifest.filter(|manifest| !manifest.crawl.is_empty()) else { return Ok(None) };
+        let mut conditions: Self = manifest.crawl.clone().try_into()?;
+        conditions.browser =
+            manifest.browser.as_deref().and_then(|name| name.split('.').next()).map(String::from);
+        if conditions.web == Web::Builtin && manifest.origin == Origin::Live {
+            conditions.web_seed = Some(manifest.seed);
+        }
+        Ok(Some(conditions))
+    }
+
+    /// Each as `what: ours against theirs`.
+    pub(crate) fn differences(&self, other: &Self) -> Vec<String> {
+        type Condition = (&'static str, fn(&Conditions) -> Option<String>);
+        // What either side does not record is not compared.
+        const CONDITIONS: [Condition; 7] = [
+            ("web", |crawl| Some(crawl.web.name().into())),
+            ("recordings", |crawl| crawl.recordings.clone()),
+            ("seed of the web", |crawl| crawl.web_seed.map(|seed| seed.to_string())),
+            ("link", |crawl| crawl.interface.is_none().then(|| crawl.link.to_string())),
+            ("browser", |crawl| crawl.browser.clone()),
+            ("user agent", |crawl| Some(crawl.user_agent.clone().unwrap_or("the browser's own".into()))),
+            ("tabs", |crawl| Some(crawl.tabs.unwrap_or(1).to_string())),
+        ];
+        let mut differences = Vec::new();
+        for (name, read) in CONDITIONS {
+            if let (Some(ours), Some(theirs)) = (read(self), read(other))
+                && ours != theirs
+            {
+                differences.push(format!("{name}: {ours} against {theirs}"));
+            }
+        }
+        differences
+    }
+}

@@ -1,0 +1,54 @@
+//! What the attacks' counts show, whatever the checks say.
+
+use attacks::Tally;
+
+use super::pages;
+use crate::Cell;
+use crate::statistics::binomial_tail;
+
+/// The chance that guessing alone is taken for a leak, over all attacks together. With that of an exposed page, 2.5 %.
+const LEAK_RISK: f64 = 0.025 - pages::LEAK_RISK;
+/// Traffic is exposed if an attack may name this share of the visits.
+const EXPOSED_ACCURACY: f64 = 0.5;
+/// Among two pages guessing gets that, so the line is also at least this far from guessing to certainty.
+const EXPOSED_ADVANTAGE: f64 = 0.25;
+/// Traffic is hidden if no attack can be further than this from guessing to certainty.
+const HIDDEN_ADVANTAGE: f64 = 0.1;
+
+pub(super) fn exposed_from(chance: f64) -> f64 {
+    EXPOSED_ACCURACY.max(chance + EXPOSED_ADVANTAGE * (1.0 - chance))
+}
+
+pub(super) fn hidden_under(chance: f64) -> f64 {
+    chance + HIDDEN_ADVANTAGE * (1.0 - chance)
+}
+
+/// From the highest of the attacks' lower ends to the highest of their upper ends.
+pub(super) fn interval(cells: &[Cell]) -> [f64; 2] {
+    let low = |cell: &Cell| earned(cell).interval_with(cell.evidence.design_effect())[0];
+    let high = |cell: &Cell| cell.evidence.named_at_most.interval_with(cell.evidence.design_effect())[1];
+    [cells.iter().map(low).fold(0.0, f64::max), cells.iter().map(high).reduce(f64::max).unwrap_or(1.0)]
+}
+
+/// Whether some attack beats guessing, over all pages or on one.
+pub(super) fn leaks(cells: &[Cell]) -> bool {
+    cells.iter().any(|cell| beats_guessing(cell, cells.len())) || !pages::exposed(cells).is_empty()
+}
+
+/// Whether the attacks leak, and may reach the line.
+pub(super) fn exposes(cells: &[Cell]) -> bool {
+    let chance = cells.iter().map(|cell| cell.evidence.chance).fold(0.0, f64::max);
+    leaks(cells) && interval(cells)[1] >= exposed_from(chance)
+}
+
+pub(super) fn beats_guessing(cell: &Cell, attacks: usize) -> bool {
+    let Tally { hits, trials } = cell.evidence.as_if_independent(earned(cell));
+    binomial_tail(hits, trials, cell.evidence.chance_at_most()) < LEAK_RISK / attacks as f64
+}
+
+/// The named visits, without those that the attack had been given in training.
+fn earned(cell: &Cell) -> Tally {
+    let Tally { hits, trials } = cell.evidence.named;
+    let given = cell.evidence.repeats.same_visit;
+    Tally { hits: hits.saturating_sub(given), trials: trials.saturating_sub(given) }
+}
