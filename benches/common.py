@@ -47,7 +47,10 @@ def wfeval(*arguments: object) -> Run:
 
 
 def crawl(out: Path, *options: object) -> Path:
-    """Starts or resumes a crawl. Visits that it gives up are no error here, since the tables count them."""
+    """Starts or resumes a crawl, and keeps its summary beside it.
+
+    Visits that it gives up are no error here, since the tables count them.
+    """
     # Running a finished crawl again would retry those visits, and count their failures twice.
     finished = out.with_suffix(".finished")
     words = " ".join(map(str, options))
@@ -57,6 +60,7 @@ def crawl(out: Path, *options: object) -> Path:
     summary = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
     if not summary or json.loads(summary)["interrupted"]:
         raise SystemExit(f"the crawl in {out} did not finish")
+    out.with_suffix(".json").write_bytes(summary)
     finished.write_text(words)
     return out
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from common import Table, analysis, percent, wfeval
+from common import Table, analysis, crawl, percent, wfeval
 from live import PAGES, light, light_web
 
 USERS = [1, 2, 4, 8, 16, 32, 64, 96]
@@ -20,12 +20,9 @@ def simulated(folder: Path, users: list[int], *options: object) -> list[dict[str
 
 def stream(folder: Path, users: int, fetches: int, *options: object) -> tuple[Path, float]:
     """A live stream, and the share of dummies down in the run that finished it."""
-    out = folder / f"stream-{users}"
-    summary = out.with_suffix(".json")
-    if not summary.exists():
-        plan = ["--pages", PAGES, "--visits", fetches // PAGES, "--users", users]
-        summary.write_text(json.dumps(wfeval("crawl", "--out", out, *light_web(folder), *plan, *options).result))
-    _, down = json.loads(summary.read_text())["link"]
+    plan = ["--pages", PAGES, "--visits", fetches // PAGES, "--users", users]
+    out = crawl(folder / f"stream-{users}", *light_web(folder), *plan, *options)
+    _, down = json.loads(out.with_suffix(".json").read_text())["link"]
     return out, 1 - down["real"] / down["sent"]
 
 

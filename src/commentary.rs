@@ -29,7 +29,7 @@ pub(crate) fn listener(console: &Console, bar: &ProgressBar, resumable: bool) ->
     let now = Instant::now();
     let commentary =
         Mutex::new(Commentary { console, bar, resumable, attack: "", done: 0, began: now, epoch_began: now });
-    Listener(Arc::new(move |event| commentary.lock().expect("no earlier panic").hear(event)))
+    Listener(Arc::new(move |event| commentary.lock().expect("no earlier panic").on_event(event)))
 }
 
 fn duration(seconds: f64) -> HumanDuration {
@@ -41,7 +41,7 @@ impl Commentary {
         self.bar.suspend(|| self.console.note(line));
     }
 
-    fn hear(
+    fn on_event(
         &mut self,
         Event { attack, fold: [fold, folds], epochs, estimate, validates, progress, .. }: Event,
     ) {

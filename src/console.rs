@@ -49,7 +49,9 @@ impl Console {
     }
 
     pub(crate) fn warn(&self, warnings: &[String]) {
-        warnings.iter().take(MAX_WARNINGS).for_each(|warning| self.note(format!("warning: {warning}")));
+        for warning in warnings.iter().take(MAX_WARNINGS) {
+            self.note(format!("warning: {warning}"));
+        }
         if warnings.len() > MAX_WARNINGS {
             self.note(format!("warning: and {} more", warnings.len() - MAX_WARNINGS));
         }

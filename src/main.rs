@@ -11,20 +11,8 @@ mod watcher;
 use std::process::ExitCode;
 
 use clap::Parser;
+use commands::Cli;
 use frontend::WrongCall;
-
-use crate::commands::Command;
-use crate::console::Console;
-
-/// Measures how well a traffic-analysis defence hides which web page was fetched.
-#[derive(Parser)]
-#[command(name = "wfeval", version, max_term_width = 110, after_help = "Start with:\n  wfeval demo")]
-struct Cli {
-    #[command(subcommand)]
-    command: Command,
-    #[command(flatten)]
-    console: Console,
-}
 
 fn main() -> ExitCode {
     #[cfg(feature = "live")]

@@ -20,7 +20,7 @@ fn crawl(defence: &str, visits: usize) -> Vec<Visit> {
     let dataset = Dataset::open(&folder.path().join("crawl")).unwrap();
     assert_eq!(dataset.manifest.unwrap().defence.as_deref(), defence.split(':').next());
     assert_eq!(dataset.entries.len(), visits);
-    let visits = Vec::from_iter(dataset.entries.into_iter().map(|entry| entry.visit));
+    let visits: Vec<_> = dataset.entries.into_iter().map(|entry| entry.visit).collect();
     for visit in &visits {
         assert!(visit.sizes().iter().all(|size| size.abs() == visit.sizes()[0].abs()), "all have one size");
     }
@@ -33,7 +33,7 @@ fn millis(visit: &Visit, way: Direction) -> Vec<f64> {
 
 /// The lower quartile, median and upper quartile of the gaps. A busy machine makes a few packets late.
 fn gaps(times: &[f64]) -> [f64; 3] {
-    let mut gaps = Vec::from_iter(times.windows(2).map(|pair| pair[1] - pair[0]));
+    let mut gaps: Vec<_> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
     gaps.sort_by(f64::total_cmp);
     [1, 2, 3].map(|quarter| gaps[gaps.len() * quarter / 4])
 }
@@ -71,7 +71,7 @@ fn buflo_keeps_one_rate_for_its_least_time() {
 fn front_sends_unasked_packets_early_and_the_plain_tunnel_none() {
     assert_eq!(unasked(&crawl("plain", 1)[0]), [0.0; 0]);
     let visits = crawl("front:dummies_up=0:dummies_down=3000:min_window=1.5:max_window=1.5:idle=6", 2);
-    let dummies = Vec::from_iter(visits.iter().flat_map(unasked));
+    let dummies: Vec<_> = visits.iter().flat_map(unasked).collect();
     // Of a Rayleigh distribution, 1 % lies beyond three windows.
     let late = dummies.iter().filter(|&&time| time > 5000.0).count();
     assert!((5..=6000).contains(&dummies.len()) && late * 5 < dummies.len(), "{late} of {}", dummies.len());

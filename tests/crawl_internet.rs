@@ -204,7 +204,7 @@ fn sites_that_fail_are_retried_then_given_up_and_never_become_visits() {
             ("hangs", Status::Timeout),
         ] {
             let attempts = dataset.attempts.iter().filter(|attempt| attempt.name.starts_with(site));
-            assert_eq!(Vec::from_iter(attempts.map(|attempt| attempt.status)), [status; 6], "{site}");
+            assert_eq!(attempts.map(|attempt| attempt.status).collect::<Vec<_>>(), [status; 6], "{site}");
         }
     });
 }
@@ -253,7 +253,9 @@ fn an_openssh_proxy_is_an_external_tunnel() {
         std::thread::spawn(|| {
             let socket = UdpSocket::bind("0.0.0.0:0").unwrap();
             loop {
-                (0..2000).for_each(|_| drop(socket.send_to(&[0], "192.0.2.2:9")));
+                for _ in 0..2000 {
+                    drop(socket.send_to(&[0], "192.0.2.2:9"));
+                }
                 std::thread::sleep(std::time::Duration::from_millis(2500));
             }
         });
@@ -278,7 +280,9 @@ fn our_own_tunnel_between_two_hosts_is_an_external_tunnel() {
             fs::write(folder.join(own), format!("{keys}\ngateway = '{own}'\n{place}\n{shaping}")).unwrap();
             command(folder, &format!("tunnel up {own} --quiet")).stdout(Stdio::null()).spawn().unwrap()
         };
-        ["client", "server"].iter().for_each(|name| drop(json(folder, &format!("tunnel keygen {name}"))));
+        for name in ["client", "server"].iter() {
+            drop(json(folder, &format!("tunnel keygen {name}")));
+        }
         let gateways = [
             on("world", || {
                 start("server", "client", "listen = '192.0.2.2:4740'\naddresses = ['10.47.0.2/24']")

@@ -118,7 +118,7 @@ fn recordings_of_a_page_take_turns_and_a_list_picks_and_orders_them() {
     write(&folder.join("sites"), "beta.example\nabsent.example\nalpha.example\n");
     let summary = json(folder, "crawl --web hars --sites sites --visits 3 --tunnel plain --out crawl");
     assert_eq!((&summary["requests"], &summary["missed_requests"]), (&24.into(), &6.into()));
-    let titles = Vec::from_iter(attempts(folder).into_iter().map(|attempt| attempt.title));
+    let titles: Vec<_> = attempts(folder).into_iter().map(|attempt| attempt.title).collect();
     assert_eq!(titles, ["beta", "beta", "beta", "first", "second", "first"]);
 
     stdout(folder, "attack crawl --attack knn --folds 3 --out results");

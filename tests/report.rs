@@ -2,17 +2,21 @@
 #![cfg(feature = "live")]
 
 mod common;
+#[path = "../capture/src/browser/devtools.rs"]
+#[allow(dead_code, reason = "the crawler uses the rest")]
+mod devtools;
 
 use std::fs;
+use std::io::{BufRead, BufReader};
+use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::process::{Child, Command, Stdio};
 
 use common::browser::wrapped_browser;
 use common::network::isolated;
 use common::{stdout, write_visits};
-use headless_chrome::protocol::cdp::types::Event;
-use headless_chrome::protocol::cdp::{Emulation, Network};
-use headless_chrome::{Browser, LaunchOptions};
+use devtools::{Event, Session};
+use serde_json::json;
 
 const NAMES: [&str; 3] = [
     "</text></svg><img src=//127.0.0.1:9/a onerror=console.error(1)>",
@@ -20,32 +24,62 @@ const NAMES: [&str; 3] = [
     "=cmd|' /C calc'!A0 \\input{x} \"><link rel=stylesheet href=b.css>",
 ];
 
+/// A browser that ends with this value.
+struct Browser {
+    process: Child,
+    session: Session,
+}
+
+impl Browser {
+    fn start(program: &Path, profile: &Path) -> Self {
+        let mut command = Command::new(program);
+        command.args(["--headless", "--no-sandbox", "--disable-gpu", "--remote-debugging-port=0"]);
+        command.arg(format!("--user-data-dir={}", profile.display())).stderr(Stdio::piped()).process_group(0);
+        let mut process = command.spawn().unwrap();
+        let mut lines = BufReader::new(process.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let address =
+            lines.find_map(|line| Some(line.strip_prefix("DevTools listening on ")?.to_owned())).unwrap();
+        std::thread::spawn(move || lines.count());
+        Self { process, session: Session::connect(&address).unwrap() }
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        let group = nix::unistd::Pid::from_raw(self.process.id().cast_signed());
+        let _ = nix::sys::signal::killpg(group, nix::sys::signal::SIGKILL);
+        let _ = self.process.wait();
+    }
+}
+
 /// What the page logged or asked for, its text, and whether it is wider than a phone.
 fn open(browser: &Browser, file: &Path) -> (Vec<String>, String, bool) {
-    let (tab, url, troubles) =
-        (browser.new_tab().unwrap(), format!("file://{}", file.display()), Arc::new(Mutex::new(Vec::new())));
-    tab.enable_log().unwrap().enable_runtime().unwrap();
-    tab.call_method(serde_json::from_str::<Network::Enable>("{}").unwrap()).unwrap();
-    let phone = r#"{"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": false}"#;
-    tab.call_method(serde_json::from_str::<Emulation::SetDeviceMetricsOverride>(phone).unwrap()).unwrap();
-    let (own, heard) = (url.clone(), Arc::clone(&troubles));
-    let listen = move |event: &Event| match event {
-        Event::NetworkRequestWillBeSent(sent) if sent.params.request.url == own => {}
-        Event::NetworkRequestWillBeSent(_)
-        | Event::LogEntryAdded(_)
-        | Event::RuntimeConsoleAPICalled(_)
-        | Event::RuntimeExceptionThrown(_) => {
-            heard.lock().unwrap().push(format!("{event:?}"));
-        }
-        _ => {}
+    let (tab, _) = browser.session.new_tab().unwrap();
+    for domain in ["Log", "Runtime", "Network"] {
+        tab.call(&format!("{domain}.enable"), json!({})).unwrap();
+    }
+    let phone = json!({"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": false});
+    tab.call("Emulation.setDeviceMetricsOverride", phone).unwrap();
+    let [progress, events] = [tab.events(), tab.events()];
+    let url = format!("file://{}", file.display());
+    let loader = tab.call("Page.navigate", json!({"url": url})).unwrap()["loaderId"].take();
+    assert!(
+        progress
+            .iter()
+            .any(|event| event.parameters["name"] == "load" && event.parameters["loaderId"] == loader)
+    );
+    let ask = |script: &str| {
+        tab.call("Runtime.evaluate", json!({"expression": script})).unwrap()["result"]["value"].take()
     };
-    tab.add_event_listener(Arc::new(listen)).unwrap();
-    tab.navigate_to(&url).unwrap().wait_until_navigated().unwrap();
-    let ask = |script: &str| tab.evaluate(script, false).unwrap().value.unwrap();
     let text = ask("document.querySelector('parsererror') ? '' : document.documentElement.textContent");
     let too_wide = ask("document.documentElement.scrollWidth > innerWidth");
-    let troubles = troubles.lock().unwrap().clone();
-    (troubles, text.as_str().unwrap().into(), too_wide == true)
+    let is_trouble = |event: &Event| match event.name.as_str() {
+        "Network.requestWillBeSent" => event.parameters["request"]["url"] != url,
+        name => ["Log.entryAdded", "Runtime.consoleAPICalled", "Runtime.exceptionThrown"].contains(&name),
+    };
+    let troubles =
+        events.try_iter().filter(is_trouble).map(|event| format!("{} {}", event.name, event.parameters));
+    (troubles.collect(), text.as_str().unwrap().into(), too_wide == true)
 }
 
 #[test]
@@ -66,17 +100,12 @@ fn reports_fetch_nothing_log_nothing_and_show_hostile_names_as_text() {
         stdout(folder, "tune visits --rates 200 --durations 1000 --attack knn --out tune");
 
         let program = wrapped_browser("");
-        let browser = Browser::new(LaunchOptions {
-            path: Some(program.to_path_buf()),
-            sandbox: false,
-            ..LaunchOptions::default()
-        })
-        .unwrap();
+        let browser = Browser::start(&program, &folder.join("profile"));
         fs::write(folder.join("control.html"), NAMES.concat() + "<p style='width: 400px'>a").unwrap();
         let (troubles, text, too_wide) = open(&browser, &folder.join("control.html"));
         let noticed = |kind| troubles.iter().any(|trouble| trouble.starts_with(kind));
         assert!(
-            noticed("NetworkRequest") && noticed("RuntimeConsole") && too_wide && !text.contains(NAMES[0]),
+            noticed("Network.request") && noticed("Runtime.console") && too_wide && !text.contains(NAMES[0]),
             "{troubles:?}"
         );
 

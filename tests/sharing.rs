@@ -61,7 +61,7 @@ fn a_link_that_never_rests_is_explained_in_windows() {
         "page,visit,direction,starts_ms\na,0,down,0\nb,0,down,0 4807\n",
     )
     .unwrap();
-    let endless = Vec::from_iter((0..30).map(|trace| (100_000 + trace * 9615).to_string())).join(",");
+    let endless = (0..30).map(|trace| (100_000 + trace * 9615).to_string()).collect::<Vec<_>>().join(",");
     let periods =
         json(folder.path(), &format!("explain known.csv 0,4807,50000,{endless} --out why"))["periods"].take();
     let periods = periods.as_array().unwrap();
@@ -90,7 +90,7 @@ fn users_share_one_capture_that_resumes_and_is_checked_against_its_log() {
     assert_eq!([&first["good"], &shared(3)["good"]], [4, 2]);
     let stream = datasets::Stream::open(&folder.join("stream")).unwrap();
     let fetches = &stream.fetches;
-    assert_eq!(Vec::from_iter(fetches.iter().map(|fetch| fetch.capture)), [0, 0, 0, 0, 1, 1]);
+    assert_eq!(fetches.iter().map(|fetch| fetch.capture).collect::<Vec<_>>(), [0, 0, 0, 0, 1, 1]);
     assert!(
         fetches.windows(2).any(|pair| pair[0].end.unwrap().0 > pair[1].start_ms),
         "some overlap: {fetches:?}"

@@ -1,10 +1,15 @@
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, PoisonError};
+
 use datasets::Visit;
 use networks::Kind;
 use serde::Serialize;
 
-use crate::budget::Portion;
+use crate::budget::Subsample;
 use crate::classifier::{Classifier, Workload};
-use crate::{Settings, cumul, guest, history, kfp, knn, neural, residual, timing};
+use crate::guest::{Guest, Learner};
+use crate::neural::Model;
+use crate::{Settings, cumul, guest_runner, history, kfp, knn, neural, residual, timing};
 
 /// The estimated seconds on two cores that an attack gets when nobody named it.
 const CLASSICAL_SECONDS: f64 = 20.0;
@@ -61,13 +66,17 @@ impl Attack {
             title: "Residual",
             method: Method::Classical(residual::estimate, residual::prepare),
         },
-        Self { name: "compact", title: "Compact", method: Method::Neural(Kind::Compact) },
-        Self { name: "rf", title: "RF", method: Method::Neural(Kind::Rf) },
-        Self { name: "df", title: "DF", method: Method::Neural(Kind::Df) },
-        Self { name: "tiktok", title: "Tik-Tok", method: Method::Neural(Kind::TikTok) },
-        Self { name: "wfcat", title: "WFCAT", method: Method::Neural(Kind::Wfcat) },
+        Self::neural(Kind::Compact, "Compact"),
+        Self::neural(Kind::Rf, "RF"),
+        Self::neural(Kind::Df, "DF"),
+        Self::neural(Kind::TikTok, "Tik-Tok"),
+        Self::neural(Kind::Wfcat, "WFCAT"),
         Self { name: "ensemble", title: "Ensemble", method: Method::Ensemble },
     ];
+
+    const fn neural(kind: Kind, title: &'static str) -> Self {
+        Self { name: neural::attack_name(kind), title, method: Method::Neural(kind) }
+    }
 
     /// The attack that the command line calls `name`.
     pub fn named(name: &str) -> Option<Self> {
@@ -99,16 +108,12 @@ impl Attack {
         matches!(self.method, Method::Guest)
     }
 
-    pub(crate) fn guest(name: &'static str) -> Self {
-        Self { name, title: name, method: Method::Guest }
-    }
-
     /// Whether it can run unasked, and again for a curve. The published networks take too long for that.
     pub(crate) fn is_default(self) -> bool {
         !matches!(self.method, Method::Neural(kind) if kind != Kind::Compact)
     }
 
-    pub(crate) fn with_network(kind: Kind) -> Self {
+    fn with_network(kind: Kind) -> Self {
         let has_it = |attack: &&Self| matches!(attack.method, Method::Neural(own) if own == kind);
         *Self::ALL.iter().find(has_it).expect("every network is an attack")
     }
@@ -119,17 +124,17 @@ impl Attack {
             Method::Classical(estimate, _) => estimate(workload),
             Method::Neural(kind) => neural::estimate(kind, workload),
             Method::Ensemble => Ok(0.0),
-            Method::Guest => guest::find(self, workload.settings).map(|_| 0.0),
+            Method::Guest => guest_runner::find(self.name, workload.settings).map(|_| 0.0),
         }
     }
 
     /// As much of the work as its budget allows; or why that is too little to run.
-    fn within_budget(self, workload: &Workload) -> Result<Portion, String> {
+    fn within_budget(self, workload: &Workload) -> Result<Subsample, String> {
         let effort = workload.settings.effort;
         let budget = if self.is_neural() { NETWORK_SECONDS } else { CLASSICAL_SECONDS };
         let seconds = |part: &Workload| self.estimate(part).unwrap_or(0.0);
-        let portion = Portion::within(effort * budget, workload, seconds);
-        let needed = seconds(&portion.of(workload));
+        let subsample = Subsample::within(effort * budget, workload, seconds);
+        let needed = seconds(&subsample.of(workload));
         if !self.is_neural() && needed > MOST_OVERRUN * budget * effort.max(1.0) {
             return Err(format!(
                 "even a sample would take about {:.0} minutes on two cores; --effort {:.0} lets it run",
@@ -137,7 +142,7 @@ impl Attack {
                 (needed / (MOST_OVERRUN * budget)).ceil()
             ));
         }
-        Ok(portion)
+        Ok(subsample)
     }
 }
 
@@ -147,12 +152,12 @@ pub fn means_defaults(asked: &[Attack]) -> bool {
 }
 
 /// The attacks `asked` for that suit, whole; or else what the budget allows of each default one. An ensemble is last.
-pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<(Attack, Portion)>, Vec<LeftOut>) {
+pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<(Attack, Subsample)>, Vec<LeftOut>) {
     let is_budgeted = means_defaults(asked);
     let defaults = Attack::ALL.iter().copied().filter(|attack| attack.is_default());
     let mut wanted: Vec<Attack> = if is_budgeted { defaults.collect() } else { asked.into() };
     wanted.sort_by_key(|attack| attack.is_ensemble());
-    let mut chosen = Vec::<(Attack, Portion)>::new();
+    let mut chosen = Vec::<(Attack, Subsample)>::new();
     let mut left_out = Vec::new();
     for attack in wanted {
         match attack.estimate(workload) {
@@ -165,13 +170,41 @@ pub(crate) fn choose(asked: &[Attack], workload: &Workload) -> (Vec<(Attack, Por
                 });
             }
             Ok(_) if is_budgeted => match attack.within_budget(workload) {
-                Ok(portion) => chosen.push((attack, portion)),
+                Ok(subsample) => chosen.push((attack, subsample)),
                 Err(reason) => left_out.push(LeftOut { name: attack.name, reason }),
             },
-            Ok(_) => chosen.push((attack, Portion::whole(workload))),
+            Ok(_) => chosen.push((attack, Subsample::whole(workload))),
         }
     }
     (chosen, left_out)
+}
+
+impl Guest {
+    /// `None` if a built-in attack has that `name`.
+    pub fn new(name: &str, learner: Arc<dyn Learner>) -> Option<Self> {
+        Attack::named(name).is_none().then(|| Self { name: lasting(name), learner })
+    }
+
+    /// What to ask for.
+    pub fn attack(&self) -> Attack {
+        Attack { name: self.name, title: self.name, method: Method::Guest }
+    }
+}
+
+/// Scores hold their attack's name for ever. Each name is leaked once.
+pub(crate) fn lasting(name: &str) -> &'static str {
+    static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
+    let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
+    let name = names.get(name).copied().unwrap_or_else(|| String::from(name).leak());
+    names.insert(name);
+    name
+}
+
+impl Model {
+    /// The attack that it is.
+    pub fn attack(&self) -> Attack {
+        Attack::with_network(self.kind())
+    }
 }
 
 #[cfg(test)]

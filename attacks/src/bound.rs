@@ -30,7 +30,7 @@ impl Bound {
 
     pub(crate) fn estimate(visits: &[&Visit], labels: &[usize], classes: usize, tasks: &[Task]) -> Self {
         let features = cumul::features(visits);
-        let (weights, columns) = (vec![1.0; features.width()], Vec::from_iter(0..features.width()));
+        let (weights, columns) = (vec![1.0; features.width()], (0..features.width()).collect::<Vec<_>>());
         let errors = |task: &Task| {
             let (train, test) = cumul::scaled(&features, task);
             let nearest = Index::new(&train, 0..train.len()).search_all::<true>(

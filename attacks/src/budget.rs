@@ -10,23 +10,23 @@ const SHRINK: f64 = 0.8;
 
 /// The first `folds` folds, and these shares of each one's visits.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Portion {
+pub(crate) struct Subsample {
     pub(crate) folds: usize,
     train: f64,
     test: f64,
 }
 
-impl Portion {
+impl Subsample {
     pub(crate) fn whole(work: &Workload) -> Self {
         Self { folds: work.folds as usize, train: 1.0, test: 1.0 }
     }
 
     /// The most whose `seconds` are within `budget`: fewer folds first, and then fewer visits.
     pub(crate) fn within(budget: f64, work: &Workload, seconds: impl Fn(&Workload) -> f64) -> Self {
-        let fits = |portion: &Self| seconds(&portion.of(work)) <= budget;
+        let fits = |subsample: &Self| seconds(&subsample.of(work)) <= budget;
         let whole = Self::whole(work);
-        if let Some(portion) = (1..=whole.folds).rev().map(|folds| Self { folds, ..whole }).find(fits) {
-            return portion;
+        if let Some(subsample) = (1..=whole.folds).rev().map(|folds| Self { folds, ..whole }).find(fits) {
+            return subsample;
         }
         let least = Self {
             folds: 1,
@@ -87,10 +87,10 @@ mod tests {
             train: 27_000.0,
             test: 3000.0,
         };
-        let within = |budget| Portion::within(budget, &work, |work| work.folds * work.train / 1000.0);
-        assert_eq!(within(270.0), Portion::whole(&work));
-        assert_eq!(within(100.0), Portion { folds: 3, train: 1.0, test: 1.0 });
-        assert_eq!(within(22.0), Portion { folds: 1, train: 0.8, test: 0.8 });
+        let within = |budget| Subsample::within(budget, &work, |work| work.folds * work.train / 1000.0);
+        assert_eq!(within(270.0), Subsample::whole(&work));
+        assert_eq!(within(100.0), Subsample { folds: 3, train: 1.0, test: 1.0 });
+        assert_eq!(within(22.0), Subsample { folds: 1, train: 0.8, test: 0.8 });
         let least = within(0.0).of(&work);
         assert_eq!([least.folds, least.train.round(), least.test.round()], [1.0, 1000.0, 300.0]);
     }

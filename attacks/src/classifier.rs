@@ -2,7 +2,8 @@ use datasets::Visit;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Error, Settings};
+use crate::Settings;
+use crate::error::Error;
 
 /// The classes that a guess ranks, for top-k accuracy.
 pub(crate) const RANKED: usize = 5;
@@ -44,7 +45,7 @@ pub(crate) struct Guess {
 
 /// What an attack made of one fold.
 #[derive(Default)]
-pub(crate) struct Answer {
+pub(crate) struct FoldResult {
     /// One for each test visit.
     pub(crate) guesses: Vec<Guess>,
     /// A network's last layer for each test visit, as probabilities.
@@ -61,7 +62,7 @@ pub(crate) struct Answer {
 /// An attack that has drawn its features from every visit, each visit on its own.
 pub(crate) trait Classifier: Sync {
     /// Learns from the training visits, then names the test visits.
-    fn answer(&self, task: &Task) -> Result<Answer, Error>;
+    fn answer(&self, task: &Task) -> Result<FoldResult, Error>;
 }
 
 /// The size of a job, for estimates of time.
@@ -119,7 +120,7 @@ impl Task {
     /// The guess from each class's score, and the probabilities that those give. The earlier in `order` wins a tie.
     pub(crate) fn guess_from_scores(&self, order: &[usize], scores: &[f32], probabilities: &[f32]) -> Guess {
         let ranked = rank(order.iter().map(|&class| (class, scores[class])));
-        let ranking = Vec::from_iter(ranked.iter().map(|&(class, _)| class));
+        let ranking: Vec<_> = ranked.iter().map(|&(class, _)| class).collect();
         let monitored = ranking.iter().find(|&&class| Some(class) != self.unmonitored);
         Guess {
             class: ranking[0],
@@ -160,12 +161,11 @@ impl Task {
             let ratio = ((farthest + f32::EPSILON) / (distance + f32::EPSILON)).min(MOST_DISTANCE_RATIO);
             Some((class, DISTANCE_WEIGHT * ratio.ln()))
         };
-        Guess {
-            class: self.unmonitored.filter(|_| votes(first) < k).unwrap_or(first),
-            support: ranking.iter().filter_map(lead).collect(),
-            ranking,
-            confidence,
-        }
+        let class = match self.unmonitored {
+            Some(unmonitored) if votes(first) < k => unmonitored,
+            _ => first,
+        };
+        Guess { class, support: ranking.iter().filter_map(lead).collect(), ranking, confidence }
     }
 }
 

@@ -6,9 +6,11 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use crate::classifier::{Guess, Task, Workload};
+use crate::error::Error;
 use crate::evaluate::run_attacks;
 use crate::sample::Sample;
-use crate::{Attack, Error, Settings, attack, ensemble};
+use crate::standing::standings;
+use crate::{Attack, Settings, attack};
 
 /// The support by which an attack's own answer leads, where it won a tie or a vote.
 const LEAD: f32 = 0.001;
@@ -29,7 +31,7 @@ pub fn classify(
         return Ok(Vec::new());
     }
     let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
-    let mut train = Vec::from_iter(0..known.len());
+    let mut train: Vec<_> = (0..known.len()).collect();
     train.shuffle(&mut random);
     let all = known.len() + asked.len();
     let task = Task {
@@ -40,7 +42,7 @@ pub fn classify(
         test: (known.len()..all).collect(),
         random: ChaCha8Rng::from_rng(&mut random),
     };
-    let pages = Vec::from_iter((0..classes).map(|class| class.to_string()));
+    let pages: Vec<_> = (0..classes).map(|class| class.to_string()).collect();
     let sample = Sample {
         pages: &pages,
         visits: known.iter().map(|&(visit, _)| visit).chain(asked.iter().copied()).collect(),
@@ -59,7 +61,7 @@ pub fn classify(
     let computed = answer.guesses.iter().enumerate().map(|(index, guess)| {
         let support = match answer.probabilities.get(index) {
             Some(own) => own.iter().map(|share| share.ln()).collect(),
-            None => ensemble::standings(&[guess], classes).iter().map(|own| own.support).collect(),
+            None => standings(&[guess], classes).iter().map(|own| own.support).collect(),
         };
         shares(support, guess)
     });

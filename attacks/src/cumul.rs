@@ -2,10 +2,11 @@
 
 use datasets::Visit;
 
-use crate::classifier::{Answer, Classifier, Guess, Task, Workload};
+use crate::classifier::{Classifier, FoldResult, Guess, Task, Workload};
+use crate::error::Error;
 use crate::matrix::Matrix;
 use crate::svm::{Grid, Trial};
-use crate::{Error, Settings, Solver, folds};
+use crate::{Settings, Solver, folds};
 
 /// The paper's ranges, in exponent steps of two.
 const COSTS: [f64; 4] = [2048.0, 8192.0, 32768.0, 131_072.0];
@@ -50,7 +51,7 @@ pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classif
 }
 
 impl Classifier for Cumul {
-    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+    fn answer(&self, task: &Task) -> Result<FoldResult, Error> {
         let (train, test) = scaled(&self.features, task);
         let (cost, gamma) = self.search(task, &train)?;
         let grid = Grid { costs: vec![cost], gammas: vec![gamma], tolerance: TOLERANCE };
@@ -60,10 +61,16 @@ impl Classifier for Cumul {
             tried.len() > 1 && (value == tried[0] || value == tried[tried.len() - 1])
         };
         let warning = "In some folds CUMUL's best C or γ is on the edge of its grid; --svm-c and --svm-gamma can try values beyond it.";
-        let warnings = Vec::from_iter(
-            (is_edge(cost, &self.grid.costs) || is_edge(gamma, &self.grid.gammas)).then(|| warning.into()),
-        );
-        Ok(Answer { guesses, parameters: vec![("c", cost), ("gamma", gamma)], warnings, ..Answer::default() })
+        let warnings: Vec<_> = (is_edge(cost, &self.grid.costs) || is_edge(gamma, &self.grid.gammas))
+            .then(|| warning.into())
+            .into_iter()
+            .collect();
+        Ok(FoldResult {
+            guesses,
+            parameters: vec![("c", cost), ("gamma", gamma)],
+            warnings,
+            ..FoldResult::default()
+        })
     }
 }
 

@@ -3,11 +3,12 @@
 use datasets::Visit;
 use serde::{Deserialize, Serialize};
 
-use crate::classifier::{Answer, Task};
-use crate::evaluate::{Progress, answers};
+use crate::answers::{Progress, answers};
+use crate::classifier::{FoldResult, Task};
+use crate::error::Error;
 use crate::sample::Sample;
 use crate::score::Run;
-use crate::{AtVisits, Error, Settings};
+use crate::{AtVisits, Settings};
 
 /// The shares of the training visits that are tried besides all of them.
 const SHARES: [f64; 2] = [0.25, 0.5];
@@ -91,7 +92,7 @@ impl<'a> Rerun<'a> {
     }
 
     /// For each monitored test visit, whether it was named.
-    fn hits(&self, answers: &[Answer]) -> Vec<bool> {
+    fn hits(&self, answers: &[FoldResult]) -> Vec<bool> {
         let guesses =
             self.tasks.iter().zip(answers).flat_map(|(task, answer)| task.test.iter().zip(&answer.guesses));
         let labelled = guesses.map(|(&visit, guess)| (self.sample.labels[visit], guess.class));
@@ -120,8 +121,8 @@ mod tests {
     #[test]
     fn a_rise_must_stand_out_from_the_visits_that_change_either_way() {
         let between = |gained: usize, lost: usize| {
-            let before = Vec::from_iter((0..200).map(|visit| visit < lost));
-            rise(&before, &Vec::from_iter((0..200).map(|visit| (lost..lost + gained).contains(&visit))))
+            let before: Vec<_> = (0..200).map(|visit| visit < lost).collect();
+            rise(&before, &(0..200).map(|visit| (lost..lost + gained).contains(&visit)).collect::<Vec<_>>())
         };
         assert_eq!([between(10, 0), between(30, 20), between(0, 10)], [Some(0.05), None, None]);
     }

@@ -1,33 +1,26 @@
-//! One attacker who listens to all the others, by a rule that is fixed in advance: it adds up their support.
+//! One attacker who combines all the others, by a rule that is fixed in advance: it adds up their support.
 
 use std::collections::HashMap;
 
 use crate::Attack;
-use crate::classifier::{Answer, Guess, Task, rank};
+use crate::classifier::{FoldResult, Guess, Task, rank};
 use crate::score::Run;
-
-/// Ordered by support, and then by answers.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-pub(crate) struct Standing {
-    pub(crate) support: f32,
-    /// Neighbours at equal distances give equal support, or none, though the attack still chose among them.
-    answers: usize,
-}
+use crate::standing::standings;
 
 /// On the visits of the first network, or without one, of the attack that was tested on most. For each visit
-/// it hears the attacks that were tested on it.
+/// it combines the attacks that were tested on it.
 pub(crate) fn run(attack: Attack, members: &[Run]) -> Run {
     let tested = |run: &Run| run.tasks.iter().map(|task| task.test.len()).sum::<usize>();
     let lead = members.iter().rev().max_by_key(|run| (run.attack.is_neural(), tested(run)));
     let lead = lead.expect("an ensemble has members");
-    let mut heard = HashMap::<usize, Vec<&Guess>>::new();
+    let mut guesses_at = HashMap::<usize, Vec<&Guess>>::new();
     for (visit, _, guess) in members.iter().flat_map(Run::outcomes) {
-        heard.entry(visit).or_default().push(guess);
+        guesses_at.entry(visit).or_default().push(guess);
     }
     let answer = |task: &Task| {
         let order = task.classes_in_random_order();
-        let guesses = task.test.iter().map(|visit| combine(task, &order, &heard[visit])).collect();
-        Answer { guesses, ..Answer::default() }
+        let guesses = task.test.iter().map(|visit| combine(task, &order, &guesses_at[visit])).collect();
+        FoldResult { guesses, ..FoldResult::default() }
     };
     Run {
         attack,
@@ -52,16 +45,6 @@ fn combine(task: &Task, order: &[usize], guesses: &[&Guess]) -> Guess {
         support: (0..).zip(standings.iter().map(|own| own.support)).filter(|&(_, sum)| sum > 0.0).collect(),
         ranking,
     }
-}
-
-/// What several guesses together make of each class.
-pub(crate) fn standings(guesses: &[&Guess], classes: usize) -> Vec<Standing> {
-    let mut standings = vec![Standing::default(); classes];
-    for guess in guesses {
-        standings[guess.class].answers += 1;
-        guess.support.iter().for_each(|&(class, support)| standings[class].support += support);
-    }
-    standings
 }
 
 #[cfg(test)]

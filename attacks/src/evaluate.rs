@@ -1,17 +1,15 @@
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use datasets::Dataset;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::attack::Method;
-use crate::classifier::{Answer, Classifier, Task, Workload};
+use crate::answers::{Progress, answers};
+use crate::classifier::{Classifier, Workload};
 use crate::curves::Rerun;
+use crate::error::Error;
 use crate::sample::Sample;
 use crate::score::Run;
 use crate::{
-    Attack, Bound, EarlyGuess, Error, LearningCurve, LeftOut, Model, Repeats, Score, Settings, attack,
-    ensemble, guest, neural,
+    Attack, Bound, EarlyGuess, LearningCurve, LeftOut, Model, Repeats, Score, Settings, attack, ensemble,
 };
 
 /// How some attacks did on one dataset.
@@ -54,9 +52,6 @@ impl Evaluation {
         self.attacks.iter().rev().max_by(|a, b| a.strength().total_cmp(&b.strength()))
     }
 }
-
-/// Hears the attack, the folds done and the number of folds.
-pub(crate) type Progress<'a> = &'a (dyn Fn(Attack, usize, usize) + Sync);
 
 /// Trains and tests each attack on parts of one dataset. With no `attacks`, runs the default ones that suit, each
 /// on as many folds and visits as fit a budget of work.
@@ -130,7 +125,7 @@ fn run(
         let (strongest, _) = eligible.max_by(|a, b| a.1.strength().total_cmp(&b.1.strength()))?;
         Some(Rerun::new(strongest, &sample, &settings, progress))
     };
-    let quick = rerun(Attack::is_default).filter(|_| settings.learning_curve);
+    let quick = if settings.learning_curve { rerun(Attack::is_default) } else { None };
     if let Some(strongest) = rerun(|_| true) {
         let guesses = settings.early_seconds.iter().map(|&seconds| strongest.early_guess(seconds));
         evaluation.early_guesses = guesses.collect::<Result<_, _>>()?;
@@ -147,66 +142,27 @@ pub(crate) fn run_attacks(
     progress: Progress,
 ) -> Result<(Vec<Run>, Vec<LeftOut>), Error> {
     let (chosen, left_out) = attack::choose(attacks, &Workload::of(&sample.visits, &sample.tasks, settings));
-    if let Some(LeftOut { name, reason }) = left_out.first().filter(|_| !attack::means_defaults(attacks)) {
+    if let Some(LeftOut { name, reason }) = left_out.first()
+        && !attack::means_defaults(attacks)
+    {
         return Err(Error::Unsuited { name, reason: reason.clone() });
     }
     let mut runs = Vec::new();
-    for (attack, portion) in chosen {
+    for (attack, subsample) in chosen {
         if attack.is_ensemble() {
             runs.push(ensemble::run(attack, &runs));
             continue;
         }
-        let tasks = portion.tasks(&sample.tasks);
+        let tasks = subsample.tasks(&sample.tasks);
         runs.push(Run {
             attack,
             answers: answers(attack, sample, &tasks, settings, progress)?,
-            ran_on: portion.describe(&sample.tasks),
+            ran_on: subsample.describe(&sample.tasks),
             training_visits: tasks[0].visits_a_page(),
             tasks,
         });
     }
     Ok((runs, left_out))
-}
-
-/// One for each fold.
-pub(crate) fn answers(
-    attack: Attack,
-    sample: &Sample,
-    tasks: &[Task],
-    settings: &Settings,
-    progress: Progress,
-) -> Result<Vec<Answer>, Error> {
-    let done = AtomicUsize::new(0);
-    progress(attack, 0, tasks.len());
-    let count = |_: &Answer| progress(attack, done.fetch_add(1, Ordering::Relaxed) + 1, tasks.len());
-    // In waves, or an idle thread would start fold after fold, each with its memory.
-    let in_waves = |at_once: usize, answer: &(dyn Fn(usize) -> Result<Answer, Error> + Sync)| {
-        let mut answers = Vec::new();
-        for wave in Vec::from_iter(0..tasks.len()).chunks(at_once) {
-            let wave = wave.par_iter().with_max_len(1).map(|&fold| answer(fold).inspect(count));
-            answers.extend(wave.collect::<Result<Vec<_>, Error>>()?);
-        }
-        Ok(answers)
-    };
-    match attack.method {
-        Method::Classical(_, prepare) => {
-            let classifier = prepare(&sample.visits, settings);
-            in_waves(rayon::current_num_threads(), &|fold| classifier.answer(&tasks[fold]))
-        }
-        Method::Neural(kind) => {
-            let course = neural::Course::new(kind, sample, tasks, settings);
-            // A published network keeps every thread busy. The compact one's steps are too short for that.
-            let at_once = if attack.is_default() { rayon::current_num_threads() } else { 1 };
-            in_waves(at_once, &|fold| course.answer(fold))
-        }
-        Method::Guest => {
-            let guest = guest::find(attack, settings).expect("its estimate has found it");
-            let classifier = guest::Prepared::new(guest, &sample.visits, settings.seed);
-            // In order, since it may draw on one generator for all folds.
-            in_waves(1, &|fold| classifier.answer(&tasks[fold]))
-        }
-        Method::Ensemble => unreachable!("it combines answers, and learns nothing"),
-    }
 }
 
 fn conclude(sample: &Sample, runs: &[Run], left_out: Vec<LeftOut>, settings: Settings) -> Evaluation {
@@ -216,7 +172,9 @@ fn conclude(sample: &Sample, runs: &[Run], left_out: Vec<LeftOut>, settings: Set
         warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
     }
     let mut tested = vec![0_usize; tasks[0].classes];
-    tasks.iter().flat_map(|task| &task.test).for_each(|&visit| tested[labels[visit]] += 1);
+    for &visit in tasks.iter().flat_map(|task| &task.test) {
+        tested[labels[visit]] += 1;
+    }
     let repeats = Repeats::count(sample);
     warnings.extend(repeats.warning(tested.iter().sum(), sample.defended));
     let unmonitored = labels.iter().filter(|&&label| label == pages.len()).count();

@@ -4,7 +4,9 @@ use rand::seq::SliceRandom;
 /// For each class, the indexes that have it.
 pub(crate) fn members(labels: &[usize], classes: usize) -> Vec<Vec<usize>> {
     let mut members = vec![Vec::new(); classes];
-    labels.iter().enumerate().for_each(|(index, &label)| members[label].push(index));
+    for (index, &label) in labels.iter().enumerate() {
+        members[label].push(index);
+    }
     members
 }
 
@@ -16,9 +18,13 @@ pub(crate) fn stratified(
     random: &mut impl Rng,
 ) -> Vec<usize> {
     let mut members = members(labels, classes);
-    members.iter_mut().for_each(|class| class.shuffle(random));
+    for class in members.iter_mut() {
+        class.shuffle(random);
+    }
     let mut assignment = vec![0; labels.len()];
-    members.into_iter().flatten().enumerate().for_each(|(turn, index)| assignment[index] = turn % folds);
+    for (turn, index) in members.into_iter().flatten().enumerate() {
+        assignment[index] = turn % folds;
+    }
     assignment
 }
 
@@ -26,7 +32,9 @@ pub(crate) fn stratified(
 pub(crate) fn consecutive(labels: &[usize], classes: usize, folds: usize) -> Vec<usize> {
     let mut assignment = vec![0; labels.len()];
     for class in members(labels, classes) {
-        class.iter().enumerate().for_each(|(place, &index)| assignment[index] = place * folds / class.len());
+        for (place, &index) in class.iter().enumerate() {
+            assignment[index] = place * folds / class.len();
+        }
     }
     assignment
 }
@@ -40,9 +48,13 @@ pub(crate) fn holdout(
 ) -> Vec<usize> {
     let mut assignment = vec![1; labels.len()];
     for mut class in members(labels, classes).into_iter().filter(|class| class.len() > 1) {
-        random.iter_mut().for_each(|random| class.shuffle(random));
+        for random in random.iter_mut() {
+            class.shuffle(random);
+        }
         let held = ((share * class.len() as f64).round() as usize).clamp(1, class.len() - 1);
-        class.iter().rev().take(held).for_each(|&index| assignment[index] = 0);
+        for &index in class.iter().rev().take(held) {
+            assignment[index] = 0;
+        }
     }
     assignment
 }

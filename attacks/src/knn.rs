@@ -4,10 +4,11 @@ use datasets::Visit;
 use features::wang;
 use rand::Rng;
 
-use crate::classifier::{Answer, Classifier, Task, Workload};
+use crate::classifier::{Classifier, FoldResult, Task, Workload};
+use crate::error::Error;
 use crate::matrix::Matrix;
 use crate::neighbours::{Index, Nearest, difference, terms};
-use crate::{Error, Settings, folds};
+use crate::{Settings, folds};
 
 /// The neighbours of each kind that a round of learning looks at.
 const LEARNING_NEIGHBOURS: usize = 5;
@@ -42,18 +43,22 @@ pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classif
     // A size that no packet has adds nothing to any distance, and most sizes are such.
     let mut used: Vec<bool> = (0..wang::WIDTH).map(|column| !wang::SIZE_COLUMNS.contains(&column)).collect();
     let sizes = visits.iter().flat_map(|visit| visit.sizes());
-    sizes.filter_map(|&size| wang::size_column(size)).for_each(|column| used[column] = true);
+    for column in sizes.filter_map(|&size| wang::size_column(size)) {
+        used[column] = true;
+    }
     let columns: Vec<usize> = (0..wang::WIDTH).filter(|&column| used[column]).collect();
     let gather = |visit: &&Visit, row: &mut [f32]| {
         let values = wang::extract(visit);
-        row.iter_mut().zip(&columns).for_each(|(cell, &column)| *cell = values[column]);
+        for (cell, &column) in row.iter_mut().zip(&columns) {
+            *cell = values[column];
+        }
     };
     let features = Matrix::build(visits, columns.len(), gather);
     Box::new(Knn { features, columns, neighbours: settings.neighbours, rounds: settings.knn_rounds })
 }
 
 impl Classifier for Knn {
-    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+    fn answer(&self, task: &Task) -> Result<FoldResult, Error> {
         let train = self.features.select(&task.train);
         let mut index = Index::new(&train, 0..train.len());
         let spreads = spreads(&train);
@@ -95,7 +100,7 @@ impl Classifier for Knn {
         );
         let guesses = nearest.iter().map(|nearest| task.guess_from_neighbours(&nearest.found, k)).collect();
         let parameters = vec![("k", k as f64), ("rounds", rounds as f64)];
-        Ok(Answer { guesses, parameters, ..Answer::default() })
+        Ok(FoldResult { guesses, parameters, ..FoldResult::default() })
     }
 }
 
@@ -133,10 +138,9 @@ fn learn(
     let differences = |index: usize| train.row(index).iter().zip(query).map(|(&a, &b)| difference(a, b));
     let mut reach = vec![0.0_f32; query.len()];
     for &(_, index) in same {
-        reach
-            .iter_mut()
-            .zip(differences(index))
-            .for_each(|(reach, difference)| *reach = reach.max(difference));
+        for (reach, difference) in reach.iter_mut().zip(differences(index)) {
+            *reach = reach.max(difference);
+        }
     }
     // For each feature: how many of the other pages' points lie within reach, and their summed difference.
     let mut intruders = vec![0.0_f32; query.len()];
@@ -166,7 +170,9 @@ fn learn(
         weights[column] = if weights[column] < 1e-20 { 0.0 } else { weights[column] - cut };
         lost += cut * separation[column];
     }
-    best.into_iter().for_each(|column| weights[column] += lost / best_separation);
+    for column in best.into_iter() {
+        weights[column] += lost / best_separation;
+    }
 }
 
 #[cfg(test)]

@@ -26,7 +26,7 @@ impl Leakage {
         // Between their roots, distances are Hellinger's.
         let point = |place: usize| {
             let (class, probabilities) = visits[place * visits.len() / kept];
-            (class, Vec::from_iter(probabilities.iter().map(|probability| probability.sqrt())))
+            (class, probabilities.iter().map(|probability| probability.sqrt()).collect::<Vec<_>>())
         };
         let mut points: Vec<(usize, Vec<f32>)> = (0..kept).map(point).collect();
         points.sort_by_key(|point| point.0);
@@ -38,7 +38,7 @@ impl Leakage {
         let all: usize = classes.iter().map(|class| class.len()).sum();
         let nats = |own: usize, point: &[f32]| {
             let to_class = |class: &&[(usize, Vec<f32>)]| {
-                Vec::from_iter(class.iter().map(|other| distance(point, &other.1)))
+                class.iter().map(|other| distance(point, &other.1)).collect::<Vec<_>>()
             };
             let mut distances: Vec<Vec<f32>> = classes.iter().map(to_class).collect();
             distances[own].sort_by(f32::total_cmp);
@@ -82,11 +82,11 @@ mod tests {
         for (noise, expected) in [(0.0, 3.0), (0.5, 0.783), (1.0, 0.0)] {
             let receive = |visit: usize| {
                 let symbol = if random.random_bool(noise) { random.random_range(0..8) } else { visit / 200 };
-                Vec::from_iter((0..8).map(|class| f32::from(class == symbol)))
+                (0..8).map(|class| f32::from(class == symbol)).collect::<Vec<_>>()
             };
             let received: Vec<Vec<f32>> = (0..1600).map(receive).collect();
-            let visits =
-                Vec::from_iter(received.iter().enumerate().map(|(visit, point)| (visit / 200, &point[..])));
+            let visits: Vec<_> =
+                received.iter().enumerate().map(|(visit, point)| (visit / 200, &point[..])).collect();
             let Leakage { bits, most_bits } = Leakage::estimate(&visits).unwrap();
             assert!((bits - expected).abs() < 0.1 && most_bits == 3.0, "{noise}: {bits}");
         }

@@ -1,5 +1,6 @@
 //! Classifiers, cross-validation and metrics.
 
+mod answers;
 mod attack;
 mod bound;
 mod budget;
@@ -8,10 +9,12 @@ mod classify;
 mod cumul;
 mod curves;
 mod ensemble;
+mod error;
 mod evaluate;
 mod folds;
 mod forest;
 mod guest;
+mod guest_runner;
 mod history;
 mod kfp;
 mod knn;
@@ -27,6 +30,7 @@ mod residual;
 mod sample;
 mod score;
 mod settings;
+mod standing;
 mod svm;
 mod timing;
 mod warping;
@@ -35,6 +39,7 @@ pub use attack::{Attack, LeftOut, means_defaults};
 pub use bound::Bound;
 pub use classify::classify;
 pub use curves::{EarlyGuess, LearningCurve};
+pub use error::Error;
 pub use evaluate::{Evaluation, apply, evaluate, evaluate_across, plan};
 pub use forest::forest_votes;
 pub use guest::{Fold, Guest, Learner, Solve};
@@ -46,34 +51,3 @@ pub use open_world::{CurvePoint, OpenWorld, Reach};
 pub use repeats::Repeats;
 pub use score::{Confusion, Importance, PageScore, Prediction, Score};
 pub use settings::{Settings, Solver, Split};
-
-/// Why an attack could not be evaluated.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum Error {
-    #[error("{name} is {value}, but must be {requirement}")]
-    InvalidSetting { name: &'static str, value: f64, requirement: &'static str },
-    #[error("an attack needs two pages with two visits each, and the dataset has {0} such pages")]
-    TooFewPages(usize),
-    #[error(
-        "the open world needs unmonitored visits to train on and to test, and there are only {0}; their files are named by a bare number"
-    )]
-    TooFewUnmonitored(usize),
-    #[error("the two datasets have no page's name in common")]
-    NoCommonPage,
-    #[error("one dataset counts cells and the other bytes, so nothing learned on one applies to the other")]
-    DifferentUnits,
-    #[error("the attack {name} cannot run: {reason}")]
-    Unsuited { name: &'static str, reason: String },
-    #[error("a defended copy of the dataset does not have the same visits")]
-    MismatchedCopy,
-    #[error("linfa-svm failed: {0}")]
-    Linfa(String),
-    #[error(
-        "the model was trained on every visit here whose page it knows, so nothing is left to test it on"
-    )]
-    NothingUnseen,
-    #[error(transparent)]
-    Network(#[from] networks::Error),
-}

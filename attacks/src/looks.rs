@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use crate::classifier::Guess;
-use crate::ensemble::standings;
+use crate::standing::standings;
 
 const LOOKS: [usize; 5] = [1, 2, 3, 5, 10];
 /// Each page's visits are dealt into groups this many times.
@@ -27,8 +27,8 @@ pub(crate) fn accuracies(by_page: &mut [Vec<&Guess>], classes: usize, seed: u64)
     let mut counts: Vec<usize> = by_page.iter().map(Vec::len).filter(|&count| count > 0).collect();
     counts.sort_unstable();
     let typical = counts.get(counts.len().saturating_sub(1) / 2).copied().unwrap_or(0);
-    let mut wanted =
-        Vec::from_iter(LOOKS.map(|looks| looks.min(typical)).into_iter().filter(|&looks| looks > 0));
+    let mut wanted: Vec<_> =
+        LOOKS.map(|looks| looks.min(typical)).into_iter().filter(|&looks| looks > 0).collect();
     wanted.dedup();
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let accuracy = |looks: usize| {
@@ -86,9 +86,9 @@ mod tests {
             let class = if random.random_bool(0.6) { page } else { 1 - page };
             Guess { class, support: vec![(class, 1.0)], ..Guess::default() }
         };
-        let guesses = [0, 1].map(|page| Vec::from_iter((0..20_000).map(|_| vote(page))));
+        let guesses = [0, 1].map(|page| (0..20_000).map(|_| vote(page)).collect::<Vec<_>>());
         let found = accuracies(&mut guesses.each_ref().map(|page| page.iter().collect()), 2, 0);
-        assert_eq!(Vec::from_iter(found.iter().map(|point| point.visits)), LOOKS);
+        assert_eq!(found.iter().map(|point| point.visits).collect::<Vec<_>>(), LOOKS);
         for (point, expected) in found.iter().zip([0.6, 0.6, 0.648, 0.6826, 0.7334]) {
             assert!((point.accuracy - expected).abs() < 0.015, "{point:?}");
         }

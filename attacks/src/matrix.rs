@@ -58,7 +58,9 @@ impl Tiles {
         let mut values = vec![[0.0; TILE]; len.div_ceil(TILE) * width];
         for (index, row) in rows.enumerate() {
             let tile = &mut values[index / TILE * width..][..width];
-            tile.iter_mut().zip(points.row(row)).for_each(|(lanes, &value)| lanes[index % TILE] = value);
+            for (lanes, &value) in tile.iter_mut().zip(points.row(row)) {
+                lanes[index % TILE] = value;
+            }
         }
         Self { width, len, values }
     }
@@ -67,7 +69,9 @@ impl Tiles {
     pub(crate) fn reorder(&mut self, sources: &[usize]) {
         for tile in self.values.chunks_exact_mut(self.width) {
             let before = tile.to_vec();
-            tile.iter_mut().zip(sources).for_each(|(lanes, &source)| *lanes = before[source]);
+            for (lanes, &source) in tile.iter_mut().zip(sources) {
+                *lanes = before[source];
+            }
         }
     }
 

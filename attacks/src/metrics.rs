@@ -14,7 +14,9 @@ pub struct Tally {
 
 impl Tally {
     pub(crate) fn add(&mut self, hit: bool) {
-        self.hits += usize::from(hit);
+        if hit {
+            self.hits += 1;
+        }
         self.trials += 1;
     }
 

@@ -2,11 +2,11 @@
 //!
 //! Rows of similar size share a tile, so most tiles are seen to be too far after a few features.
 
+use networks::vectorised;
 use rayon::prelude::*;
 
 use crate::classifier::RANKED;
 use crate::matrix::{Lanes, Matrix, TILE, Tiles};
-use networks::vectorised;
 
 /// Features summed between looks at whether a whole tile is already too far.
 const STRIDE: usize = 16;
@@ -58,7 +58,9 @@ impl<'a> Nearest<'a> {
         } else {
             self.found.truncate(self.k);
         }
-        if let Some(&(farthest, _)) = self.found.last().filter(|_| is_full) {
+        if let Some(&(farthest, _)) = self.found.last()
+            && is_full
+        {
             self.bound = farthest;
         }
     }
@@ -106,11 +108,15 @@ impl Index {
     /// most of every tile, and is several times as fast if it reads straight through.
     pub(crate) fn arrange(&mut self, columns: &[usize]) {
         let mut ranks = vec![usize::MAX; self.slots.len()];
-        columns.iter().enumerate().for_each(|(rank, &column)| ranks[column] = rank);
+        for (rank, &column) in columns.iter().enumerate() {
+            ranks[column] = rank;
+        }
         let mut all: Vec<usize> = (0..ranks.len()).collect();
         all.sort_by_key(|&column| ranks[column]);
-        self.tiles.reorder(&Vec::from_iter(all.iter().map(|&column| self.slots[column])));
-        all.into_iter().enumerate().for_each(|(slot, column)| self.slots[column] = slot);
+        self.tiles.reorder(&all.iter().map(|&column| self.slots[column]).collect::<Vec<_>>());
+        for (slot, column) in all.into_iter().enumerate() {
+            self.slots[column] = slot;
+        }
     }
 
     /// Offers to `nearest` each row that `admits`. `first` is the query's first feature.
@@ -226,12 +232,12 @@ mod tests {
             };
             let points: Vec<Vec<f32>> = (0..count + 20).map(|_| (0..40).map(&mut value).collect()).collect();
             let rows = Matrix::build(&points, 40, |point, row| row.copy_from_slice(point));
-            let labels = Vec::from_iter((0..count).map(|index| index % 9));
+            let labels: Vec<_> = (0..count).map(|index| index % 9).collect();
             let mut index = Index::new(&rows, 0..count);
             index.arrange(&[7, 3, 30]);
             index.arrange(&[39, 7]);
             for query in &points[count..] {
-                let terms = terms(query, &[0.5; 40], &Vec::from_iter(0..40));
+                let terms = terms(query, &[0.5; 40], &(0..40).collect::<Vec<_>>());
                 let truth = |row: &Vec<f32>| {
                     row.iter()
                         .zip(query)
@@ -248,7 +254,7 @@ mod tests {
                     .search_all::<false>(
                         &one,
                         &[0.5; 40],
-                        &Vec::from_iter(0..40),
+                        &(0..40).collect::<Vec<_>>(),
                         &Nearest::ranking(2, &labels),
                     )
                     .remove(0);

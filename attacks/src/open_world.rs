@@ -133,7 +133,9 @@ impl OpenWorld {
         let [monitored, others] = [outcomes.len() - others, others].map(|trials| Tally { hits: 0, trials });
         let none = Alarms { right: monitored, wrong: monitored, unfounded: others };
         let mut alarms = none;
-        outcomes.iter().for_each(|&(label, guess)| alarms.raise(label, guess.class, unmonitored));
+        for &(label, guess) in outcomes.iter() {
+            alarms.raise(label, guess.class, unmonitored);
+        }
 
         let mut by_confidence = outcomes.to_vec();
         by_confidence.sort_by(|a, b| b.1.confidence.total_cmp(&a.1.confidence));
@@ -210,7 +212,7 @@ mod tests {
         // (0.8 - 0.0784) / (0.8 + 0.0784 + 0.05 + 0.0427 + 20 * 0.03572)
         assert!((rates.r_precision_lower - 0.4281).abs() < 1e-3, "{}", rates.r_precision_lower);
         assert_eq!(
-            Vec::from_iter(rates.curve.iter().map(|point| [point.recall, point.fpr])),
+            rates.curve.iter().map(|point| [point.recall, point.fpr]).collect::<Vec<_>>(),
             [[0.8, 0.0], [0.8, 0.01], [0.95, 1.0]]
         );
     }

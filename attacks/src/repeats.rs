@@ -26,7 +26,9 @@ impl Repeats {
         // A visit that is never tested is in every fold's training.
         let mut fold_of = vec![None; sample.visits.len()];
         for (fold, task) in sample.tasks.iter().enumerate() {
-            task.test.iter().for_each(|&index| fold_of[index] = Some(fold));
+            for &index in task.test.iter() {
+                fold_of[index] = Some(fold);
+            }
         }
         let mut repeats = Self::default();
         for twins in alike.values_mut().filter(|twins| twins.len() > 1) {
@@ -35,9 +37,13 @@ impl Repeats {
                 for &tested in page.iter().filter(|&&index| fold_of[index].is_some()) {
                     let mut trained =
                         page.iter().filter(|&&other| fold_of[other] != fold_of[tested]).peekable();
-                    repeats.identical += usize::from(trained.peek().is_some());
+                    if trained.peek().is_some() {
+                        repeats.identical += 1;
+                    }
                     let is_same = |&other: &usize| sample.numbers[other] == sample.numbers[tested];
-                    repeats.same_visit += usize::from(page.len() == twins.len() && trained.any(is_same));
+                    if page.len() == twins.len() && trained.any(is_same) {
+                        repeats.same_visit += 1;
+                    }
                 }
             }
         }

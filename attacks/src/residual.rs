@@ -6,10 +6,11 @@ use datasets::Visit;
 use features::residual::{self, Family, MISSING, WIDTH};
 use rayon::prelude::*;
 
-use crate::classifier::{Answer, Classifier, Task, Workload};
+use crate::Settings;
+use crate::classifier::{Classifier, FoldResult, Task, Workload};
+use crate::error::Error;
 use crate::forest::Forest;
 use crate::matrix::Matrix;
-use crate::{Error, Settings};
 
 /// Its features are few and chosen, so more trees add nothing.
 const MOST_TREES: usize = 100;
@@ -22,6 +23,8 @@ const LEAST_DEVIATIONS: f64 = 4.0;
 const LEAST_FEATURES: usize = 8;
 /// Added to the variance within pages, which is 0 where a feature names the page outright: a twelfth, from rounding.
 const ROUNDING_VARIANCE: f64 = 1.0 / 12.0;
+/// A family is named if it has this share of the importance. One flaw often shows in several.
+const NOTABLE_SHARE: f64 = 0.1;
 
 struct Residual {
     /// A row of [`WIDTH`] for each visit.
@@ -51,7 +54,7 @@ fn with_few_trees(settings: &Settings) -> Settings {
 }
 
 impl Classifier for Residual {
-    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+    fn answer(&self, task: &Task) -> Result<FoldResult, Error> {
         let columns = self.choose(task);
         let rows: Vec<&[i8]> = self.features.chunks(WIDTH).collect();
         let chosen = Matrix::build(&rows, columns.len(), |features, row| {
@@ -117,16 +120,17 @@ impl Residual {
         columns.iter().map(Variances::deviations).collect()
     }
 
-    /// The family that the forest relied on most, and its weightiest feature.
+    /// The families that the forest relied on, the weightiest first, and its weightiest feature.
     fn clue(&self, columns: &[usize], importances: &[(String, f64)]) -> Option<String> {
         let mut shares = BTreeMap::<Family, f64>::new();
         for (&column, (_, share)) in columns.iter().zip(importances) {
             *shares.entry(self.families[column]).or_default() += share;
         }
-        let (family, _) = shares.into_iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let own = columns.iter().zip(importances).filter(|&(&column, _)| self.families[column] == family);
-        let (_, (feature, _)) = own.max_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
-        Some(format!("{}: above all, {feature}", family.name()))
+        let mut families: Vec<_> = shares.into_iter().filter(|&(_, share)| share >= NOTABLE_SHARE).collect();
+        families.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let names: Vec<&str> = families.iter().map(|(family, _)| family.name()).collect();
+        let (feature, _) = importances.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(format!("{}: above all, {feature}", names.join(", and ")))
     }
 }
 

@@ -6,7 +6,8 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use crate::classifier::Task;
-use crate::{Error, Model, Settings, Split, folds};
+use crate::error::Error;
+use crate::{Model, Settings, Split, folds};
 
 /// Pages that a warning names.
 const NAMED: usize = 10;
@@ -40,7 +41,7 @@ impl<'a> Sample<'a> {
         let mut sample = Self { pages, defended, ..Self::default() };
         sample.add(dataset, unmonitored, settings.split, 2)?;
         let names = |dataset: &Dataset| {
-            Vec::from_iter(dataset.entries.iter().map(|entry| (entry.page, entry.number)))
+            dataset.entries.iter().map(|entry| (entry.page, entry.number)).collect::<Vec<_>>()
         };
         if settings.copies.iter().any(|copy| names(copy) != names(dataset)) {
             return Err(Error::MismatchedCopy);

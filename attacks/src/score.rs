@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, HashMap};
 use datasets::Spread;
 use serde::Serialize;
 
-use crate::classifier::{Answer, Guess, RANKED, Task};
+use crate::classifier::{FoldResult, Guess, RANKED, Task};
 use crate::metrics::Tally;
 use crate::sample::Sample;
 use crate::{AtVisits, Attack, Leakage, OpenWorld, Settings, looks};
@@ -114,7 +114,7 @@ pub struct Score {
 pub(crate) struct Run {
     pub(crate) attack: Attack,
     pub(crate) tasks: Vec<Task>,
-    pub(crate) answers: Vec<Answer>,
+    pub(crate) answers: Vec<FoldResult>,
     pub(crate) ran_on: Option<String>,
     pub(crate) training_visits: usize,
 }
@@ -136,7 +136,9 @@ impl Run {
 
     fn looks(&self, sample: &Sample, seed: u64) -> Vec<AtVisits> {
         let mut by_class = vec![Vec::new(); self.tasks[0].classes];
-        self.outcomes().for_each(|(visit, _, guess)| by_class[sample.labels[visit]].push(guess));
+        for (visit, _, guess) in self.outcomes() {
+            by_class[sample.labels[visit]].push(guess);
+        }
         looks::accuracies(&mut by_class[..sample.pages.len()], self.tasks[0].classes, seed)
     }
 
@@ -183,11 +185,11 @@ impl Score {
             tallies[label][fold].add(guess.class == label);
             *confusion.entry((label, guess.class)).or_default() += 1;
             let place = guess.ranking.iter().position(|&class| class == label).unwrap_or(RANKED);
-            top_k
-                .iter_mut()
-                .enumerate()
-                .filter(|_| label < pages.len())
-                .for_each(|(k, tally)| tally.add(place <= k));
+            if label < pages.len() {
+                for (k, tally) in top_k.iter_mut().enumerate() {
+                    tally.add(place <= k);
+                }
+            }
         }
         let page_score = |(page, tallies): (&String, &Vec<Tally>)| {
             let folds: Vec<Option<f64>> = tallies.iter().map(|tally| tally.share()).collect();
@@ -249,7 +251,7 @@ impl Score {
 }
 
 /// Folds may choose different features.
-fn importances(answers: &[Answer]) -> Vec<Importance> {
+fn importances(answers: &[FoldResult]) -> Vec<Importance> {
     let mut places = HashMap::new();
     let mut importances = Vec::new();
     for (feature, share) in answers.iter().flat_map(|answer| &answer.importances) {

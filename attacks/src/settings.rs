@@ -4,7 +4,8 @@ use datasets::Dataset;
 use features::TraceShape;
 use serde::Serialize;
 
-use crate::{Error, Guest, Training};
+use crate::error::Error;
+use crate::{Guest, Training};
 
 /// What trains CUMUL's support vector machines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]

@@ -6,10 +6,11 @@ use std::sync::{Mutex, PoisonError};
 use datasets::{Direction, Visit};
 use rayon::prelude::*;
 
-use crate::classifier::{Answer, Classifier, Guess, Task, Workload};
+use crate::classifier::{Classifier, FoldResult, Guess, Task, Workload};
+use crate::error::Error;
 use crate::neighbours::Nearest;
 use crate::warping::{cells, f_distance, slopes};
-use crate::{Error, Settings, folds};
+use crate::{Settings, folds};
 
 const EXEMPLARS: usize = 3;
 /// Exemplars are chosen among at most this many of a page's visits, as many as the paper had.
@@ -43,7 +44,7 @@ pub(crate) fn estimate(work: &Workload) -> Result<f64, String> {
 
 pub(crate) fn prepare(visits: &[&Visit], settings: &Settings) -> Box<dyn Classifier> {
     let of = |visit: &&Visit| {
-        slopes(&Vec::from_iter(visit.packets_going(Direction::Up).map(|packet| packet.seconds())))
+        slopes(&visit.packets_going(Direction::Up).map(|packet| packet.seconds()).collect::<Vec<_>>())
     };
     Box::new(Timing {
         slopes: visits.par_iter().map(of).collect(),
@@ -62,7 +63,7 @@ impl Page {
 }
 
 impl Classifier for Timing {
-    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+    fn answer(&self, task: &Task) -> Result<FoldResult, Error> {
         let mut members = folds::members(&task.labels, task.classes);
         members.truncate(task.unmonitored.unwrap_or(task.classes));
         let pages: Vec<Page> =
@@ -105,7 +106,7 @@ impl Classifier for Timing {
             Guess { class: if confidence < 0.0 { unmonitored } else { guess.class }, confidence, ..guess }
         };
         let guesses = task.test.par_iter().with_max_len(1).map(guess).collect();
-        Ok(Answer { guesses, parameters: vec![("k", self.neighbours as f64)], ..Answer::default() })
+        Ok(FoldResult { guesses, parameters: vec![("k", self.neighbours as f64)], ..FoldResult::default() })
     }
 }
 

@@ -153,9 +153,9 @@ mod tests {
         for case in 0..2000 {
             let (longest, levels) = ([4, 60][case % 2], [3, 1000][case / 2 % 2]);
             let [a, b] = [0, 1].map(|_| {
-                Vec::from_iter(
-                    (0..random.random_range(1..longest)).map(|_| f64::from(random.random_range(0..levels))),
-                )
+                (0..random.random_range(1..longest))
+                    .map(|_| f64::from(random.random_range(0..levels)))
+                    .collect::<Vec<_>>()
             });
             assert_eq!((f_distance(&a, &b), f_distance(&a, &a)), (by_the_book(&a, &b), 0.0), "{a:?} {b:?}");
         }

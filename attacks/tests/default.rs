@@ -65,8 +65,8 @@ fn with_shuffled_labels_every_default_attack_and_look_is_at_chance_and_the_bits_
         settings.svm_c = Some(1.0);
     })
     .unwrap();
-    let names = Vec::from_iter(evaluation.attacks.iter().map(|score| score.name));
-    assert_eq!(names, ["knn", "cumul", "kfp", "timing", "compact", "ensemble"]);
+    let names: Vec<_> = evaluation.attacks.iter().map(|score| score.name).collect();
+    assert_eq!(names, ["knn", "cumul", "kfp", "timing", "residual", "compact", "ensemble"]);
     for score in &evaluation.attacks {
         assert_eq!(score.looks.len(), 5);
         for point in &score.looks {
@@ -75,7 +75,7 @@ fn with_shuffled_labels_every_default_attack_and_look_is_at_chance_and_the_bits_
             assert!((point.accuracy - 0.1).abs() < margin, "{} {point:?}", score.name);
         }
     }
-    assert!(evaluation.attacks[4].leakage.unwrap().bits < 0.1);
+    assert!(evaluation.attacks[5].leakage.unwrap().bits < 0.1);
     assert_eq!(evaluation.learning_curve.unwrap().rise, None);
 }
 
@@ -143,7 +143,9 @@ fn a_network_learns_from_the_copies_of_training_visits_and_never_of_test_visits(
     let made = |shows: fn(u64) -> bool| {
         let mut dataset = dataset(4, 40, |page, random| rhythm(page, 0, random));
         let hidden = dataset.entries.iter_mut().filter(|entry| !shows(entry.number));
-        hidden.for_each(|entry| entry.visit = rhythm(0, 100, &mut ChaCha8Rng::seed_from_u64(0)));
+        for entry in hidden {
+            entry.visit = rhythm(0, 100, &mut ChaCha8Rng::seed_from_u64(0));
+        }
         dataset
     };
     let accuracy = |copy: Dataset| {

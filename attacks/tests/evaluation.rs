@@ -166,10 +166,15 @@ fn what_does_not_suit_is_left_out_or_refused_with_a_reason() {
                 .collect(),
         )
     };
-    dataset.entries.iter_mut().for_each(|entry| entry.visit = down_only(&entry.visit));
+    for entry in dataset.entries.iter_mut() {
+        entry.visit = down_only(&entry.visit);
+    }
     dataset.entries[12].visit = Visit::default();
     let evaluation = run(&dataset, &[], |_| {}).unwrap();
-    assert_eq!(Vec::from_iter(evaluation.left_out.iter().map(|attack| attack.name)), ["timing", "history"]);
+    assert_eq!(
+        evaluation.left_out.iter().map(|attack| attack.name).collect::<Vec<_>>(),
+        ["timing", "history"]
+    );
     for part in ["empty visits: [\"1\"]", "a packet up", "no times"] {
         assert!(evaluation.warnings.iter().any(|warning| warning.contains(part)), "{part}");
     }

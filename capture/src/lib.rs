@@ -12,7 +12,9 @@ mod trial;
 mod web;
 
 pub use browser::{Browser, DRIVER_COMMAND, run_driver};
-pub use crawl::{Crawl, CrawlSettings, External, Link, Progress, Recover, SharedCrawl, Summary, Users, Web};
+pub use crawl::{
+    Crawl, CrawlSettings, External, Link, Progress, Recover, SharedCrawl, Summary, Tunnel, Users, Web,
+};
 pub use error::Error;
 pub use lab::{Egress, Lab};
 pub use recording::Recordings;

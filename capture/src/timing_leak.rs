@@ -29,11 +29,15 @@ pub(crate) fn classify(sightings: &[Sighting], seed: u64) -> TimingLeak {
     for slot in sightings.chunk_by(|a, b| place(a).div_euclid(SLOT_NANOS) == place(b).div_euclid(SLOT_NANOS))
     {
         let kinds = strata.entry(slot.len()).or_default();
-        slot.iter().for_each(|seen| kinds[usize::from(seen.real)].push(place(seen).rem_euclid(SLOT_NANOS)));
+        for seen in slot.iter() {
+            kinds[usize::from(seen.real)].push(place(seen).rem_euclid(SLOT_NANOS));
+        }
     }
     let (mut random, mut leak) = (ChaCha8Rng::seed_from_u64(seed), TimingLeak { tested: 0, right: 0 });
     for mut kinds in strata.into_values() {
-        kinds.iter_mut().for_each(|offsets| offsets.shuffle(&mut random));
+        for offsets in kinds.iter_mut() {
+            offsets.shuffle(&mut random);
+        }
         let pairs = kinds[0].iter().zip(&kinds[1]);
         let mut train: Vec<(i64, bool)> =
             pairs.flat_map(|(&dummy, &real)| [(dummy, false), (real, true)]).collect();
@@ -45,7 +49,9 @@ pub(crate) fn classify(sightings: &[Sighting], seed: u64) -> TimingLeak {
         for (offset, real) in test {
             let bin = bins.get(bins.partition_point(|&(from, _)| from <= offset).saturating_sub(1));
             leak.tested += 1;
-            leak.right += u64::from(bin.is_some_and(|&(_, guess)| guess) == real);
+            if bin.is_some_and(|&(_, guess)| guess) == real {
+                leak.right += 1;
+            }
         }
     }
     leak
@@ -55,9 +61,9 @@ pub(crate) fn classify(sightings: &[Sighting], seed: u64) -> TimingLeak {
 fn slot_origin(sightings: &[Sighting]) -> i64 {
     const PARTS: i64 = 20;
     let mut counts = [0; PARTS as usize];
-    sightings
-        .iter()
-        .for_each(|seen| counts[(seen.nanos.rem_euclid(SLOT_NANOS) * PARTS / SLOT_NANOS) as usize] += 1);
+    for seen in sightings.iter() {
+        counts[(seen.nanos.rem_euclid(SLOT_NANOS) * PARTS / SLOT_NANOS) as usize] += 1;
+    }
     let busiest = (0..PARTS).max_by_key(|&part| counts[part as usize]).unwrap_or(0);
     (busiest - 8) * SLOT_NANOS / PARTS
 }

@@ -10,7 +10,7 @@ use nix::sys::socket::{setsockopt, sockopt};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tunnel::live::{Config, Log};
-use tunnel::{Measurement, Parameters, Sample, Totals};
+use tunnel::{LiveDefence, Measurement, Parameters, Sample, Totals};
 
 use crate::error::During;
 use crate::lab::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, origin_address};
@@ -72,10 +72,9 @@ impl Trial {
     /// Runs the traffic, then waits for the last trace to run out.
     pub fn run(&self, lab: &Lab) -> Result<Measurement, Error> {
         let settings = LaneSettings {
-            shaping: self.shaping.clone(),
             alone: self.alone,
             bottleneck: self.bottleneck,
-            ..LaneSettings::default()
+            ..LaneSettings::new(self.shaping.clone().map_or(LiveDefence::Plain, LiveDefence::Seculink))
         };
         let mut lane = Lane::build(lab, &settings)?;
         let scratch = tempfile::tempdir().during("make a temporary folder")?;

@@ -50,7 +50,7 @@ impl Account {
         if !self.clients.is_empty() {
             let clients =
                 self.clients.iter().take(NAMED).map(IpAddr::to_string).chain(more(self.clients.len()));
-            lines.push(format!("client: {}", Vec::from_iter(clients).join(", ")));
+            lines.push(format!("client: {}", clients.collect::<Vec<_>>().join(", ")));
         }
         lines.extend(self.label_rules.iter().map(|rule| format!("pages: {rule}")));
         lines

@@ -1,14 +1,10 @@
-use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
-use std::path::Path;
 
 use serde::Serialize;
 
-use crate::{
-    Account, Attempt, Capture, Error, Filtered, Filters, Manifest, ReadOptions, Status, Visit, Warning,
-    WarningKind, read,
-};
+use crate::natural_order::natural_order;
+use crate::{Account, Attempt, Capture, Manifest, Status, Visit, Warning, WarningKind};
 
 /// One visit with its label.
 #[derive(Clone, Debug, PartialEq)]
@@ -68,26 +64,6 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// Reads a folder, an archive or one file, in any format of `docs/datasets.md`.
-    pub fn open(path: &Path) -> Result<Self, Error> {
-        Self::open_with(path, &ReadOptions::default())
-    }
-
-    /// As [`open`](Self::open), with what the files leave open settled by `options`.
-    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, Error> {
-        Ok(Self::open_filtered(path, options, &Filters::default())?.0)
-    }
-
-    /// As [`open_with`](Self::open_with) and then [`filter`](Self::filter), but where it can, without ever holding the
-    /// packets of the visits that go.
-    pub fn open_filtered(
-        path: &Path,
-        options: &ReadOptions,
-        filters: &Filters,
-    ) -> Result<(Self, Vec<Filtered>), Error> {
-        read::open(path, options, filters)
-    }
-
     /// Builds a dataset from (page name, visit number, visit); unmonitored visits have no name.
     pub fn from_visits(visits: impl IntoIterator<Item = (Option<String>, u64, Visit)>) -> Self {
         let visits: Vec<_> = visits.into_iter().collect();
@@ -179,24 +155,10 @@ impl Dataset {
     }
 }
 
-/// Orders names as people do: `page9` before `page10`.
-pub(crate) fn natural_order(a: &str, b: &str) -> Ordering {
-    fn runs(name: &str) -> impl Iterator<Item = (usize, &[u8])> {
-        name.as_bytes().chunk_by(|x, y| x.is_ascii_digit() == y.is_ascii_digit()).map(|run| {
-            if run[0].is_ascii_digit() {
-                let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
-                (digits.len(), digits)
-            } else {
-                (usize::MAX, run)
-            }
-        })
-    }
-    runs(a).cmp(runs(b)).then_with(|| a.cmp(b))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Filters;
 
     #[test]
     fn a_filter_takes_its_visits_failures_with_it_but_hides_no_loss() {
@@ -215,7 +177,7 @@ mod tests {
         dataset.attempts.extend(failed.map(|(name, visit)| row(name, visit, Status::Timeout)));
         assert_eq!(dataset.failures().count(), failed.len());
         dataset.filter(&Filters { max_pages: Some(1), max_visits: Some(1), ..Filters::default() });
-        let left = Vec::from_iter(dataset.failures().map(|row| (&*row.name, row.visit)));
+        let left: Vec<_> = dataset.failures().map(|row| (&*row.name, row.visit)).collect();
         assert_eq!(left, [("a", 0), ("a", 2), ("dead", 0)]);
     }
 

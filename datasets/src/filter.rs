@@ -99,7 +99,7 @@ impl Filters {
                     visits: visits.len(),
                 })
             });
-            let mut going = Vec::from_iter(standings.map(|standing| goes(&standing, limit))).into_iter();
+            let mut going = standings.map(|standing| goes(&standing, limit)).collect::<Vec<_>>().into_iter();
             let removed = outlines.extract_if(.., |_| going.next() == Some(true)).count();
             Some(Filtered { filter: format!("{name} {limit}"), removed, is_by_packets: false })
         };
@@ -110,7 +110,7 @@ impl Filters {
 impl Dataset {
     /// Applies the filters in the order of their fields. Pages with no visit left go too.
     pub fn filter(&mut self, filters: &Filters) -> Vec<Filtered> {
-        let mut log = Vec::from_iter(self.narrow(|outlines| filters.by_length(outlines)));
+        let mut log: Vec<_> = self.narrow(|outlines| filters.by_length(outlines)).into_iter().collect();
         if filters.drop_duplicates {
             let copies = health::duplicates(self).into_iter().map(|(copy, _)| copy);
             log.push(self.remove("--drop-duplicates", copies.collect()));

@@ -1,9 +1,6 @@
 //! What a capture shows besides the times and sizes of its packets.
 
-use std::path::PathBuf;
-use std::sync::Arc;
-
-use crate::{Direction, Error, formats};
+use crate::Direction;
 
 /// Something that stands in clear in a capture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -93,36 +90,4 @@ pub struct Headers {
     pub unread_queries: usize,
     /// The TLS and QUIC hellos whose names were not captured, or not read.
     pub unread_hellos: usize,
-}
-
-/// The capture that a visit comes from.
-#[derive(Clone, Debug)]
-pub struct Capture(Place);
-
-#[derive(Clone, Debug)]
-enum Place {
-    Memory(Arc<Headers>),
-    /// A crawl's captures are large, and only a verdict needs them.
-    Disk(PathBuf),
-}
-
-impl Capture {
-    pub(crate) fn read(headers: Headers) -> Self {
-        Self(Place::Memory(Arc::new(headers)))
-    }
-
-    pub(crate) fn at(path: PathBuf) -> Self {
-        Self(Place::Disk(path))
-    }
-
-    /// Its headers. A crawl's are read now.
-    pub fn headers(&self) -> Result<Arc<Headers>, Error> {
-        match &self.0 {
-            Place::Memory(headers) => Ok(Arc::clone(headers)),
-            Place::Disk(path) => {
-                let bytes = std::fs::read(path).map_err(Error::io(path))?;
-                formats::headers_of(&bytes).map(Arc::new).map_err(|cause| Error::file(path, cause))
-            }
-        }
-    }
 }

@@ -144,8 +144,10 @@ pub(crate) fn duplicates(dataset: &Dataset) -> Vec<(usize, usize)> {
     let original = |(index, hash): (usize, u64)| {
         let (alike, visit) = (firsts.entry(hash).or_default(), &dataset.entries[index].visit);
         let first = alike.iter().copied().find(|&other| dataset.entries[other].visit == *visit);
-        alike.extend(first.is_none().then_some(index));
-        Some((index, first.filter(|_| !visit.is_empty())?))
+        if first.is_none() {
+            alike.push(index);
+        }
+        if visit.is_empty() { None } else { Some((index, first?)) }
     };
     hashes.into_iter().enumerate().filter_map(original).collect()
 }

@@ -5,8 +5,8 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use crate::dataset::natural_order;
 use crate::error::quoted;
+use crate::natural_order::natural_order;
 use crate::table::{Table, find_header, natural, shield, unshield};
 use crate::{Direction, Error, text};
 
@@ -36,10 +36,9 @@ impl Histories {
     /// Puts visits, and the starts within each, in order.
     pub fn new(mut visits: Vec<History>) -> Self {
         visits.sort_by(|a, b| natural_order(&a.page, &b.page).then(a.visit.cmp(&b.visit)));
-        visits
-            .iter_mut()
-            .flat_map(|history| &mut history.starts_ms)
-            .for_each(|starts| starts.sort_unstable());
+        for starts in visits.iter_mut().flat_map(|history| &mut history.starts_ms) {
+            starts.sort_unstable();
+        }
         Self(visits)
     }
 

@@ -2,6 +2,7 @@
 
 mod account;
 mod attempts;
+mod capture;
 mod compression;
 mod dataset;
 mod decimal;
@@ -16,6 +17,7 @@ mod histories;
 mod manifest;
 mod memory;
 mod merge;
+mod natural_order;
 mod options;
 mod prior;
 mod read;
@@ -31,14 +33,15 @@ mod write;
 
 pub use account::{Account, Interpretation};
 pub use attempts::{Attempt, Status};
+pub use capture::Capture;
 pub use dataset::{Dataset, Entry, Skipped};
 pub use digest::digest;
 pub use error::Error;
 pub use filter::{Filtered, Filters};
-pub use headers::{Capture, ClearText, Disclosure, FieldValues, Headers, Outliers};
+pub use headers::{ClearText, Disclosure, FieldValues, Headers, Outliers};
 pub use health::{Health, PageHealth, Ways};
 pub use histories::{Histories, History};
-pub use manifest::{Manifest, Origin};
+pub use manifest::{Manifest, Origin, TunnelKind};
 pub use options::{Columns, Label, ReadOptions, TimeUnit, Values};
 pub use prior::read_prior;
 pub use sites::{Site, Sites};

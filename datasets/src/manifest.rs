@@ -20,6 +20,38 @@ pub enum Origin {
     Imported,
 }
 
+/// What carried a dataset's traffic.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TunnelKind<'a> {
+    /// The lab's tunnel with no defence, which only pads and encrypts.
+    Plain,
+    /// A tunnel of the user's own.
+    External,
+    /// Seculink, whose traffic has histories.
+    Seculink,
+    /// Any other defence, by its name.
+    Defended(&'a str),
+}
+
+impl<'a> TunnelKind<'a> {
+    /// The kind that the command line and `dataset.toml` call `name`.
+    pub fn named(name: &'a str) -> Self {
+        let known = [Self::Plain, Self::External, Self::Seculink];
+        known.into_iter().find(|kind| kind.name() == name).unwrap_or(Self::Defended(name))
+    }
+
+    /// Its name there.
+    pub fn name(self) -> &'a str {
+        match self {
+            Self::Plain => "plain",
+            Self::External => "external",
+            Self::Seculink => "seculink",
+            Self::Defended(name) => name,
+        }
+    }
+}
+
 /// `dataset.toml`: how a dataset was made.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -90,7 +122,12 @@ impl Manifest {
 
     /// Whether the dataset was made under a defence. The plain tunnel is none.
     pub fn is_defended(&self) -> bool {
-        self.defence.as_deref().is_some_and(|defence| defence != "plain")
+        self.tunnel().is_some_and(|kind| kind != TunnelKind::Plain)
+    }
+
+    /// What [`defence`](Self::defence) names.
+    pub fn tunnel(&self) -> Option<TunnelKind<'_>> {
+        self.defence.as_deref().map(TunnelKind::named)
     }
 
     /// Keeps a warning with the dataset, unless it is there already.

@@ -126,7 +126,7 @@ impl FromStr for Columns {
 
 impl Serialize for Columns {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&Vec::from_iter(self.0.iter().map(|column| column.name())).join(","))
+        serializer.serialize_str(&self.0.iter().map(|column| column.name()).collect::<Vec<_>>().join(","))
     }
 }
 

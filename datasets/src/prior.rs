@@ -42,13 +42,14 @@ pub fn read_prior(path: &Path) -> Result<BTreeMap<String, f64>, Error> {
         let [page, value] = &fields[..] else {
             return Err(wrong("expected a page and its weight, under the header page,weight".into()));
         };
-        let value =
-            weight(value).filter(|_| !(has_decimal_commas && value.contains('.'))).ok_or_else(|| {
-                wrong(format!(
-                    "the weight {} is not a plain number of 0 or more; a header must be page,weight",
-                    quoted(value)
-                ))
-            })?;
+        let is_ambiguous = has_decimal_commas && value.contains('.');
+        let number = if is_ambiguous { None } else { weight(value) };
+        let value = number.ok_or_else(|| {
+            wrong(format!(
+                "the weight {} is not a plain number of 0 or more; a header must be page,weight",
+                quoted(value)
+            ))
+        })?;
         if weights.insert(unshield(page).into(), value).is_some() {
             return Err(wrong(format!("the page {} already has a weight", quoted(page))));
         }

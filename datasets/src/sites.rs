@@ -64,7 +64,9 @@ impl Sites {
             return Err(Error::file(path, cause));
         }
         let ranked = found.iter().all(|(rank, ..)| rank.is_some());
-        found.sort_by_key(|(rank, ..)| rank.filter(|_| ranked));
+        if ranked {
+            found.sort_by_key(|(rank, ..)| *rank);
+        }
         let mut sites = Vec::new();
         let mut names = HashSet::new();
         for (rank, url, number) in found {
@@ -73,7 +75,10 @@ impl Sites {
                 if url.path() == "/" { name.strip_suffix('/').unwrap_or(name) } else { name }.to_owned();
             if names.insert(name.clone()) {
                 sites.push(Site {
-                    rank: rank.filter(|_| ranked).unwrap_or(sites.len() as u64 + 1),
+                    rank: match rank {
+                        Some(rank) if ranked => rank,
+                        _ => sites.len() as u64 + 1,
+                    },
                     name,
                     url: url.into(),
                 });
@@ -147,7 +152,7 @@ impl Header {
         Some(Self {
             delimiter,
             width: names.len(),
-            site: find(&SITE_COLUMNS).filter(|_| !is_sentence)?,
+            site: if is_sentence { return None } else { find(&SITE_COLUMNS)? },
             rank,
         })
     }
@@ -163,7 +168,7 @@ impl Header {
         }
         let cell = |column: usize| cells.get(column).copied().unwrap_or("");
         let url = site(cell(self.site)).ok_or_else(|| no_site(cell(self.site)))?;
-        let first_number = || cells.iter().find_map(|cell| rank(cell)).filter(|_| self.width == 2);
+        let first_number = || if self.width == 2 { cells.iter().find_map(|cell| rank(cell)) } else { None };
         Ok((self.rank.map_or_else(first_number, |column| rank(cell(column))), url))
     }
 }
@@ -177,10 +182,11 @@ fn rank(field: &str) -> Option<u64> {
     let grouped = field.split([',', '.', ' ', '\u{a0}', '\u{202f}']).skip(1).all(|group| group.len() == 3);
     let digits =
         if grouped { field.replace([',', '.', ' ', '\u{a0}', '\u{202f}'], "") } else { field.into() };
-    parse_scaled(&digits, 0)
-        .filter(|&(_, exact)| exact)
-        .and_then(|(value, _)| value.try_into().ok())
-        .filter(|_| field.parse::<IpAddr>().is_err())
+    if field.parse::<IpAddr>().is_err() {
+        parse_scaled(&digits, 0).filter(|&(_, exact)| exact).and_then(|(value, _)| value.try_into().ok())
+    } else {
+        None
+    }
 }
 
 /// A line of a list with no header.
@@ -203,7 +209,10 @@ fn parse_line(line: &str, has_later_columns: bool) -> Result<(Option<u64>, Url),
             .map_or(url, |(host, _)| host)
     }));
     let is_prose = delimiter == ' ' && fields.len() > 1 && (fields.len() > 2 || rank(fields[0]).is_none());
-    let site = fields.iter().filter(|_| !is_prose).find_map(|field| site(field));
+    if is_prose {
+        return Err(no_site(line));
+    }
+    let site = fields.iter().find_map(|field| site(field));
     let site = site.ok_or_else(|| no_site(line))?;
     Ok((fields.iter().find_map(|field| rank(field)), site))
 }

@@ -54,7 +54,9 @@ impl Stream {
     /// Reads the log in `folder`.
     pub fn open(folder: &Path) -> Result<Self, Error> {
         let path = folder.join(FILE_NAME);
-        let manifest = Manifest::read(folder)?.filter(|_| path.exists()).ok_or_else(|| {
+        let manifest = Manifest::read(folder)?;
+        let manifest = if path.exists() { manifest } else { None };
+        let manifest = manifest.ok_or_else(|| {
             Error::file(
                 folder,
                 format!("has no dataset.toml and {FILE_NAME}; `wfeval crawl --users` makes those"),

@@ -76,7 +76,8 @@ pub(crate) fn find_header(text: &str, required: &[&str]) -> Option<(usize, usize
     for (index, line) in text.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES + 1) {
         // A reader is slow to make, so lines that cannot be the header get none.
         let may_be_header = required.first().is_none_or(|name| line.to_lowercase().contains(name));
-        for delimiter in DELIMITERS.into_iter().filter(|_| may_be_header) {
+        let delimiters = if may_be_header { &DELIMITERS[..] } else { &[] };
+        for &delimiter in delimiters {
             if let Some(Ok(record)) = reader(line, delimiter).into_records().next() {
                 let header = normalise(&record);
                 if required.iter().all(|name| header.iter().any(|column| column == *name)) {

@@ -91,15 +91,18 @@ fn table(truth: &Truth, random: &mut ChaCha8Rng) -> Files {
     let mut columns = vec![*TIMES.choose(random).unwrap()];
     columns.extend(*SIZES.choose(random).unwrap());
     columns.extend(EXTRAS.into_iter().filter(|_| random.random_bool(0.3)));
-    columns.extend(LABELS.into_iter().filter(|_| arrangement == 0));
+    if arrangement == 0 {
+        columns.extend(LABELS);
+    }
     columns.shuffle(random);
     let delimiter = *[",", "\t", ";", ", "].choose(random).unwrap();
     let name = |(names, _): &Column| {
         *if random.random_bool(0.12) { names.last() } else { names[..names.len() - 1].choose(random) }
             .unwrap()
     };
-    let header = Vec::from_iter(columns.iter().map(name)).join(delimiter) + "\n";
-    let line = |at: Place| Vec::from_iter(columns.iter().map(|(_, cell)| cell(&at))).join(delimiter) + "\n";
+    let header = columns.iter().map(name).collect::<Vec<_>>().join(delimiter) + "\n";
+    let line =
+        |at: Place| columns.iter().map(|(_, cell)| cell(&at)).collect::<Vec<_>>().join(delimiter) + "\n";
     let rows = |visit: &Known| places(visit).map(line).collect::<String>();
     match arrangement {
         0 => vec![("all.csv".into(), header.clone() + &truth.iter().map(rows).collect::<String>())],
@@ -123,7 +126,7 @@ fn wide(truth: &Truth, random: &mut ChaCha8Rng) -> Files {
     let label = *LABELS[0].0.choose(random).unwrap();
     let stem = *["", "p", "size_"].choose(random).unwrap();
     let line = |cell: &dyn Fn(Option<usize>) -> String| {
-        Vec::from_iter(order.iter().map(|&column| cell(column))).join(",") + "\n"
+        order.iter().map(|&column| cell(column)).collect::<Vec<_>>().join(",") + "\n"
     };
     let header = line(&|column| column.map_or(label.into(), |index| format!("{stem}{index}")));
     let row = |(page, _, visit): &Known| {
@@ -188,7 +191,7 @@ fn panchenko(truth: &Truth) -> Files {
 
 /// Whether the files were read at all.
 fn is_read(truth: &Truth, files: &Files, kept: Kept) -> bool {
-    let folder = common::folder(&Vec::from_iter(files.iter().map(|(name, text)| (name.as_str(), text))));
+    let folder = common::folder(&files.iter().map(|(name, text)| (name.as_str(), text)).collect::<Vec<_>>());
     let Ok(dataset) = Dataset::open(folder.path()) else { return false };
     let expected = truth.iter().map(|(page, number, visit)| {
         (Some(page.to_string()), *number, Visit::new(visit.packets().map(kept).collect()))
@@ -217,7 +220,9 @@ fn a_dataset_comes_back_the_same_or_not_at_all() {
             assert!(is_read(&truth, &files, kept), "{:.300}", files[0].1);
         }
         assert!(is_read(&truth, &panchenko(&truth), WHOLE));
-        read += usize::from(is_read(&truth, &wide(&truth, &mut random), UNTIMED));
+        if is_read(&truth, &wide(&truth, &mut random), UNTIMED) {
+            read += 1;
+        }
         read += (0..49).filter(|_| is_read(&truth, &table(&truth, &mut random), WHOLE)).count();
     }
     // About a third have a name that means nothing.

@@ -88,9 +88,12 @@ fn each_layout_gives_three_pages_of_four_visits() {
 #[test]
 fn text_with_addresses_gives_the_sizes_of_the_capture() {
     let sizes = |example| {
-        Vec::from_iter(
-            open(example, |_| {}).unwrap().entries.iter().map(|entry| entry.visit.sizes().to_vec()),
-        )
+        open(example, |_| {})
+            .unwrap()
+            .entries
+            .iter()
+            .map(|entry| entry.visit.sizes().to_vec())
+            .collect::<Vec<_>>()
     };
     for example in
         ["wireshark-csv", "tshark-fields", "tshark-text", "tcpdump-text", "long-csv", "wide-csv", "panchenko"]

@@ -162,9 +162,11 @@ fn options_say_what_the_files_do_not() {
             options.time_unit = Some(TimeUnit::Milliseconds);
             options.values = Some(Values::Gaps);
         });
-        Vec::from_iter(
-            dataset.unwrap().entries[0].visit.packets().map(|packet| (packet.nanos / 1_000_000, packet.size)),
-        )
+        dataset.unwrap().entries[0]
+            .visit
+            .packets()
+            .map(|packet| (packet.nanos / 1_000_000, packet.size))
+            .collect::<Vec<_>>()
     };
     assert_eq!(
         packets("w,x,y,z\n9,60,1,5\n9,900,0,7\n9,70,1,2\n", "ignore,size,is-up,time"),

@@ -42,9 +42,9 @@ fn every_format_round_trips() {
         let mut expected = dataset.entries.clone();
         if format == Format::Maybenot && dataset.is_cells() {
             let in_bytes = |packet: Packet| Packet { size: 514 * packet.size, ..packet };
-            expected
-                .iter_mut()
-                .for_each(|entry| entry.visit = Visit::new(entry.visit.packets().map(in_bytes).collect()));
+            for entry in expected.iter_mut() {
+                entry.visit = Visit::new(entry.visit.packets().map(in_bytes).collect());
+            }
         }
         let back = save(&dataset, &folder.path().join("out"), format);
         assert_eq!(
@@ -97,7 +97,9 @@ fn merging_keeps_every_visit_and_its_record_and_refuses_what_would_mislead() {
     assert!(merge(&first, false).unwrap_err().to_string().contains("in an earlier part too"));
 
     let mut second = first.clone();
-    second.entries.iter_mut().for_each(|entry| entry.visit = Visit::new(vec![Packet { nanos: 0, size: 60 }]));
+    for entry in second.entries.iter_mut() {
+        entry.visit = Visit::new(vec![Packet { nanos: 0, size: 60 }]);
+    }
     second.attempts[1].load_ms = Some(1);
     let folder = tempfile::tempdir().unwrap();
     let merged = save(&merge(&second, false).unwrap(), &folder.path().join("both"), Format::Own);

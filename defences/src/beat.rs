@@ -3,7 +3,7 @@
 use rand_chacha::ChaCha8Rng;
 use tunnel::{Event, Filling, Waiting};
 
-use crate::pacing::{Course, is_real};
+use crate::pacing::{LoadPacer, is_real};
 
 pub(crate) struct Beat<T> {
     start: i64,
@@ -20,8 +20,8 @@ impl<T: Fn(u64, &mut ChaCha8Rng) -> u64> Beat<T> {
     }
 }
 
-impl<T: Fn(u64, &mut ChaCha8Rng) -> u64 + Send> Course for Beat<T> {
-    fn hear(&mut self, _: i64, event: Event, _: &mut ChaCha8Rng) {
+impl<T: Fn(u64, &mut ChaCha8Rng) -> u64 + Send> LoadPacer for Beat<T> {
+    fn on_event(&mut self, _: i64, event: Event, _: &mut ChaCha8Rng) {
         self.total.take_if(|_| is_real(event));
     }
 

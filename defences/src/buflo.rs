@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::beat::Beat;
-use crate::defence::Model;
+use crate::model::Model;
 use crate::pacing::{Begin, Drive};
 use crate::{Error, nanos, within};
 
@@ -33,6 +33,10 @@ impl Model for Buflo {
 
     fn filled_bytes(&self) -> Option<u32> {
         Some(1500)
+    }
+
+    fn usual_sweep(&self) -> &'static [&'static str] {
+        &["interval=0.002,0.005,0.02", "min_duration=2.5,5,10"]
     }
 
     fn pacing(&self, _: u64) -> Option<Begin> {

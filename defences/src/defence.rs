@@ -1,11 +1,7 @@
-use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::guest::Guest;
-use crate::link::Link;
-use crate::pacing::{Begin, Drive};
-use crate::source::Source;
+use crate::model::Model;
 use crate::{Error, buflo, front, machines, regulator, seculink, supersequence, tamaraw, wtf_pad};
 
 /// A defence that wfeval has.
@@ -14,55 +10,12 @@ pub struct Defence {
     name: &'static str,
     title: &'static str,
     pub(crate) defaults: fn() -> toml::Table,
+    usual_sweep: fn() -> &'static [&'static str],
     pub(crate) configure: fn(&toml::Table) -> Result<Configured, Error>,
 }
 
 /// A model, and every one of its settings.
 pub(crate) type Configured = (Box<dyn Model>, toml::Table);
-
-/// Sends all of one visit's packets over the link, with whatever dummies and delays the defence adds.
-pub(crate) type Sender<'a> = Box<dyn Fn(&mut Link, &mut ChaCha8Rng) -> Result<(), Error> + Sync + 'a>;
-
-/// One defence's settings, and what it does with them.
-pub(crate) trait Model: Send + Sync {
-    /// Fails on a setting outside its range, and reads any file that a setting names.
-    fn check(&mut self) -> Result<(), Error>;
-
-    /// How each end begins a load, if the defence decides packet by packet.
-    fn pacing(&self, _seed: u64) -> Option<Begin> {
-        None
-    }
-
-    /// Whether one load bears on the next, so that visits must be replayed one after another.
-    fn remembers_loads(&self) -> bool {
-        false
-    }
-
-    /// Changes how that is replayed.
-    fn adjust(&self, _drive: &mut Drive) {}
-
-    /// Does what all visits share. A defence with no `pacing` must have its own.
-    fn prepare<'a>(&'a self, source: &Source) -> Result<Sender<'a>, Error> {
-        let mut drive = Drive::new(self.pacing(source.seed).expect("it has no other way to send"), source);
-        self.adjust(&mut drive);
-        Ok(drive.into_sender())
-    }
-
-    /// The published size of its packets, if it cuts the data up anew to fill them.
-    fn filled_bytes(&self) -> Option<u32> {
-        None
-    }
-
-    /// Itself, if the caller brought it.
-    fn as_guest(&self) -> Option<&Guest> {
-        None
-    }
-
-    /// How many of the first pages it learns from. Those are left out of the result.
-    fn training_pages(&self, _pages: usize) -> usize {
-        0
-    }
-}
 
 impl Defence {
     /// Every defence.
@@ -82,6 +35,7 @@ impl Defence {
         name: "custom",
         title: "Custom defence",
         defaults: toml::Table::new,
+        usual_sweep: || &[],
         configure: |_| Err(Error::OnlyReplayed),
     };
 
@@ -95,7 +49,13 @@ impl Defence {
             let settings = table(&model);
             Ok((Box::new(model), settings))
         };
-        Self { name, title, defaults: || table(&M::default()), configure }
+        Self {
+            name,
+            title,
+            defaults: || table(&M::default()),
+            usual_sweep: || M::default().usual_sweep(),
+            configure,
+        }
     }
 
     /// The defence that the command line calls `name`.
@@ -111,6 +71,11 @@ impl Defence {
     /// Its name in prose.
     pub fn title(self) -> &'static str {
         self.title
+    }
+
+    /// The lists of values that are worth trying, each as `SETTING=VALUE,VALUE,…`. Some defences have none.
+    pub fn usual_sweep(self) -> &'static [&'static str] {
+        (self.usual_sweep)()
     }
 
     /// Its own settings, with their published values.

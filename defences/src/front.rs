@@ -8,8 +8,8 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use tunnel::{Event, Filling, Waiting};
 
-use crate::defence::Model;
-use crate::pacing::{Begin, Course};
+use crate::model::Model;
+use crate::pacing::{Begin, LoadPacer};
 use crate::{Error, nanos, within};
 
 /// Times are seconds. The defaults are the paper's FT-1.
@@ -40,6 +40,10 @@ impl Model for Front {
         within("max_window", self.max_window, self.min_window, 3600.0)
     }
 
+    fn usual_sweep(&self) -> &'static [&'static str] {
+        &["dummies_up=425,1700", "dummies_down=425,1700,6800", "max_window=2,5,14"]
+    }
+
     fn pacing(&self, _: u64) -> Option<Begin> {
         let settings = *self;
         Some(Arc::new(move |way, now, random| Box::new(settings.draw(way, now, random))))
@@ -66,8 +70,8 @@ struct Dummies {
     offsets: Vec<i64>,
 }
 
-impl Course for Dummies {
-    fn hear(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
+impl LoadPacer for Dummies {
+    fn on_event(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
         if event == Event::Queued {
             self.start.get_or_insert(now);
         }

@@ -8,8 +8,8 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use tunnel::{Event, Filling, Waiting};
 
-use crate::defence::Model;
-use crate::pacing::{Begin, Course};
+use crate::model::Model;
+use crate::pacing::{Begin, LoadPacer};
 use crate::{Error, nanos, within};
 
 /// The real packets down before the first surge.
@@ -62,6 +62,10 @@ impl Model for Regulator {
         within("max_wait", self.max_wait, 0.0, 60.0)
     }
 
+    fn usual_sweep(&self) -> &'static [&'static str] {
+        &["rate=277,1108", "budget=888,3550", "ratio=1,2,3.95"]
+    }
+
     fn pacing(&self, _: u64) -> Option<Begin> {
         let settings = *self;
         Some(Arc::new(move |way, now, random| match way {
@@ -90,8 +94,8 @@ struct Server {
     budget: u32,
 }
 
-impl Course for Server {
-    fn hear(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
+impl LoadPacer for Server {
+    fn on_event(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
         if self.settings.authors && self.opening_left > 0 && event == Event::Queued {
             self.opening_left -= 1;
             if self.opening_left == 0 {
@@ -113,7 +117,9 @@ impl Course for Server {
         let is_real = waiting.packets > 0;
         let sends = self.opening_left > 0 || is_real || self.budget > 0;
         if self.opening_left > 0 {
-            self.opening_left -= usize::from(is_real && !self.settings.authors);
+            if is_real && !self.settings.authors {
+                self.opening_left -= 1;
+            }
             self.surge_began = self.next;
         } else if waiting.packets as f64 > self.settings.threshold * self.rate {
             self.surge_began = self.next;
@@ -148,12 +154,14 @@ struct Client {
     credit: f64,
 }
 
-impl Course for Client {
-    fn hear(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
+impl LoadPacer for Client {
+    fn on_event(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
         let Event::Received { real } = event else { return };
         let Regulator { ratio, authors, .. } = self.settings;
         if self.opening_left > 0 {
-            self.opening_left -= usize::from(real || authors);
+            if real || authors {
+                self.opening_left -= 1;
+            }
         } else {
             self.credit += if authors { ratio * poisson(1.0 / ratio, random) } else { 1.0 };
             self.next = now;

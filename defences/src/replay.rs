@@ -1,20 +1,20 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datasets::{Dataset, Direction, Entry, Manifest};
+use datasets::{Dataset, Direction, Entry, Manifest, TunnelKind};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use tunnel::Pacing;
+use tunnel::{LiveDefence, Pacing};
 
-use crate::defence::{self, Model};
 use crate::guest::Guest;
-use crate::link::Carriage;
+use crate::input::{self, ReplayInput};
+use crate::link::LinkModel;
+use crate::model::Model;
 use crate::pacing::Loads;
 use crate::seculink::SLOT_NANOS;
-use crate::source::{self, Source};
-use crate::{Defence, Error, Function, nanos, replayed, within};
+use crate::{Defence, Error, Function, defence, nanos, replayed, within};
 
 /// The settings that every defence has.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -64,7 +64,9 @@ impl Replay {
             .into_iter()
             .map(|(name, _)| name)
             .find(|name| PACED.contains(&name.as_str()));
-        if let Some(name) = paced.filter(|_| model.pacing(0).is_none()) {
+        if let Some(name) = paced
+            && model.pacing(0).is_none()
+        {
             return Err(unknown(&name));
         }
         Ok(Self { defence, model, parameters, common })
@@ -72,6 +74,10 @@ impl Replay {
 
     /// A caller's own defence. A replay fails if it loses a real packet, sends one early, or marks its dummies.
     pub fn guest(name: &str, function: Function) -> Self {
+        // Its results must never pass for a built-in defence's, or for no defence.
+        let lower = name.to_lowercase();
+        let is_taken = TunnelKind::named(&lower) == TunnelKind::Plain || Defence::named(&lower).is_some();
+        let name = if is_taken { format!("{name} (custom)") } else { name.into() };
         Self {
             defence: Defence::GUEST,
             model: Box::new(Guest::new(name, function)),
@@ -102,23 +108,44 @@ impl Replay {
 
     /// Those that mean something in the live tunnel too.
     pub fn live_settings(&self) -> toml::Table {
+        if self.model.scheduler().is_some() {
+            return self.parameters.clone();
+        }
         let idle = self.common.idle.filter(|&idle| idle > 0.0).unwrap_or(LIVE_IDLE_SECONDS);
         self.parameters.clone().into_iter().chain([("idle".into(), idle.into())]).collect()
     }
 
-    /// The defence for the live tunnel, with every setting in force there. Seculink has its scheduler instead.
-    pub fn live(&self) -> Result<(Pacing, toml::Table), Error> {
-        if let Some((name, _)) = defence::table(&Common { idle: None, ..self.common }).into_iter().next() {
-            return Err(Error::ReplaySetting(name));
+    /// The defence as the live tunnel runs it, with the [`live_settings`](Self::live_settings).
+    pub fn live_defence(&self) -> Result<LiveDefence, Error> {
+        self.refuse_replay_settings()?;
+        match self.model.scheduler() {
+            Some(scheduler) => Ok(scheduler),
+            None => self.pacing().map(LiveDefence::Paced),
         }
+    }
+
+    /// As [`live_defence`](Self::live_defence), for any defence but Seculink.
+    #[deprecated = "use `live_defence` and `live_settings`"]
+    pub fn live(&self) -> Result<(Pacing, toml::Table), Error> {
+        self.refuse_replay_settings()?;
+        Ok((self.pacing()?, self.live_settings()))
+    }
+
+    fn refuse_replay_settings(&self) -> Result<(), Error> {
+        match defence::table(&Common { idle: None, ..self.common }).into_iter().next() {
+            Some((name, _)) => Err(Error::ReplaySetting(name)),
+            None => Ok(()),
+        }
+    }
+
+    fn pacing(&self) -> Result<Pacing, Error> {
         let idle = self.common.idle.unwrap_or(LIVE_IDLE_SECONDS);
         within("idle", idle, 0.01, 600.0)?;
         let begin = self.model.pacing(rand::random()).ok_or(Error::OnlyReplayed)?;
-        let pacing = Pacing(Arc::new(move |is_client| {
+        Ok(Pacing(Arc::new(move |is_client| {
             let way = if is_client { Direction::Up } else { Direction::Down };
             Box::new(Loads::new(begin.clone(), way, nanos(idle), ChaCha8Rng::from_os_rng()))
-        }));
-        Ok((pacing, self.live_settings()))
+        })))
     }
 
     /// The visits as an eavesdropper would see them under the defence, with a record of what each cost.
@@ -136,27 +163,31 @@ impl Replay {
         }
         let filled = self.model.filled_bytes();
         // What was crawled through the plain tunnel is replayed as the tunnel would have defended it.
-        let is_plain_crawl =
-            dataset.manifest.as_ref().is_some_and(|made| made.defence.as_deref() == Some("plain"));
+        let is_plain_crawl = dataset.manifest.as_ref().and_then(Manifest::tunnel) == Some(TunnelKind::Plain);
         let is_as_live = is_plain_crawl && self.model.pacing(seed).is_some();
         let idle = self.common.idle.or(is_as_live.then_some(LIVE_IDLE_SECONDS)).filter(|&idle| idle > 0.0);
-        let carriage = Carriage {
-            bytes: self.common.packet_bytes.unwrap_or_else(|| source::packet_bytes(dataset, filled)),
+        let link_model = LinkModel {
+            bytes: self.common.packet_bytes.unwrap_or_else(|| input::packet_bytes(dataset, filled)),
             filled: filled.is_some(),
             causal: self.common.causal.unwrap_or(true),
             round_trip: self.common.round_trip.map(nanos),
-            resolution: if is_as_live { SLOT_NANOS } else { source::resolution(dataset) },
+            resolution: if is_as_live { SLOT_NANOS } else { input::resolution(dataset) },
         };
-        let source =
-            Source { dataset, carriage, seed, idle: idle.map(nanos), bottleneck: self.common.bottleneck };
-        let send = self.model.prepare(&source)?;
+        let input = ReplayInput {
+            dataset,
+            link_model,
+            seed,
+            idle: idle.map(nanos),
+            bottleneck: self.common.bottleneck,
+        };
+        let send = self.model.prepare(&input)?;
         let training_pages = self.model.training_pages(dataset.pages.len());
         let records = dataset.records();
         let packets = AtomicUsize::new(0);
         let defend = |entry: &Entry| {
             interrupt::check();
             let page = dataset.page_name(entry);
-            let mut link = source.link(entry)?;
+            let mut link = input.link(entry)?;
             if !entry.visit.is_empty() {
                 send(&mut link, &mut replayed::random(page, entry, seed, copy))?;
             }
@@ -173,15 +204,15 @@ impl Replay {
         } else {
             dataset.entries.par_iter().filter(wanted).map(defend).collect::<Result<_, _>>()?
         };
-        Ok(replayed::assemble(defended, dataset, self.manifest(&source)))
+        Ok(replayed::assemble(defended, dataset, self.manifest(&input)))
     }
 
-    fn manifest(&self, source: &Source) -> Manifest {
-        let Carriage { bytes, causal, .. } = source.carriage;
-        let idle = source.idle.map(|idle| idle as f64 / 1e9);
+    fn manifest(&self, input: &ReplayInput) -> Manifest {
+        let LinkModel { bytes, causal, .. } = input.link_model;
+        let idle = input.idle.map(|idle| idle as f64 / 1e9);
         let common = Common { packet_bytes: Some(bytes), causal: Some(causal), idle, ..self.common };
         let mut manifest =
-            replayed::manifest(self.defence.name(), defence::table(&common), source.dataset, source.seed);
+            replayed::manifest(self.defence.name(), defence::table(&common), input.dataset, input.seed);
         manifest.parameters.clone_from(&self.parameters);
         manifest
     }

@@ -40,7 +40,7 @@ pub(crate) fn in_random_order<'a>(
     seed: u64,
     mut defend: impl FnMut(&Entry) -> Result<Defended, Error>,
 ) -> Result<Vec<Defended>, Error> {
-    let mut order = Vec::from_iter(entries.enumerate());
+    let mut order: Vec<_> = entries.enumerate().collect();
     order.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
     let done = order.into_iter().map(|(place, entry)| Ok((place, defend(entry)?)));
     let mut done: Vec<_> = done.collect::<Result<_, Error>>()?;

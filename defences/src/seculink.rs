@@ -3,12 +3,12 @@
 use datasets::Direction;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
-use tunnel::{Demand, InvalidSetting, Parameters, Scheduler, Settings};
+use tunnel::{Demand, InvalidSetting, LiveDefence, Parameters, Scheduler, Settings};
 
 use crate::Error;
-use crate::defence::{Model, Sender};
-use crate::link::{Link, opposite};
-use crate::source::Source;
+use crate::input::ReplayInput;
+use crate::link::{Link, Sender, opposite};
+use crate::model::Model;
 
 /// Every datagram of the live tunnel leaves in a slot of this length.
 pub(crate) const SLOT_NANOS: i64 = 1_000_000;
@@ -36,7 +36,11 @@ impl Model for Seculink {
         self.parameters().map(drop)
     }
 
-    fn prepare<'a>(&'a self, _: &Source) -> Result<Sender<'a>, Error> {
+    fn scheduler(&self) -> Option<LiveDefence> {
+        self.parameters().ok().map(LiveDefence::Seculink)
+    }
+
+    fn prepare<'a>(&'a self, _: &ReplayInput) -> Result<Sender<'a>, Error> {
         let parameters = self.parameters()?;
         Ok(Box::new(move |link, random| {
             run(
@@ -91,7 +95,9 @@ fn run(
                 }
             }
         }
-        tail -= u64::from(link.is_done());
+        if link.is_done() {
+            tail -= 1;
+        }
         if schedulers.iter().all(Scheduler::is_resting) {
             // With nothing queued, only the end of the visit has no arrival to come.
             let Some(arrival) = Direction::BOTH.into_iter().filter_map(|way| link.next_arrival(way)).min()
@@ -102,7 +108,9 @@ fn run(
                 .iter()
                 .filter_map(Scheduler::next_dummy_trace)
                 .fold((arrival / SLOT_NANOS) as u64, u64::min);
-            schedulers.iter_mut().for_each(|scheduler| scheduler.skip_to(wake));
+            for scheduler in schedulers.iter_mut() {
+                scheduler.skip_to(wake);
+            }
         }
     }
     Ok(())
@@ -114,7 +122,7 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
-    use crate::link::Carriage;
+    use crate::link::LinkModel;
 
     #[test]
     fn coasting_changes_nothing() {
@@ -132,7 +140,7 @@ mod tests {
                 let packet = Packet { nanos, size: if random.random_bool(0.4) { 1 } else { -1 } };
                 packets.extend(std::iter::repeat_n(packet, random.random_range(1..25)));
             }
-            let carriage = Carriage {
+            let link_model = LinkModel {
                 bytes: 1,
                 filled: false,
                 causal: random.random(),
@@ -141,7 +149,7 @@ mod tests {
             };
             let (visit, parameters) = (Visit::new(packets), settings.clone().check().unwrap());
             let [stepped, coasted] = [false, true].map(|coasting| {
-                let mut link = Link::new(&visit, carriage).unwrap();
+                let mut link = Link::new(&visit, link_model).unwrap();
                 run(
                     &mut link,
                     [0, 1].map(|seed| Scheduler::new(parameters.clone(), seed)),

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use datasets::{Dataset, Direction, Visit};
 use tunnel::{Parameters, Scheduler, Shaper, Totals};
 
-use crate::link::{Carriage, Link, opposite};
+use crate::link::{Link, LinkModel, opposite};
 use crate::seculink::{SLOT_NANOS, TAIL_TRACES};
-use crate::{Error, source};
+use crate::{Error, input};
 
 /// More fetches under way than this show a link that will never catch up.
 const MOST_AT_ONCE: usize = 2000;
@@ -27,7 +27,7 @@ pub struct SharedRun {
 /// A simulated Seculink link, for visits of one dataset.
 pub struct SharedLink {
     parameters: Parameters,
-    carriage: Carriage,
+    link_model: LinkModel,
 }
 
 /// One fetch that is under way.
@@ -62,14 +62,14 @@ impl SharedLink {
         // A recording cannot send a lost packet again, so none is shed.
         let mut settings = parameters.settings().clone();
         settings.overload_delay = 0;
-        let carriage = Carriage {
-            bytes: source::packet_bytes(dataset, None),
+        let link_model = LinkModel {
+            bytes: input::packet_bytes(dataset, None),
             filled: false,
             causal: true,
             round_trip: None,
             resolution: SLOT_NANOS,
         };
-        Ok(Self { parameters: settings.check().expect("0 is a valid delay"), carriage })
+        Ok(Self { parameters: settings.check().expect("0 is a valid delay"), link_model })
     }
 
     /// Carries each visit from its millisecond on. They must be in order of time. Fetches are served in turn.
@@ -94,14 +94,16 @@ impl SharedLink {
                 let Some(&(_, &(start_ms, _))) = waiting.peek() else { break };
                 let injected = run.shapers.iter().filter_map(|shaper| shaper.scheduler().next_dummy_trace());
                 let wake = injected.fold(start_ms, u64::min);
-                run.shapers.iter_mut().for_each(|shaper| shaper.skip_to(wake));
+                for shaper in run.shapers.iter_mut() {
+                    shaper.skip_to(wake);
+                }
             }
             let slot = run.shapers[0].scheduler().now();
             while let Some((index, &(start_ms, visit))) =
                 waiting.next_if(|(_, (start_ms, _))| *start_ms <= slot)
             {
                 interrupt::check();
-                let mut link = Link::new(visit, self.carriage)?;
+                let mut link = Link::new(visit, self.link_model)?;
                 link.up_first = true;
                 run.loads.insert(index, Load { link, start_ms, has_arrived: [false; 2] });
                 run.sleeping_until.push((index, [0; 2]));
@@ -111,12 +113,14 @@ impl SharedLink {
             }
             for way in Direction::BOTH {
                 if has_sent[opposite(way) as usize] {
-                    run.shapers[way as usize].hear_peer();
+                    run.shapers[way as usize].on_peer_datagram();
                 }
                 run.admit(way, slot);
                 has_sent[way as usize] = run.send(way, slot)?;
             }
-            tail -= u64::from(run.loads.is_empty() && waiting.peek().is_none());
+            if run.loads.is_empty() && waiting.peek().is_none() {
+                tail -= 1;
+            }
         }
         Ok(SharedRun { totals: run.shapers.each_ref().map(Shaper::totals), ..run.result })
     }
@@ -202,8 +206,8 @@ mod tests {
         let mut settings = tunnel::Settings::default();
         settings.queue_limit = 1100;
         let link = SharedLink::new(&settings.check().unwrap(), &dataset).unwrap();
-        let fetches =
-            Vec::from_iter((0..).step_by(300).zip(dataset.entries.iter().map(|entry| &entry.visit)));
+        let fetches: Vec<_> =
+            (0..).step_by(300).zip(dataset.entries.iter().map(|entry| &entry.visit)).collect();
         let run = link.run(&fetches, 0).unwrap();
         for way in Direction::BOTH {
             let offered: usize = fetches.iter().map(|(_, visit)| visit.packets_going(way).count()).sum();

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use crate::beat::Beat;
-use crate::defence::Model;
+use crate::model::Model;
 use crate::pacing::{Begin, Drive};
 use crate::{Error, nanos, within};
 
@@ -40,6 +40,10 @@ impl Model for Tamaraw {
 
     fn filled_bytes(&self) -> Option<u32> {
         Some(750)
+    }
+
+    fn usual_sweep(&self) -> &'static [&'static str] {
+        &["interval_up=0.004,0.012,0.04", "interval_down=0.001,0.004,0.012", "multiple=50,500"]
     }
 
     fn pacing(&self, _: u64) -> Option<Begin> {

@@ -31,7 +31,7 @@ fn buflo_and_its_overheads() {
     let plain = copies(&visit([(0, 1), (30, -1), (30, -1), (30, -1), (35, 1), (100, -1)]), 1, 1);
     // Down at 40, 60 and 80. The second request follows 5 ms later, so leaves at 100; its answer 65 ms after that.
     let defended = defend("buflo", "min_duration = 0\nround_trip = 0.03", &plain);
-    assert_eq!(millis(&defended, Down), Vec::from_iter((0..=180).step_by(20)));
+    assert_eq!(millis(&defended, Down), (0..=180).step_by(20).collect::<Vec<_>>());
     assert_eq!(millis(&defended, Up), millis(&defended, Down));
     let cost = Overhead::measure(&defended, Some(&plain)).total;
     assert_eq!([cost.bandwidth_up, cost.bandwidth_down], [Some(4.0), Some(1.5)]);
@@ -47,8 +47,8 @@ fn tamaraw_pads_each_way_to_a_multiple() {
     let plain = copies(&visit([(0, 1), (1000, -1)]), 1, 400);
     // The answer leaves in slot 84 down, by when 26 slots up have passed.
     let defended = defend("tamaraw", "", &plain);
-    assert_eq!(millis(&defended, Up), Vec::from_iter((0..50).map(|slot| slot * 40)));
-    assert_eq!(millis(&defended, Down), Vec::from_iter((0..100).map(|slot| slot * 12)));
+    assert_eq!(millis(&defended, Up), (0..50).map(|slot| slot * 40).collect::<Vec<_>>());
+    assert_eq!(millis(&defended, Down), (0..100).map(|slot| slot * 12).collect::<Vec<_>>());
     let random = defend("tamaraw", "random_tail = true", &plain);
     let mean = random.entries.iter().map(|entry| entry.visit.bytes(Down)).sum::<u64>() / 400;
     assert!((140..160).contains(&mean), "one more multiple on average, not {mean}");
@@ -81,8 +81,8 @@ fn wtf_pad_fills_a_silence_by_its_histograms_and_leaves_a_burst_alone() {
             .concat()
     });
     let defended = defend("wtf-pad", &fits.concat(), &plain);
-    let dummies =
-        Vec::from_iter(defended.entries.iter().flat_map(|entry| entry.visit.packets_going(Up).skip(1)));
+    let dummies: Vec<_> =
+        defended.entries.iter().flat_map(|entry| entry.visit.packets_going(Up).skip(1)).collect();
     // Three delays always fit into the silence, a fourth with chance 0.75, and a fifth with 0.04.
     assert!((dummies.len() as f64 / 400.0 - 3.79).abs() < 0.1, "{}", dummies.len());
     assert!(dummies.iter().all(|dummy| (0.159..=1.001).contains(&dummy.seconds())));
@@ -107,8 +107,8 @@ fn without_being_told_a_defence_ends_a_load_by_silence_and_begins_the_next_anew(
     // The answer leaves at 108 ms, so the load ends at 1,108: after 28 packets up and 93 down.
     let defended = defend("tamaraw", "idle = 1\nmultiple = 10", &plain);
     let beats = |start: i64, interval: i64, count: i64| (0..count).map(move |beat| start + beat * interval);
-    assert_eq!(millis(&defended, Up), Vec::from_iter(beats(0, 40, 30).chain(beats(10_008, 40, 30))));
-    assert_eq!(millis(&defended, Down), Vec::from_iter(beats(0, 12, 100).chain(beats(10_008, 12, 90))));
+    assert_eq!(millis(&defended, Up), beats(0, 40, 30).chain(beats(10_008, 40, 30)).collect::<Vec<_>>());
+    assert_eq!(millis(&defended, Down), beats(0, 12, 100).chain(beats(10_008, 12, 90)).collect::<Vec<_>>());
 }
 
 #[test]
@@ -146,8 +146,8 @@ fn seculink_sends_whole_traces_and_sleeps_between_them() {
     let plain = copies(&visit([(0, 1), (40, -1), (60_000, 1)]), 1, 1);
     let defended = defend("seculink", "", &plain);
     let trace = |start: i64| (0..1682).map(move |packet| start + packet * 9615 / 1682);
-    assert_eq!(millis(&defended, Down), Vec::from_iter(trace(40)));
-    assert_eq!(millis(&defended, Up), Vec::from_iter(trace(0).chain(trace(60_100))));
+    assert_eq!(millis(&defended, Down), trace(40).collect::<Vec<_>>());
+    assert_eq!(millis(&defended, Up), trace(0).chain(trace(60_100)).collect::<Vec<_>>());
 }
 
 #[test]

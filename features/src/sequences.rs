@@ -7,7 +7,9 @@ pub const SLOT_SECONDS: f64 = 80.0 / 1799.0;
 
 /// Deep Fingerprinting's: 1 for a packet up, and -1 for one down.
 pub fn directions(visit: &Visit, row: &mut [f32]) {
-    row.iter_mut().zip(visit.packets()).for_each(|(value, packet)| *value = packet.direction().sign() as f32);
+    for (value, packet) in row.iter_mut().zip(visit.packets()) {
+        *value = packet.direction().sign() as f32;
+    }
 }
 
 /// Tik-Tok's: each packet's seconds, negative if it went down.
@@ -62,7 +64,7 @@ mod tests {
         let mut gaps = [0.0; 3 * 18];
         gap_histograms(&visit, &mut gaps);
         // Gaps of 0, 44, 1, 1, 4 and 89,950 ms.
-        let counted = Vec::from_iter((0..gaps.len()).filter(|&place| gaps[place] == 1.0));
+        let counted: Vec<_> = (0..gaps.len()).filter(|&place| gaps[place] == 1.0).collect();
         assert_eq!(counted, [0, 15, 18 + 8, 18 + 9, 18 + 11, 36 + 16]);
         assert_eq!(short, [0.0, -0.044, -0.045, 0.046]);
         assert_eq!(slots, [[1.0, 1.0, 1.0, 2.0, 1.0, 0.0], [1.0, 1.0, 0.0, 1.0, 0.0, 0.0]]);

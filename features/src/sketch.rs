@@ -114,7 +114,9 @@ impl Sketch {
                 // Centred and halved, to be of the counts' size.
                 column[TOTALS + way] = 0.5 * (compress(*total) - 5.0);
             }
-            column[..TOTALS].iter_mut().for_each(|count| *count = compress(*count));
+            for count in column[..TOTALS].iter_mut() {
+                *count = compress(*count);
+            }
         }
     }
 
@@ -183,7 +185,7 @@ mod tests {
         let expected = [2.0_f32, 4.0].map(|count| 0.5 * (count.ln() - 5.0));
         assert!(totals.iter().zip(expected).all(|(ours, expected)| (ours - expected).abs() < 1e-6));
 
-        let channels = |visit: &Visit| Vec::from_iter(drawn(visit).0.iter().map(|&(_, channel)| channel));
+        let channels = |visit: &Visit| drawn(visit).0.iter().map(|&(_, channel)| channel).collect::<Vec<_>>();
         let untimed = visit(&[(0, -60), (0, -300), (0, -900), (0, -1500), (0, 80)]);
         assert_eq!(channels(&untimed), [4, 12, 5, 12, 6, 13, 6, 15, 0, 8]);
     }

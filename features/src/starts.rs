@@ -14,8 +14,9 @@ const ABSENT: f32 = -1.0;
 /// For each direction a summary, the starts, the gaps between them and the last gaps; then each lag of down behind up.
 pub fn extract(starts_ms: &[Vec<u64>; 2]) -> Vec<f32> {
     let origin = starts_ms.iter().flatten().min().copied().unwrap_or(0);
-    let [up, down] =
-        starts_ms.each_ref().map(|starts| Vec::from_iter(starts.iter().map(|start| (start - origin) as f32)));
+    let [up, down] = starts_ms
+        .each_ref()
+        .map(|starts| starts.iter().map(|start| (start - origin) as f32).collect::<Vec<_>>());
     let padded = |values: Vec<f32>| values.into_iter().chain([ABSENT; TRACES]).take(TRACES);
     let mut row = Vec::with_capacity(WIDTH);
     for starts in [&up, &down] {

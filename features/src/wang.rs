@@ -40,7 +40,9 @@ pub fn extract(visit: &Visit) -> Vec<f32> {
     ]);
 
     features.resize(SIZE_COLUMNS.end, 0.0);
-    sizes.iter().filter_map(|&size| size_column(size)).for_each(|column| features[column] = 1.0);
+    for column in sizes.iter().filter_map(|&size| size_column(size)) {
+        features[column] = 1.0;
+    }
 
     push_padded(&mut features, POSITIONS, f32::NAN, ups.iter().copied());
     let after_previous = [0].into_iter().chain(ups.iter().map(|position| position + 1));

@@ -49,7 +49,7 @@ fn random_starts(random: &mut ChaCha8Rng, count: usize) -> Vec<u64> {
 
 fn worst_error(found: &[u64], starts: &[u64]) -> Option<u64> {
     let errors = found.iter().zip(starts).map(|(found, start)| found.abs_diff(start + 100));
-    errors.max().filter(|_| found.len() == starts.len())
+    if found.len() == starts.len() { errors.max() } else { None }
 }
 
 #[test]

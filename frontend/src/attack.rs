@@ -9,7 +9,7 @@ use study::{Data, Outcome, Subject, Verdict};
 
 use crate::Caller;
 use crate::options::{Attacking, TraceOptions};
-use crate::results::{Answer, Results};
+use crate::results::{JobOutput, Results};
 use crate::text::table;
 
 #[derive(clap::Args)]
@@ -45,15 +45,17 @@ impl Options {
         test: Option<&Data>,
         mut settings: Settings,
         caller: &Caller,
-    ) -> Result<Answer> {
+    ) -> Result<JobOutput> {
         self.set_trace(&mut settings, study::recorded_settings(&data.dataset)?)?;
         Ok(answer(study::attack(data, test, &self.attacking.attacks, &settings, caller.observer)?, caller))
     }
 }
 
-pub fn answer(subject: Subject, caller: &Caller) -> Answer {
-    subject.evaluation.iter().for_each(|evaluation| caller.observer.warn(&evaluation.warnings));
-    Answer {
+pub fn answer(subject: Subject, caller: &Caller) -> JobOutput {
+    for evaluation in subject.evaluation.iter() {
+        caller.observer.warn(&evaluation.warnings);
+    }
+    JobOutput {
         results: Results::new(caller.method.clone(), &subject),
         lines: [summary(&subject), conclusion(&subject)].concat(),
         predictions: subject.evaluation.as_ref().map(predictions),
@@ -66,7 +68,9 @@ pub fn answer(subject: Subject, caller: &Caller) -> Answer {
 
 /// A kept answer must not keep the caller's attacks alive.
 fn without_guests(mut subject: Subject) -> Subject {
-    subject.evaluation.iter_mut().for_each(|evaluation| evaluation.settings.guests.clear());
+    for evaluation in subject.evaluation.iter_mut() {
+        evaluation.settings.guests.clear();
+    }
     subject
 }
 
@@ -114,7 +118,8 @@ pub(crate) fn assumptions(verdict: &Verdict) -> Vec<String> {
 }
 
 fn predictions(evaluation: &Evaluation) -> Vec<(&'static str, Prediction)> {
-    let own = |score: &Score| Vec::from_iter(score.predictions.iter().map(|row| (score.name, row.clone())));
+    let own =
+        |score: &Score| score.predictions.iter().map(|row| (score.name, row.clone())).collect::<Vec<_>>();
     evaluation.attacks.iter().flat_map(own).collect()
 }
 

@@ -11,7 +11,7 @@ use study::{Comparison, Data, Decision, Finding, Gate, Row, Shard, Share};
 
 use crate::attack::assumptions;
 use crate::options::{Attacking, share_up_to};
-use crate::results::{Answer, Results};
+use crate::results::{JobOutput, Results};
 use crate::text::aligned;
 use crate::{Caller, wrong_call};
 
@@ -65,7 +65,7 @@ impl Options {
 
 impl Job<'_> {
     /// Also says why the gate fails, if there is one and it does.
-    pub fn run(&self, caller: &Caller) -> Result<(Answer, Option<String>)> {
+    pub fn run(&self, caller: &Caller) -> Result<(JobOutput, Option<String>)> {
         let rows = self.comparison.run_for(&self.gate, self.out, caller.observer).map_err(explain)?;
         let decision = self.gate.decide(&rows);
         let mut lines = summary(&rows);
@@ -82,7 +82,7 @@ impl Job<'_> {
             "gate": decision,
             "defences": rows,
         });
-        let answer = Answer {
+        let answer = JobOutput {
             results: Results::new(caller.method.clone(), findings),
             lines,
             predictions: None,

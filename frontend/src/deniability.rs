@@ -13,8 +13,8 @@ use study::words::{approximate, percent};
 use study::{Provenance, Subject};
 
 use crate::Caller;
-use crate::options::{Knowledge, Reasoning, Source, one_of};
-use crate::results::{self, Answer, Results};
+use crate::options::{Knowledge, KnownData, Reasoning, one_of};
+use crate::results::{self, JobOutput, Results};
 use crate::text::{aligned, table};
 
 /// The exposed pages that the terminal lists.
@@ -50,14 +50,14 @@ struct Findings<'a> {
 
 impl Options {
     /// With a folder `out` for the report, other roundings are tried too.
-    pub fn run(&self, source: Source, out: Option<&Path>, caller: &Caller) -> Result<Answer> {
+    pub fn run(&self, source: KnownData, out: Option<&Path>, caller: &Caller) -> Result<JobOutput> {
         let stream = self.check.as_deref().map(Stream::open).transpose()?;
         let knowledge = self.reasoning.open(source, caller, stream.as_ref())?;
         results::prepare(out)?;
         let subject = self.on_a_shared_link(caller, &knowledge, stream.as_ref())?;
         let Knowledge { histories, settings, .. } = knowledge;
         let mut subject = deniability::analyse(subject, histories, &self.views, &settings)?;
-        caller.observer.warn(&Vec::from_iter(subject.deniability.iter().flat_map(deniability::doubts)));
+        caller.observer.warn(&subject.deniability.iter().flat_map(deniability::doubts).collect::<Vec<_>>());
         if out.is_some() {
             subject = deniability::with_other_roundings(subject)?;
         }
@@ -76,7 +76,7 @@ impl Options {
         let headline = deniability::widest(&subject.deniability)
             .map(|view| deniability::headline(&subject.title(), view));
         let conclusion = [String::new()].into_iter().chain(subject.losses()).chain(headline).collect();
-        Ok(Answer {
+        Ok(JobOutput {
             results,
             lines: [summary(&subject.deniability), conclusion, sharing_summary(&subject)].concat(),
             predictions: None,

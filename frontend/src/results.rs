@@ -41,7 +41,7 @@ impl Results {
 }
 
 /// A job's results in every form.
-pub struct Answer {
+pub struct JobOutput {
     pub results: Results,
     /// For a terminal.
     pub lines: Vec<String>,
@@ -50,7 +50,7 @@ pub struct Answer {
     pub(crate) draw: Box<dyn Fn(&Method) -> Document + Send + Sync>,
 }
 
-impl Answer {
+impl JobOutput {
     pub fn report(&self) -> Document {
         (self.draw)(&self.results.method)
     }

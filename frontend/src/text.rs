@@ -2,7 +2,7 @@
 
 /// See [`aligned`].
 pub fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Vec<String> {
-    aligned(&Vec::from_iter([header.map(String::from)].into_iter().chain(rows).map(Vec::from)))
+    aligned(&[header.map(String::from)].into_iter().chain(rows).map(Vec::from).collect::<Vec<_>>())
 }
 
 /// Lines with aligned columns: the first to the left, the others to the right.

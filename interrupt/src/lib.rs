@@ -1,6 +1,6 @@
 //! Stops a job part-way, for a program that must outlive it.
 //!
-//! Long loops call [`check`]. On a thread that obeys a [`Switch`] that is off, it unwinds as a panic does, but silently.
+//! Long loops call [`check`]. On a thread that is attached to a [`Switch`] that is off, it unwinds as a panic does, but silently.
 //! The command line has no switch: Ctrl-C ends its process.
 
 use std::cell::OnceCell;
@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 thread_local! {
-    static OBEYED: OnceCell<Switch> = const { OnceCell::new() };
+    static ATTACHED: OnceCell<Switch> = const { OnceCell::new() };
 }
 
 /// Shared by the threads of one job, and whoever may stop it.
@@ -18,12 +18,18 @@ pub struct Switch {
 }
 
 impl Switch {
-    /// The calling thread obeys this switch for the rest of its life, unless it has one already.
-    pub fn obey(&self) {
-        OBEYED.with(|obeyed| drop(obeyed.set(self.clone())));
+    /// The calling thread follows this switch for the rest of its life, unless it has one already.
+    pub fn attach_thread(&self) {
+        ATTACHED.with(|attached| drop(attached.set(self.clone())));
     }
 
-    /// Each thread that obeys it unwinds at its next [`check`].
+    /// The released name of [`attach_thread`](Self::attach_thread).
+    #[deprecated = "renamed to `attach_thread`"]
+    pub fn obey(&self) {
+        self.attach_thread();
+    }
+
+    /// Each thread that is attached to it unwinds at its next [`check`].
     pub fn turn_off(&self) {
         self.is_off.store(true, Ordering::Relaxed);
     }
@@ -31,7 +37,7 @@ impl Switch {
 
 /// Unwinds if this thread's switch is off.
 pub fn check() {
-    if OBEYED.with(|obeyed| obeyed.get().is_some_and(|switch| switch.is_off.load(Ordering::Relaxed))) {
+    if ATTACHED.with(|attached| attached.get().is_some_and(|switch| switch.is_off.load(Ordering::Relaxed))) {
         stop();
     }
 }
@@ -51,7 +57,7 @@ mod tests {
         off.turn_off();
         let finishes = |switch: Option<Switch>| {
             let work = move || {
-                switch.inspect(Switch::obey);
+                switch.inspect(Switch::attach_thread);
                 check();
             };
             std::thread::spawn(work).join().is_ok()

@@ -5,9 +5,9 @@ use burn_tensor::module::{batch_norm, batch_norm_train, conv1d, conv2d, max_pool
 use burn_tensor::ops::{ConvOptions, MaxPoolOptions};
 use burn_tensor::{Device, Distribution, Tensor, TensorData};
 
-use crate::Error;
 use crate::architecture::{Activation, BRANCHES, GATE_UNITS, Regroup, Stage};
 use crate::engine::Engine;
+use crate::error::Error;
 use crate::layer::{EPSILON, Layer};
 
 pub(crate) struct Burn {
@@ -153,7 +153,9 @@ impl Engine for Burn {
         let loss = (log_softmax(scores, 1) * upload(&weights, &device).reshape([batch, classes])).sum();
         let gradients = loss.backward();
         let result = |mut layer: Parts| {
-            layer[..4].iter_mut().for_each(|part| *part = part.take().and_then(|part| part.grad(&gradients)));
+            for part in layer[..4].iter_mut() {
+                *part = part.take().and_then(|part| part.grad(&gradients));
+            }
             let [kernel, scale, shift, gate, mean, variance] =
                 layer.map(|part| part.map_or(Ok(Vec::new()), download));
             Ok(Layer::from_parts([kernel?, scale?, shift?, gate?, mean?, variance?]))

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::architecture::{Activation, BRANCHES, Pool, Regroup, Stage, Taps};
 use crate::cpu::Precision;
+use crate::error::Error;
 
 /// A network, with the way in which it is trained.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -192,7 +192,7 @@ mod tests {
     fn the_shapes_are_the_published_ones() {
         let after_pooling = |kind, length| {
             let stages = Design { kind, length, classes: 95 }.stages().unwrap();
-            Vec::from_iter(stages.iter().filter(|stage| stage.pool.is_some()).map(Stage::result))
+            stages.iter().filter(|stage| stage.pool.is_some()).map(Stage::result).collect::<Vec<_>>()
         };
         assert_eq!(after_pooling(Kind::Df, 5000), [[1250, 1, 32], [313, 1, 64], [79, 1, 128], [1, 1, 5120]]);
         assert_eq!(after_pooling(Kind::Rf, 1800), [[598, 2, 32], [592, 1, 32], [197, 1, 128], [65, 1, 256]]);

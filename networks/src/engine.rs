@@ -1,22 +1,9 @@
 //! What does a network's arithmetic.
 
-use crate::architecture::Stage;
-use crate::layer::Layer;
-use crate::{Error, cpu};
+use rayon::prelude::*;
 
-/// Where a network runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Device {
-    /// wfeval's own convolutions, whose results are the same to the bit on any number of threads.
-    #[default]
-    Cpu,
-    /// burn's CPU back end: slower, and there to check the path that the GPU takes. Needs the feature `burn`.
-    BurnCpu,
-    /// burn's wgpu back end. Needs the feature `gpu`.
-    Gpu,
-}
+use crate::error::Error;
+use crate::layer::Layer;
 
 pub(crate) trait Engine {
     /// Each input's score for each class.
@@ -32,26 +19,10 @@ pub(crate) trait Engine {
     ) -> Result<(f64, Vec<Layer>), Error>;
 }
 
-impl Device {
-    /// Fails if this build lacks the device's back end.
-    pub fn check(self) -> Result<(), Error> {
-        match self {
-            Self::BurnCpu if !cfg!(feature = "burn") => Err(Error::NotBuilt("burn")),
-            Self::Gpu if !cfg!(feature = "gpu") => Err(Error::NotBuilt("gpu")),
-            _ => Ok(()),
-        }
-    }
-
-    pub(crate) fn engine(self, stages: Vec<Stage>) -> Result<Box<dyn Engine>, Error> {
-        self.check()?;
-        Ok(match self {
-            #[cfg(feature = "burn")]
-            Self::BurnCpu => Box::new(crate::burn::Burn { stages, device: burn_tensor::Device::flex() }),
-            #[cfg(feature = "gpu")]
-            Self::Gpu => {
-                Box::new(crate::burn::Burn { stages, device: burn_tensor::Device::wgpu(Default::default()) })
-            }
-            _ => Box::new(cpu::Cpu::new(stages)),
-        })
-    }
+/// The softmax of one input's scores. None is zero, so each has a logarithm.
+pub fn probabilities(scores: &[f32]) -> Vec<f64> {
+    let highest = scores.iter().copied().fold(f32::MIN, f32::max);
+    let weights: Vec<_> = scores.iter().map(|&score| f64::from(score - highest).exp() + 1e-300).collect();
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(|weight| weight / total).collect()
 }

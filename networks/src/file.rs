@@ -9,8 +9,9 @@ use safetensors::{Dtype, SafeTensors};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::Design;
+use crate::error::Error;
 use crate::layer::Layer;
-use crate::{Design, Error};
 
 const FORMAT: u64 = 1;
 const METADATA: &str = "wfeval";

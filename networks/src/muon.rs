@@ -1,8 +1,10 @@
 //! Muon (Jordan et al., 2024): a kernel moves along its momentum with all singular values brought near 1.
 //! It learns in far fewer steps than Adam, above all from few examples.
 
-use crate::cpu::Precision;
-use crate::cpu::product::{Mode, Packed, Strided, multiply};
+use rayon::prelude::*;
+
+use crate::cpu::product::multiply;
+use crate::cpu::{Mode, Packed, Precision, Strided};
 
 const MOMENTUM: f32 = 0.9;
 /// Each round of Newton and Schulz's method takes a singular value s to s · (a + b s² + c s⁴).
@@ -12,7 +14,7 @@ const ROUNDS: usize = 4;
 /// The direction of the next step for a matrix with so many `columns`. It moves `momentum` on.
 pub(crate) fn direction(gradients: &[f32], momentum: &mut [f32], columns: usize) -> Vec<f32> {
     let ahead = |(momentum, gradient): (&mut f32, &f32)| {
-        *momentum = crate::optimiser::normal(MOMENTUM * *momentum + gradient);
+        *momentum = normal(MOMENTUM * *momentum + gradient);
         gradient + MOMENTUM * *momentum
     };
     let matrix: Vec<f32> = momentum.iter_mut().zip(gradients).map(ahead).collect();
@@ -28,10 +30,14 @@ pub(crate) fn direction(gradients: &[f32], momentum: &mut [f32], columns: usize)
 fn orthogonalised(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
     let mut squares = vec![0.0; columns];
     for row in matrix.chunks_exact(columns) {
-        squares.iter_mut().zip(row).for_each(|(sum, value)| *sum += value * value);
+        for (sum, value) in squares.iter_mut().zip(row) {
+            *sum += value * value;
+        }
     }
     let scale = (squares.iter().sum::<f32>().sqrt() + 1e-12).recip();
-    matrix.iter_mut().for_each(|value| *value *= scale);
+    for value in matrix.iter_mut() {
+        *value *= scale;
+    }
 
     let mut packed = Packed::new(Precision::Rounded);
     let mut product = |left: Strided, right: &[f32], out: &mut [f32]| {
@@ -45,8 +51,12 @@ fn orthogonalised(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
     for _ in 0..ROUNDS {
         product(Strided { values: &matrix, row_step: 1, step: columns }, &matrix, &mut gram);
         product(Strided { values: &gram, row_step: columns, step: 1 }, &gram, &mut factor);
-        factor.iter_mut().zip(&gram).for_each(|(squared, gram)| *squared = b * gram + c * *squared);
-        factor.iter_mut().step_by(columns + 1).for_each(|diagonal| *diagonal += a);
+        for (squared, gram) in factor.iter_mut().zip(&gram) {
+            *squared = b * gram + c * *squared;
+        }
+        for diagonal in factor.iter_mut().step_by(columns + 1) {
+            *diagonal += a;
+        }
         product(Strided { values: &matrix, row_step: columns, step: 1 }, &factor, &mut next);
         std::mem::swap(&mut matrix, &mut next);
     }
@@ -55,6 +65,12 @@ fn orthogonalised(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
 
 fn transposed(matrix: &[f32], columns: usize) -> Vec<f32> {
     (0..columns).flat_map(|column| matrix[column..].iter().step_by(columns).copied()).collect()
+}
+
+/// What decays for long ends up denormal, and arithmetic on that is a hundred times slower.
+#[inline(always)]
+pub(crate) fn normal(value: f32) -> f32 {
+    if value.abs() < 1e-20 { 0.0 } else { value }
 }
 
 #[cfg(test)]

@@ -5,8 +5,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::engine::Engine;
+use crate::error::Error;
 use crate::layer::Layer;
-use crate::{Design, Device, Error, file};
+use crate::{Design, Device, file};
 
 /// The inputs that are scored at once.
 const BATCH: usize = 64;
@@ -68,12 +69,4 @@ impl Network {
         let (design, notes, [layers]) = file::load(path, [""])?;
         Ok((Self { design, layers }, notes))
     }
-}
-
-/// The softmax of one input's scores. None is zero, so each has a logarithm.
-pub fn probabilities(scores: &[f32]) -> Vec<f64> {
-    let highest = scores.iter().copied().fold(f32::MIN, f32::max);
-    let weights = Vec::from_iter(scores.iter().map(|&score| f64::from(score - highest).exp() + 1e-300));
-    let total: f64 = weights.iter().sum();
-    weights.iter().map(|weight| weight / total).collect()
 }

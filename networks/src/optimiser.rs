@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use crate::architecture::{Stage, Taps};
 use crate::layer::Layer;
+use crate::muon::normal;
 use crate::vectorised::widely_vectorised;
 use crate::{Kind, muon};
 
@@ -67,7 +68,9 @@ impl Update {
         let momentum = MOMENTUM.max(1.0 / self.step as f32);
         let running =
             layer.mean.iter_mut().zip(&result.mean).chain(layer.variance.iter_mut().zip(&result.variance));
-        running.for_each(|(running, batch)| *running += momentum * (batch - *running));
+        for (running, batch) in running {
+            *running += momentum * (batch - *running);
+        }
     }
 
     /// The share of the compact network's rates: straight up, then straight down to nothing.
@@ -134,12 +137,6 @@ fn weigh_taps(stage: &Stage, before: &[f32], kernel: &mut [f32]) {
     }
 }
 
-/// What decays for long ends up denormal, and arithmetic on that is a hundred times slower.
-#[inline(always)]
-pub(crate) fn normal(value: f32) -> f32 {
-    if value.abs() < 1e-20 { 0.0 } else { value }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -180,10 +177,9 @@ mod tests {
                     &mut second,
                 );
             }
-            weights
-                .iter()
-                .zip(expected)
-                .for_each(|(ours, theirs)| assert!((ours - theirs).abs() < 1e-7, "{kind:?} {ours}"));
+            for (ours, theirs) in weights.iter().zip(expected) {
+                assert!((ours - theirs).abs() < 1e-7, "{kind:?} {ours}");
+            }
         }
     }
 }

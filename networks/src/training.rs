@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::cpu::mix;
 use crate::engine::Engine;
+use crate::error::Error;
 use crate::layer::Layer;
 use crate::optimiser::Update;
-use crate::{Design, Device, Error, Inputs, Kind, Network, file, probabilities};
+use crate::{Design, Device, Inputs, Kind, Network, file, probabilities};
 
 const CHECKPOINT_SETS: [&str; 4] = ["", "best.", "first.", "second."];
 
@@ -82,7 +83,7 @@ pub struct Summary {
 }
 
 /// All that decides what a network learns.
-pub struct Lesson<'a> {
+pub struct TrainingJob<'a> {
     /// The network.
     pub design: Design,
     /// For how long.
@@ -115,8 +116,8 @@ struct State {
     second: Vec<Layer>,
 }
 
-impl Lesson<'_> {
-    /// Trains. A `checkpoint` is a file that is written after each epoch, and a key that stands for this lesson:
+impl TrainingJob<'_> {
+    /// Trains. A `checkpoint` is a file that is written after each epoch, and a key that stands for this job:
     /// training goes on from a file with that key, and gives what it would have given without the break.
     pub fn learn(
         &self,
@@ -162,7 +163,7 @@ impl Lesson<'_> {
             }
             if let Some((path, _)) = checkpoint {
                 let sets = CHECKPOINT_SETS.into_iter().zip([&network.layers[..], best, first, second]);
-                file::save(path, self.design, position, &Vec::from_iter(sets))?;
+                file::save(path, self.design, position, &sets.collect::<Vec<_>>())?;
             }
             progress(Progress { epoch, share: 1.0, loss, validation: Some(validation) });
         }
@@ -179,9 +180,9 @@ impl Lesson<'_> {
     fn start(&self, key: u64) -> Result<State, Error> {
         let stages = self.design.stages()?;
         let mut random = self.random(0);
-        let layers =
-            Vec::from_iter(stages.iter().map(|stage| Layer::initial(self.design.kind, stage, &mut random)));
-        let zeros = Vec::from_iter(stages.iter().map(Layer::zeros));
+        let layers: Vec<_> =
+            stages.iter().map(|stage| Layer::initial(self.design.kind, stage, &mut random)).collect();
+        let zeros: Vec<_> = stages.iter().map(Layer::zeros).collect();
         let summary =
             Summary { epochs: 0, best_epoch: 0, validation: Validation { accuracy: 0.0, loss: f64::MAX } };
         Ok(State {

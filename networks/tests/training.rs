@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use rand::{Rng, SeedableRng};
-use wfeval_networks::{Design, Device, Kind, Lesson, Network, Progress, Schedule, Summary};
+use wfeval_networks::{Design, Device, Kind, Network, Progress, Schedule, Summary, TrainingJob};
 
 /// Noise, with a stripe whose period depends on the class.
 fn input(index: usize, row: &mut [f32]) {
@@ -21,10 +21,10 @@ fn learn(
     checkpoint: Option<(&Path, u64)>,
     progress: &mut dyn FnMut(Progress),
 ) -> (Network, Summary) {
-    let training = &Vec::from_iter((0..45).map(|index| (index, index % 3)));
-    let validation = &Vec::from_iter((45..75).map(|index| (index, (index + shift) % 3)));
+    let training = &(0..45).map(|index| (index, index % 3)).collect::<Vec<_>>();
+    let validation = &(45..75).map(|index| (index, (index + shift) % 3)).collect::<Vec<_>>();
     let design = Design { kind, length: 64, classes: 3 };
-    Lesson { design, schedule, device: Device::Cpu, inputs: &input, training, validation, seed: 5 }
+    TrainingJob { design, schedule, device: Device::Cpu, inputs: &input, training, validation, seed: 5 }
         .learn(checkpoint, progress)
         .unwrap()
 }
@@ -61,7 +61,7 @@ fn validation_chooses_the_epoch_and_stops_training() {
         learn(Kind::Rf, schedule, 1, None, &mut |progress| seen.extend(progress.validation));
     assert!(summary.epochs < 12 && summary.best_epoch + 3 <= summary.epochs, "{summary:?}");
     assert!(seen.iter().all(|epoch| epoch.accuracy <= summary.validation.accuracy));
-    let scores = network.scores(Device::Cpu, &input, &Vec::from_iter(45..75)).unwrap();
+    let scores = network.scores(Device::Cpu, &input, &(45..75).collect::<Vec<_>>()).unwrap();
     let loss = scores
         .iter()
         .zip(46..)

@@ -7,34 +7,11 @@ use serde::Serialize;
 use crate::catalogue::{Catalogue, Known};
 use crate::exact::Shared;
 use crate::graph::Graph;
-use crate::solve::solve;
-use crate::{Error, Pattern, Settings, View};
+use crate::solve::{Explained, solve};
+use crate::{Error, Settings, View};
 
 /// Histories solved side by side before what they found is shared.
 const WAVE: usize = 32;
-
-/// One history, and what it gives away.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Explained {
-    /// Its starts, in ticks.
-    pub starts: Pattern,
-    /// W_h: the pages seen to make it, each with its number of visits.
-    pub made_by: BTreeMap<String, usize>,
-    /// m_h: the combinations that tile it, estimated unless `exact`. The arrivals model does not count them.
-    pub combinations: Option<u64>,
-    /// Whether `probability` is exact.
-    pub exact: bool,
-    /// P(W = ω | h) for each page above 0; `None` if the history is too large even for an estimate.
-    pub probability: Option<BTreeMap<String, f64>>,
-    /// For an estimate, the 95 % interval of each page that occurs in any combination.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub interval: Option<BTreeMap<String, [f64; 2]>>,
-    /// Whether no other histories can make it up.
-    pub only_itself: bool,
-    /// Each page's probability for an attacker who knows that exactly one page was fetched.
-    pub single_fetch: BTreeMap<String, f64>,
-}
 
 /// One page's probability over the distinct histories that have a number.
 #[derive(Clone, Debug, Serialize)]
@@ -104,7 +81,9 @@ pub fn analyse(histories: &Histories, view: View, settings: &Settings) -> Result
         };
         let (results, solved): (Vec<Explained>, Vec<_>) = wave.par_iter().with_max_len(1).map(solve).unzip();
         explained.extend(results);
-        solved.into_iter().for_each(|solved| shared.keep(solved));
+        for solved in solved.into_iter() {
+            shared.keep(solved);
+        }
     }
     let visits = histories.visits().len() - catalogue.left_out;
     let seen_once = explained.iter().filter(|history| history.made_by.values().sum::<usize>() == 1).count();

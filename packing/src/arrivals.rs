@@ -31,9 +31,9 @@ impl Arrivals {
                 state.edges.iter().map(|edge| log_weights[edge.part as usize] + log_totals[edge.to as usize]),
             );
             let sum = log_sum(&chances[start..]);
-            chances[start..]
-                .iter_mut()
-                .for_each(|log| *log = if sum.is_finite() { (*log - sum).exp() } else { 0.0 });
+            for log in chances[start..].iter_mut() {
+                *log = if sum.is_finite() { (*log - sum).exp() } else { 0.0 };
+            }
             log_totals.push(sum - (leading(&state.marks) as f64).ln());
         }
         Self { log_total: log_totals[log_totals.len() - 1], chances }
@@ -73,10 +73,9 @@ impl Arrivals {
                 }
                 present.push(sums);
             }
-            block
-                .iter()
-                .zip(present[present.len() - 1])
-                .for_each(|(&page, chance)| probabilities[page] = chance.min(1.0));
+            for (&page, chance) in block.iter().zip(present[present.len() - 1]) {
+                probabilities[page] = chance.min(1.0);
+            }
         }
         probabilities
     }

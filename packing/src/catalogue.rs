@@ -114,7 +114,7 @@ impl Catalogue {
 }
 
 fn shares(pages: &[String], settings: &Settings) -> Result<Vec<f64>, Error> {
-    let Some(prior) = settings.prior.as_ref().filter(|_| settings.model == Model::Arrivals) else {
+    let (Some(prior), Model::Arrivals) = (&settings.prior, settings.model) else {
         return Ok(vec![1.0 / pages.len() as f64; pages.len()]);
     };
     let missing: Vec<&String> = pages.iter().filter(|&page| !prior.contains_key(page)).collect();

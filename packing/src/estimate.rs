@@ -122,10 +122,9 @@ impl<'a> Sampler<'a> {
                 (*drawn, *due) = (*drawn + 1.0, *due + stands_for / mean);
             }
         }
-        self.weights
-            .iter_mut()
-            .zip(counts)
-            .for_each(|(weight, [drawn, due])| *weight *= f64::powf(due / drawn, 0.7));
+        for (weight, [drawn, due]) in self.weights.iter_mut().zip(counts) {
+            *weight *= f64::powf(due / drawn, 0.7);
+        }
         self.add_up();
     }
 
@@ -156,9 +155,11 @@ impl<'a> Sampler<'a> {
         let effective = Some(total * total / squares).filter(|&draws| draws >= LEAST_EFFECTIVE_DRAWS)?;
         let (mut most, mut counted) =
             (vec![0.0_f64; catalogue.pages.len()], Presence::new(catalogue, settings.formula));
-        parts.iter().for_each(|&part| {
-            most.iter_mut().zip(counted.of(&[part])).for_each(|(most, &x)| *most = most.max(x))
-        });
+        for &part in parts.iter() {
+            for (most, &x) in most.iter_mut().zip(counted.of(&[part])) {
+                *most = most.max(x);
+            }
+        }
         let page = |([a, b, c], most): ([f64; 3], f64)| {
             let mean = a / total;
             let variance = (c - 2.0 * mean * b + mean * mean * squares).max(0.0) / (total * total);

@@ -64,7 +64,9 @@ impl Graph {
     /// The catalogue's histories that occur in some combination, ascending.
     pub(crate) fn parts(&self, catalogue: &Catalogue) -> Vec<u32> {
         let mut occurs = vec![false; catalogue.histories.len()];
-        self.states.iter().flat_map(|state| &state.edges).for_each(|edge| occurs[edge.part as usize] = true);
+        for edge in self.states.iter().flat_map(|state| &state.edges) {
+            occurs[edge.part as usize] = true;
+        }
         (0..).zip(occurs).filter(|&(_, occurs)| occurs).map(|(part, _)| part).collect()
     }
 }
@@ -87,7 +89,9 @@ impl Builder<'_> {
             rest.clear();
             rest.extend(marks.iter().filter(|&mark| taken.next_if_eq(&mark).is_none()));
             let shift = rest.first().map_or(0, |first: &u32| first & !1);
-            rest.iter_mut().for_each(|mark| *mark -= shift);
+            for mark in rest.iter_mut() {
+                *mark -= shift;
+            }
             edges.extend(self.state(&rest)?.map(|to| Edge { part, to }));
         }
         let (marks, index) =

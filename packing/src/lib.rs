@@ -15,11 +15,12 @@ mod presence;
 mod settings;
 mod solve;
 
-pub use analysis::{Analysis, Explained, PageRisk, analyse};
+pub use analysis::{Analysis, PageRisk, analyse};
 pub use closed_form::closed_form;
 pub use observation::{Observation, Part, Tiling, explain, explain_all};
 pub use pattern::{Pattern, View};
 pub use settings::{Formula, Model, Settings};
+pub use solve::Explained;
 
 /// Why histories could not be analysed.
 #[derive(Debug, thiserror::Error)]

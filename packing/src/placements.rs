@@ -54,7 +54,7 @@ impl Placer {
     pub(crate) fn each(&mut self, parts: &[u32], visit: &mut impl FnMut(Placement)) -> Option<()> {
         // The largest first, since they have the fewest positions.
         let long = parts.iter().rev().filter(|&&part| !self.positions[part as usize].is_empty());
-        self.place(&mut Vec::from_iter(long.map(|&part| (part, 0))), 0, visit)
+        self.place(&mut long.map(|&part| (part, 0)).collect::<Vec<_>>(), 0, visit)
     }
 
     fn place(
@@ -72,13 +72,14 @@ impl Placer {
             self.steps_left = self.steps_left.checked_sub(1)?;
             let takes = &self.positions[part as usize][position].takes;
             if takes.iter().all(|&(index, count)| count <= self.free[index]) {
-                takes.iter().for_each(|&(index, count)| self.free[index] -= count);
+                for &(index, count) in takes.iter() {
+                    self.free[index] -= count;
+                }
                 chosen[next].1 = position;
                 let finished = self.place(chosen, next + 1, visit);
-                self.positions[part as usize][position]
-                    .takes
-                    .iter()
-                    .for_each(|&(index, count)| self.free[index] += count);
+                for &(index, count) in self.positions[part as usize][position].takes.iter() {
+                    self.free[index] += count;
+                }
                 finished?;
             }
         }

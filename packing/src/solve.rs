@@ -3,13 +3,16 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, BuildHasherDefault};
 
+use rayon::prelude::*;
+use serde::Serialize;
+
 use crate::arrivals::Arrivals;
 use crate::catalogue::Catalogue;
 use crate::estimate::{Estimate, Sampler};
 use crate::exact::{Combinations, Shared, Solved};
 use crate::graph::{Graph, TooLarge};
 use crate::presence::Presence;
-use crate::{Explained, Formula, Model, Pattern, Settings};
+use crate::{Formula, Model, Pattern, Settings};
 
 /// With more placements than this for each step of the budget, an estimate comes first and may save the search.
 const PLACEMENTS_PER_STEP: f64 = 1.0;
@@ -104,9 +107,34 @@ fn mean(catalogue: &Catalogue, combinations: &Combinations, formula: Formula) ->
     for index in 0..combinations.len() as u32 {
         combinations.get(index, &mut parts);
         if !(others_only && parts.len() == 1) {
-            sums.iter_mut().zip(presence.of(&parts)).for_each(|(sum, probability)| *sum += probability);
+            for (sum, probability) in sums.iter_mut().zip(presence.of(&parts)) {
+                *sum += probability;
+            }
             count += 1;
         }
     }
     (count, sums.into_iter().map(|sum| sum / count as f64).collect())
+}
+
+/// One history, and what it gives away.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Explained {
+    /// Its starts, in ticks.
+    pub starts: Pattern,
+    /// W_h: the pages seen to make it, each with its number of visits.
+    pub made_by: BTreeMap<String, usize>,
+    /// m_h: the combinations that tile it, estimated unless `exact`. The arrivals model does not count them.
+    pub combinations: Option<u64>,
+    /// Whether `probability` is exact.
+    pub exact: bool,
+    /// P(W = ω | h) for each page above 0; `None` if the history is too large even for an estimate.
+    pub probability: Option<BTreeMap<String, f64>>,
+    /// For an estimate, the 95 % interval of each page that occurs in any combination.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interval: Option<BTreeMap<String, [f64; 2]>>,
+    /// Whether no other histories can make it up.
+    pub only_itself: bool,
+    /// Each page's probability for an attacker who knows that exactly one page was fetched.
+    pub single_fetch: BTreeMap<String, f64>,
 }

@@ -221,7 +221,9 @@ fn the_arrivals_model_and_its_combinations_agree_with_trying_every_partition() {
         };
         for visit in histories.visits().iter().filter(|visit| own(visit).is_some()) {
             let sorted = |mut parts: Vec<Starts>| {
-                parts.iter_mut().for_each(|part| part.sort());
+                for part in parts.iter_mut() {
+                    part.sort();
+                }
                 parts.sort();
                 parts
             };
@@ -255,9 +257,11 @@ fn the_arrivals_model_and_its_combinations_agree_with_trying_every_partition() {
             let laid = |part: &wfeval_packing::Part| {
                 Direction::BOTH
                     .map(|way| {
-                        Vec::from_iter(
-                            part.starts.starts(way).iter().map(|tick| (u64::from(tick + part.tick), way)),
-                        )
+                        part.starts
+                            .starts(way)
+                            .iter()
+                            .map(|tick| (u64::from(tick + part.tick), way))
+                            .collect::<Vec<_>>()
                     })
                     .concat()
             };

@@ -106,7 +106,7 @@ pub(crate) fn feature_matrix<'py>(
     name: &str,
 ) -> PyResult<Matrix<'py>> {
     let Some(&set) = FeatureSet::ALL.iter().find(|set| set.name == name) else {
-        let known = Vec::from_iter(FeatureSet::ALL.iter().map(|set| set.name)).join(", ");
+        let known = FeatureSet::ALL.iter().map(|set| set.name).collect::<Vec<_>>().join(", ");
         return Err(Error::new_err(format!("there are no features {name:?}; there are {known}")));
     };
     let visits = arrays::visits(&visits)?;

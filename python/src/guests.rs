@@ -25,10 +25,10 @@ struct HostedAttack {
 
 impl Learner for HostedAttack {
     fn prepare(&self, visits: &[&Visit]) -> Solve {
-        let columns = Vec::from_iter(visits.iter().map(|visit| Columns::of(visit)));
+        let columns: Vec<_> = visits.iter().map(|visit| Columns::of(visit)).collect();
         let prepare = Arc::clone(&self.prepare);
         let solve = Arc::new(self.host.ask(move |py| {
-            prepare.call1(py, (Vec::from_iter(columns.into_iter().map(|visit| visit.into_arrays(py))),))
+            prepare.call1(py, (columns.into_iter().map(|visit| visit.into_arrays(py)).collect::<Vec<_>>(),))
         }));
         let host = self.host.clone();
         Box::new(move |Fold { train, labels, classes, test, seed, .. }| {

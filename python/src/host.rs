@@ -79,9 +79,12 @@ pub(crate) fn run<T: Send + 'static>(
     job: impl FnOnce(&Host) -> anyhow::Result<T> + Send + 'static,
 ) -> PyResult<T> {
     let switch = Switch::default();
-    let obeyed = switch.clone();
+    let attached = switch.clone();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(call.threads).stack_size(STACK_BYTES);
-    let pool = pool.start_handler(move |_| obeyed.obey()).build().map_err(|error| exception(error.into()))?;
+    let pool = pool
+        .start_handler(move |_| attached.attach_thread())
+        .build()
+        .map_err(|error| exception(error.into()))?;
     let (messages, inbox) = mpsc::channel();
     let (finish, outcome) = mpsc::channel();
     let host = Host { messages, call: Arc::new(call) };

@@ -5,22 +5,17 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::bail;
-use frontend::options::{Reading, Source};
+use frontend::options::{KnownData, Reading};
 use frontend::results;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
-use crate::answer::{Answer, joined};
 use crate::arrays::{self, Given, Matrix};
 use crate::data::Data;
 use crate::guests::{self, AnyDefence, OwnAttack};
 use crate::host::{self, Call};
 use crate::options::{keywords, parse};
-
-#[pyfunction]
-pub(crate) fn set_program(file: PathBuf) {
-    study::set_program(file);
-}
+use crate::output::{JobOutput, joined};
 
 #[pyfunction]
 pub(crate) fn attack(
@@ -31,7 +26,7 @@ pub(crate) fn attack(
     words: Vec<String>,
     own: Vec<OwnAttack>,
     out: Option<PathBuf>,
-) -> PyResult<Answer> {
+) -> PyResult<JobOutput> {
     let mut options: frontend::attack::Options = parse(words)?;
     let data = Arc::clone(&data.0);
     let test = test.map(|test| Arc::clone(&test.0));
@@ -39,7 +34,7 @@ pub(crate) fn attack(
         let mut settings = options.settings(host.seed(), out.as_deref())?;
         guests::invite(own, &mut options.attacking, &mut settings, host)?;
         results::prepare(out.as_deref())?;
-        Ok(Answer(options.run(&data, test.as_deref(), settings, &host.caller())?))
+        Ok(JobOutput(options.run(&data, test.as_deref(), settings, &host.caller())?))
     })
 }
 
@@ -52,9 +47,9 @@ pub(crate) fn compare(
     words: Vec<String>,
     own: Vec<OwnAttack>,
     out: PathBuf,
-) -> PyResult<Answer> {
+) -> PyResult<JobOutput> {
     let mut options: frontend::compare::Options = parse(words)?;
-    let shared = Vec::from_iter(datasets.iter().map(|data| Arc::clone(&data.0)));
+    let shared: Vec<_> = datasets.iter().map(|data| Arc::clone(&data.0)).collect();
     host::run(py, call, move |host| {
         let mut settings = options.attacking.settings(host.seed())?;
         guests::invite(own, &mut options.attacking, &mut settings, host)?;
@@ -67,7 +62,7 @@ pub(crate) fn compare(
             several => several.iter().map(|data| study::Data::clone(data)).collect(),
         };
         let (answer, _) = options.job(&datasets, &replays, &settings, &out).run(&host.caller())?;
-        Ok(Answer(answer))
+        Ok(JobOutput(answer))
     })
 }
 
@@ -103,7 +98,7 @@ pub(crate) fn deniability(
     known: Known,
     words: Vec<String>,
     out: Option<PathBuf>,
-) -> PyResult<Answer> {
+) -> PyResult<JobOutput> {
     if matches!(known, Known::Data(_))
         && let Some(name) = keywords::<Reading>()
             .into_iter()
@@ -116,10 +111,10 @@ pub(crate) fn deniability(
     let options: frontend::deniability::Options = parse(words)?;
     host::run(py, call, move |host| {
         let source = match &known {
-            Known::Data(data) => Source::Data(&data.get().0),
-            Known::Path(path) => Source::Path(path),
+            Known::Data(data) => KnownData::Data(&data.get().0),
+            Known::Path(path) => KnownData::Path(path),
         };
-        Ok(Answer(options.run(source, out.as_deref(), &host.caller())?))
+        Ok(JobOutput(options.run(source, out.as_deref(), &host.caller())?))
     })
 }
 
@@ -144,8 +139,8 @@ pub(crate) fn classify<'py>(
         options.set_trace(&mut settings, tunnel::Settings::default())?;
         Ok(attacks::classify(
             attack,
-            &Vec::from_iter(known.iter().zip(labels)),
-            &Vec::from_iter(&asked),
+            &known.iter().zip(labels).collect::<Vec<_>>(),
+            &asked.iter().collect::<Vec<_>>(),
             &settings,
         )?)
     })?;

@@ -31,7 +31,7 @@ pub(crate) fn parse<T: clap::Args>(words: Vec<String>) -> PyResult<T> {
         // What follows the first paragraph is advice for a shell.
         let text = error.to_string();
         let first = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
-        Error::new_err(Vec::from_iter(first.lines().map(str::trim)).join(" "))
+        Error::new_err(first.lines().map(str::trim).collect::<Vec<_>>().join(" "))
     })
 }
 

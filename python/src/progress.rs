@@ -12,7 +12,9 @@ impl study::Observer for Host {
     }
 
     fn warn(&self, warnings: &[String]) {
-        warnings.iter().for_each(|warning| self.tell("warn", frontend::text::plain(warning)));
+        for warning in warnings.iter() {
+            self.tell("warn", frontend::text::plain(warning));
+        }
     }
 
     fn folds(&self, attack: Attack, done: usize, folds: usize) {

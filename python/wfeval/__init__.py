@@ -34,8 +34,6 @@ __all__ = [
 ]
 __version__: str = _native.VERSION
 
-_native.set_program(_native.__file__)
-
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:

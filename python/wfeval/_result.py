@@ -15,7 +15,7 @@ NOTEBOOK_HEIGHT = 720
 class Result:
     """Printed, it is what the command line prints. In a notebook it shows as the report."""
 
-    def __init__(self, answer: _native.Answer, tabulate: Callable[[_native.Answer], Tables]) -> None:
+    def __init__(self, answer: _native.JobOutput, tabulate: Callable[[_native.JobOutput], Tables]) -> None:
         self._answer = answer
         self._tabulate = tabulate
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any, TypeAlias
 
-from ._native import Answer
+from ._native import JobOutput
 
 Row: TypeAlias = dict[str, Any]
 Tables: TypeAlias = dict[str, list[Row]]
@@ -23,7 +23,7 @@ def flat(fields: Row, **first: Any) -> Row:
     return row
 
 
-def of_attack(answer: Answer) -> Tables:
+def of_attack(answer: JobOutput) -> Tables:
     attacks = json.loads(answer.json())["attacks"]
     tables = {"attacks": [flat(attack) for attack in attacks]}
     for name in ("pages", "confusion", "looks"):
@@ -32,7 +32,7 @@ def of_attack(answer: Answer) -> Tables:
     return tables
 
 
-def of_comparison(answer: Answer) -> Tables:
+def of_comparison(answer: JobOutput) -> Tables:
     rows = json.loads(answer.json())["defences"]
     return {
         "defences": [
@@ -42,7 +42,7 @@ def of_comparison(answer: Answer) -> Tables:
     }
 
 
-def of_deniability(answer: Answer) -> Tables:
+def of_deniability(answer: JobOutput) -> Tables:
     results = json.loads(answer.json())
     views = {view: results[view] for view in VIEWS if view in results}
     histories = [

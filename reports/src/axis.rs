@@ -58,7 +58,7 @@ impl Axis {
     pub(crate) fn describe(&self, value: f64) -> String {
         match &self.scale {
             Scale::Names(names) => names.get(value.round() as usize).cloned().unwrap_or_default(),
-            Scale::Percent => crate::percent(value),
+            Scale::Percent => study::words::percent(value),
             _ => plain((value * 1e4).round() / 1e4),
         }
     }

@@ -1,24 +1,28 @@
 //! The report on several defences.
 
 use study::words::{distinct, list, or_dash, percent};
-use study::{Cell, Row, Subject, Verdict};
+use study::{AttackSummary, Row, Subject, Verdict};
 
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use crate::sections::{checks, glimpses, method, overhead, pages, prospects, verdict};
+use crate::sections::{checks, method, overhead, pages, previews, prospects, verdict};
 use crate::{Document, Method};
 
 /// Defences × attacks, the header first.
 pub fn comparison_table(rows: &[Row]) -> Vec<Vec<String>> {
-    let cells = rows.iter().flat_map(|row| &row.outcome.attacks);
-    let attacks = distinct(cells.map(|cell| (&cell.name, &cell.title)));
+    let summaries = rows.iter().flat_map(|row| &row.outcome.attacks);
+    let attacks = distinct(summaries.map(|summary| (&summary.name, &summary.title)));
     let line = |row: &Row| {
         let cost = row.subject.cost();
-        let cell = |name| {
-            row.outcome.attacks.iter().find(|cell| cell.name == name).map_or("–".into(), Cell::describe)
+        let summary = |name| {
+            row.outcome
+                .attacks
+                .iter()
+                .find(|summary| summary.name == name)
+                .map_or("–".into(), AttackSummary::describe)
         };
-        let chance = row.outcome.strongest().map(|cell| cell.chance);
+        let chance = row.outcome.strongest().map(|summary| summary.chance);
         [row.subject.name.clone(), row.subject.data.describe()]
             .into_iter()
             .chain([
@@ -26,7 +30,7 @@ pub fn comparison_table(rows: &[Row]) -> Vec<Vec<String>> {
                 study::words::extra_time(&cost),
                 or_dash(chance, percent),
             ])
-            .chain(attacks.iter().map(|(name, _)| cell(name.as_str())))
+            .chain(attacks.iter().map(|(name, _)| summary(name.as_str())))
             .chain([row.verdict().finding.name().into()])
             .collect()
     };
@@ -48,7 +52,8 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
     // An exposed baseline is as it should be, whatever it would take to show that it is hidden.
     let is_as_expected = rows.len() > 1 && rows[0].baseline && named[0].1.finding == study::Finding::Exposed;
     let questioned = if is_as_expected { &named[1..] } else { &named[..] };
-    let mut first = Vec::from_iter(verdict::picture(&named));
+    let mut first = Vec::new();
+    first.extend(verdict::picture(&named));
     first.extend(verdict::losses(&subjects));
     first.push(verdict::weightiest(&limits));
 
@@ -60,7 +65,7 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
     verdicts.push(Block::Reasons(attributed(rows, |row| row.verdict().reasons)));
     verdicts.push(Block::Figures(plots.into_iter().flatten().collect()));
     let sections = [
-        glimpses::section(&subjects),
+        previews::section(&subjects),
         Some(Section { heading: "Protection and cost".into(), blocks: verdicts }),
         Some(attacks(rows)),
         checks::section(&named),
@@ -88,7 +93,7 @@ fn attacks(rows: &[Row]) -> Section {
         rows: lines,
     };
     let how = |row: &Row| {
-        let evaluation = row.outcome.strongest().map(|cell| format!("{}.", cell.evaluation));
+        let evaluation = row.outcome.strongest().map(|summary| format!("{}.", summary.evaluation));
         evaluation.into_iter().chain(row.outcome.omissions()).collect()
     };
     Section {
@@ -104,7 +109,7 @@ fn plot(
     cost: fn(&Subject) -> Option<f64>,
 ) -> Option<Figure> {
     let series = |(subject, verdict): &(&Subject, Verdict)| {
-        let cost = cost(subject).filter(|_| verdict.attack.is_some());
+        let cost = if verdict.attack.is_some() { cost(subject) } else { None };
         let name = cost.map_or(String::new(), |_| subject.name.clone());
         Series::new(
             name,
@@ -125,16 +130,16 @@ fn plot(
 
 /// The weightiest first. The last row is a defence, so its limits lead.
 fn limits(rows: &[Row]) -> Vec<String> {
-    let cells = || rows.iter().flat_map(|row| &row.outcome.attacks);
+    let summaries = || rows.iter().flat_map(|row| &row.outcome.attacks);
     let mut limits = Vec::new();
-    if distinct(cells().map(|cell| &cell.evaluation)).len() > 1 {
+    if distinct(summaries().map(|summary| &summary.evaluation)).len() > 1 {
         limits.push(
             "The rows do not all have the same pages and visits. Compare each with its own guessing rate."
                 .into(),
         );
     }
     limits.extend(rows.iter().rev().flat_map(|row| row.verdict().limits));
-    if cells().any(|cell| cell.fpr.is_some()) {
+    if summaries().any(|summary| summary.fpr.is_some()) {
         limits.push(
             "In the open world, accuracy is the true positive rate, and FPR the rate of false alarms. After them comes what the verdict goes by: the rate at the false alarms allowed.".into(),
         );

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use datasets::Direction;
 use packing::{Model, Observation, Tiling, View};
+use study::words::{approximate, count, list, percent};
+use study::{Subject, deniability};
 
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
 use crate::sections::method;
-use crate::{Document, Method, Subject};
-use study::deniability;
-use study::words::{approximate, count, list, percent};
+use crate::{Document, Method};
 
 /// The pages of one part that are named.
 const NAMED: usize = 5;
@@ -93,7 +93,8 @@ pub fn explanation(subject: &Subject, observation: &Observation, method: &Method
             percent(observation.prior.get(page).copied().unwrap_or(0.0))
         ),
     };
-    let combinations = match history.combinations.filter(|_| observation.settings.model == Model::Uniform) {
+    let counted = if observation.settings.model == Model::Uniform { history.combinations } else { None };
+    let combinations = match counted {
         Some(number) => format!(
             " It has {}{}.",
             if history.exact { "" } else { "an estimated " },

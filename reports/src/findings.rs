@@ -1,25 +1,16 @@
 //! The report on one or more datasets.
 
-use serde::Serialize;
 use study::deniability::{self as risk, widest};
 use study::words::{count, distinct};
 use study::{Subject, Verdict};
 
 use crate::Document;
 use crate::document::Block;
+use crate::sections::method::Method;
 use crate::sections::{
-    accuracy, calibration, checks, deniability, glimpses, histories, method, overhead, pages, prospects,
+    accuracy, calibration, checks, deniability, histories, method, overhead, pages, previews, prospects,
     verdict,
 };
-
-/// How to repeat a result.
-#[derive(Clone, Debug, Serialize)]
-pub struct Method {
-    /// The command line, quoted for a shell.
-    pub command: String,
-    /// The seed.
-    pub seed: u64,
-}
 
 /// The report on `subjects`. The verdict is on the last; the others stand beside it.
 pub fn study(subjects: &[Subject], method: &Method) -> Document {
@@ -49,7 +40,7 @@ pub fn study(subjects: &[Subject], method: &Method) -> Document {
         .map(|evaluation| count(evaluation.pages, "page"));
     let named = verdict::named(&judged);
     let sections = [
-        glimpses::section(subjects),
+        previews::section(subjects),
         accuracy::section(subjects, pages.map(|pages| verdict::summary(&pages, &judged)).unwrap_or_default()),
         checks::section(&named),
         prospects::section(&judged),

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use study::words::{percent, printable, shorten};
 
 use crate::chart::Chart;
-use crate::svg::{COLOURS, INK, WIDTH, px, sheet};
+use crate::sheet::{COLOURS, INK, WIDTH, px, sheet};
 
 const MARGIN: f64 = 14.0;
 const TOP: f64 = 24.0;

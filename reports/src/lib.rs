@@ -12,22 +12,28 @@ mod html;
 mod performance;
 mod sections;
 mod sharing;
+mod sheet;
 mod svg;
+#[cfg(test)]
+mod tests;
 mod tuning;
 
 pub use comparison::{comparison, comparison_table};
 pub use document::Document;
 pub use explanation::{describe_tilings, explanation, page_rows};
-pub use findings::{Method, study};
-pub use performance::{Experiment, Run, performance};
+pub use findings::study;
+pub use performance::performance;
 pub use sections::accuracy::describe_bound;
 pub use sections::calibration::calibration_table;
+pub use sections::method::Method;
+pub use sections::sweeps::{Experiment, Run};
 pub use sharing::{crowds, crowds_table, timeline, timeline_table};
 pub use tuning::tuning;
 // These live in `study`, and are also released under this crate's name.
+#[allow(deprecated)]
+pub use study::Cell;
 pub use study::deniability::{TickPoint, by_exposure, doubts, widest};
 pub use study::words::{approximate, percent, printable};
 pub use study::{
-    Candidate, Cell, Outcome, Provenance, Row, Subject, TraceLength, Tuning, describe_evaluation,
-    neural_caveat,
+    Candidate, Outcome, Provenance, Row, Subject, TraceLength, Tuning, describe_evaluation, neural_caveat,
 };

@@ -1,88 +1,14 @@
 //! The report on the tunnel's cost: the experiments of the paper's section V.
 
-use serde::{Deserialize, Serialize};
-use tunnel::Measurement;
+use study::words::{or_dash, percent};
 
 use crate::document::{Block, Section, Table};
+use crate::sections::sweeps::{Experiment, Run};
 use crate::sections::{method, sweeps};
 use crate::{Document, Method};
-use study::words::{or_dash, percent};
 
 /// The stretch over which a rate counts as sustained, in seconds.
 const SUSTAINED: f64 = 10.0;
-
-/// One question about the tunnel's performance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Experiment {
-    /// One long TCP download; `x` is its MB.
-    Download,
-    /// No traffic at all.
-    Idle,
-    /// Whether send times tell data from dummies.
-    Timing,
-    /// UDP at a constant rate; `x` is γ.
-    UdpGamma,
-    /// UDP at a constant rate; `x` is the packets a second.
-    UdpRate,
-    /// The long download; `x` is γ.
-    TcpGamma,
-    /// Downloads with and without shaping; `x` is their MB.
-    FileSize,
-    /// A download of 1 MB; `x` is a trace's packets a millisecond, and the series its length.
-    TraceShape,
-    /// Users who browse; `x` is their number.
-    Flows,
-    /// Each scheduler under a load that steps up and down.
-    Schedulers,
-}
-
-impl Experiment {
-    /// Those that run on the live tunnel.
-    pub const LIVE: [Self; 9] = [
-        Self::Download,
-        Self::Idle,
-        Self::Timing,
-        Self::UdpGamma,
-        Self::UdpRate,
-        Self::TcpGamma,
-        Self::FileSize,
-        Self::TraceShape,
-        Self::Flows,
-    ];
-
-    /// Its name on the command line and in JSON.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Download => "download",
-            Self::Idle => "idle",
-            Self::Timing => "timing",
-            Self::UdpGamma => "udp-gamma",
-            Self::UdpRate => "udp-rate",
-            Self::TcpGamma => "tcp-gamma",
-            Self::FileSize => "file-size",
-            Self::TraceShape => "trace-shape",
-            Self::Flows => "flows",
-            Self::Schedulers => "schedulers",
-        }
-    }
-}
-
-/// One point of an experiment.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Run {
-    /// What it belongs to.
-    pub experiment: Experiment,
-    /// Which curve of the experiment, if it has several.
-    pub series: String,
-    /// The value that the experiment varies.
-    pub x: f64,
-    /// Whether it was cut too short to mean anything.
-    pub quick: bool,
-    /// What came out.
-    pub measurement: Measurement,
-}
 
 /// The report on `runs`, which varied the scheduler's `settings`.
 pub fn performance(runs: &[Run], settings: &toml::Table, method: &Method) -> Document {

@@ -2,6 +2,7 @@
 
 use attacks::Tally;
 use datasets::Direction;
+use study::Subject;
 use study::sharing::{Crowd, Detection, Probabilities, Reading, Timeline};
 use study::words::{approximate, count, or_dash, percent};
 
@@ -9,7 +10,7 @@ use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
 use crate::sections::{histories, method, verdict};
-use crate::{Document, Method, Subject};
+use crate::{Document, Method};
 
 /// The stretches that a table lists, and that one figure draws.
 const LISTED: usize = 1000;
@@ -163,7 +164,7 @@ pub fn timeline(subject: &Subject, timeline: &Timeline, limits: Vec<String>, met
             let shown = starts.filter(|&&start| start + timeline.trace_ms > from_ms && start < until_ms);
             histories::running(
                 way,
-                &Vec::from_iter(shown.copied()),
+                &shown.copied().collect::<Vec<_>>(),
                 timeline.trace_ms,
                 from_ms..until_ms + 1000,
             )

@@ -1,19 +1,14 @@
 //! Charts as SVG that stands alone: no script, style sheet or font from elsewhere.
 
 use maud::{Markup, html};
+use study::words::{printable, shorten};
 
 use crate::axis::{Ruler, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
-use study::words::{printable, shorten};
+use crate::sheet::{COLOURS, INK, WIDTH, px, sheet};
 
-/// Okabe and Ito's colours, which stay apart under every common colour blindness.
-pub(crate) const COLOURS: [&str; 7] =
-    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 /// Lines and dots also differ in form, for print in black and white.
 const DASHES: [&str; 4] = ["none", "6 3", "2 2", "8 2 2 2"];
-pub(crate) const INK: &str = "#333";
-/// Narrow enough that the text stays legible on a phone.
-pub(crate) const WIDTH: f64 = 460.0;
 const LEFT: f64 = 64.0;
 const RIGHT: f64 = WIDTH - 22.0;
 const PLOT_HEIGHT: f64 = 190.0;
@@ -29,24 +24,8 @@ struct Frame<'a> {
     top: f64,
 }
 
-pub(crate) fn px(value: f64) -> String {
-    format!("{value:.1}")
-}
-
 fn text_width(text: &str) -> f64 {
     text.chars().count() as f64 * CHARACTER_WIDTH
-}
-
-/// A white sheet with `content` on it.
-pub(crate) fn sheet(title: &str, height: f64, content: Markup) -> Markup {
-    html! {
-        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (px(height)) } role="img"
-            aria-label=(printable(title)) font-family="system-ui, sans-serif" font-size="12" fill=(INK) {
-            title { (printable(title)) }
-            rect width="100%" height="100%" fill="#fff" {}
-            (content)
-        }
-    }
 }
 
 pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
@@ -216,7 +195,9 @@ impl Frame<'_> {
                 },
                 Mark::Steps | Mark::Line | Mark::Curves => g fill=(colour) {
                     path d=(self.line(series)) fill="none" stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {}
-                    @for point in series.points.iter().filter(|_| series.mark == Mark::Line) { path d=(outline(point)) { (self.tooltip(series, point)) } }
+                    @if series.mark == Mark::Line {
+                        @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }
+                    }
                 },
                 Mark::Boxes => g stroke=(colour) stroke-width=(px((width / 3.0).clamp(0.2, 1.0))) fill=(colour) fill-opacity="0.3" {
                     @for point in &series.points { path d=(outline(point)) { (self.tooltip(series, point)) } }

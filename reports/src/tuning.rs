@@ -1,5 +1,6 @@
 //! The report on a sweep of a defence's settings.
 
+use study::words::{count, distinct, percent};
 use study::{Candidate, Subject, TraceLength, Tunable, Tuning};
 
 use crate::axis::{Axis, Scale};
@@ -7,8 +8,6 @@ use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
 use crate::sections::{checks, method, verdict};
 use crate::{Document, Method};
-use study::words::distinct;
-use study::words::{count, percent};
 
 /// The report on `tuning`, for which `subject` was replayed.
 pub fn tuning<P: Tunable>(subject: &Subject, tuning: &Tuning<P>, method: &Method) -> Document {
@@ -26,17 +25,21 @@ pub fn tuning<P: Tunable>(subject: &Subject, tuning: &Tuning<P>, method: &Method
             .concat(),
     );
     let paper = tuning.paper.outcome.verdict_on(&subject.data);
-    let chosen = tuning.chosen.as_ref().map(|_| ("Chosen (replayed)".to_owned(), &found));
-    let mut first = Vec::from_iter(chosen.as_ref().map(|_| checks::other_reasons(&found)));
-    let compared = Vec::from_iter(chosen.into_iter().chain([("The paper's (replayed)".into(), &paper)]));
+    let mut first = Vec::new();
+    let mut compared = Vec::new();
+    if tuning.chosen.is_some() {
+        first.push(checks::other_reasons(&found));
+        compared.push(("Chosen (replayed)".to_owned(), &found));
+    }
+    compared.push(("The paper's (replayed)".into(), &paper));
     first.extend(verdict::picture(&compared));
     first.extend(verdict::losses([subject]));
     first.push(verdict::weightiest(&limits));
     let mut method = method::section(std::slice::from_ref(subject), method, limits);
     for (part, candidate) in [("The sweep", tuning.candidates.first()), ("The score", Some(scored))] {
-        let cell = candidate.and_then(|candidate| candidate.outcome.strongest());
-        method.blocks.extend(cell.map(|cell| {
-            Block::Text(format!("{part}: {}; guessing gets {}.", cell.evaluation, percent(cell.chance)))
+        let summary = candidate.and_then(|candidate| candidate.outcome.strongest());
+        method.blocks.extend(summary.map(|summary| {
+            Block::Text(format!("{part}: {}; guessing gets {}.", summary.evaluation, percent(summary.chance)))
         }));
     }
     let caption = "Replayed, on the held-out visits; accuracy with its 95\u{a0}% interval";

@@ -1,7 +1,6 @@
 use std::io::Write;
 
 use anyhow::Result;
-use clap::CommandFactory;
 
 /// Print a script that completes wfeval's commands and options in a shell
 #[derive(clap::Args)]
@@ -14,10 +13,10 @@ pub(crate) struct Completions {
 }
 
 impl Completions {
-    pub(crate) fn run(&self) -> Result<()> {
+    pub(crate) fn run(&self, mut command: clap::Command) -> Result<()> {
         // The generator panics if it cannot write, as to a closed pipe.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut crate::Cli::command(), "wfeval", &mut script);
+        clap_complete::generate(self.shell, &mut command, "wfeval", &mut script);
         Ok(std::io::stdout().write_all(&script)?)
     }
 }

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use capture::{Browser, CrawlSettings, Lab};
+use capture::{Browser, CrawlSettings, Lab, Tunnel};
 use datasets::Dataset;
 use frontend::results::Results;
 use frontend::{attack, deniability};
@@ -100,7 +100,7 @@ impl Demo {
             shaping.zeta = 0.005;
         }
         let parameters = shaping.check().expect("the demo's settings are valid");
-        settings.shaping = Some(parameters.clone());
+        settings.set_tunnel(Tunnel::seculink(parameters.clone()));
         (settings, parameters)
     }
 }
@@ -114,7 +114,7 @@ fn crawl_both(
     folders: &[PathBuf; 2],
 ) -> Result<()> {
     let mut plain = shaped.clone();
-    plain.shaping = None;
+    plain.set_tunnel(Tunnel::Plain);
     let bars = MultiProgress::new();
     let summaries = std::thread::scope(|scope| {
         let start = |name: &'static str, settings, folder| {
@@ -128,7 +128,9 @@ fn crawl_both(
     crawl::restore_signals()?;
     for (folder, summary) in folders.iter().zip(summaries) {
         let summary = summary?;
-        crawl::describe(folder, &summary).iter().for_each(|line| console.note(line));
+        for line in crawl::describe(folder, &summary).iter() {
+            console.note(line);
+        }
         ensure!(!summary.interrupted, "interrupted; the same command resumes");
     }
     Ok(())

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use frontend::deniability;
-use frontend::options::Source;
+use frontend::options::KnownData;
 
 use crate::console::Console;
 
@@ -25,7 +25,7 @@ pub(crate) struct Deniability {
 impl Deniability {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let answer = self.options.run(Source::Path(&self.path), self.out.as_deref(), &console.caller())?;
+        let answer = self.options.run(KnownData::Path(&self.path), self.out.as_deref(), &console.caller())?;
         self.out.iter().try_for_each(|folder| answer.save(console, folder))?;
         console.print_results(&answer.results, &answer.lines)
     }

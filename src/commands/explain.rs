@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use datasets::{Direction, History};
-use frontend::options::{Knowledge, Reasoning, Source, one_of};
+use frontend::options::{Knowledge, KnownData, Reasoning, one_of};
 use frontend::results::Results;
 use frontend::text::{aligned, table};
 use frontend::wrong_call;
@@ -42,7 +42,7 @@ pub(crate) struct Explain {
 impl Explain {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         console.start_threads()?;
-        let knowledge = self.reasoning.open(Source::Path(&self.path), &console.caller(), None)?;
+        let knowledge = self.reasoning.open(KnownData::Path(&self.path), &console.caller(), None)?;
         let Knowledge { subject, histories, parameters, settings, .. } = &knowledge;
         let Observed { periods, starts_ms, fit } = self.observe(console, parameters)?;
         let view = self.view.unwrap_or(match starts_ms.each_ref().map(Vec::is_empty) {
@@ -74,7 +74,9 @@ impl Explain {
     fn observe(&self, console: &Console, parameters: &Parameters) -> Result<Observed> {
         if !Path::new(&self.observed).exists() {
             let mut starts_ms = typed(&self.observed)?;
-            starts_ms.iter_mut().for_each(|starts| starts.sort_unstable());
+            for starts in starts_ms.iter_mut() {
+                starts.sort_unstable();
+            }
             return Ok(Observed {
                 periods: sharing::periods_of_starts(&starts_ms, parameters),
                 starts_ms,

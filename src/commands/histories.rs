@@ -41,6 +41,6 @@ impl Histories {
             let [up, down] = &history.starts_ms;
             json!({"page": history.page, "visit": history.visit, "up": up, "down": down, "fit": fit})
         });
-        console.print(&json!({"visits": Vec::from_iter(visits)}), &[])
+        console.print(&json!({"visits": visits.collect::<Vec<_>>()}), &[])
     }
 }

@@ -17,6 +17,7 @@ mod tune;
 mod tunnel;
 
 use anyhow::Result;
+use clap::{CommandFactory, Parser};
 
 use crate::console::Console;
 
@@ -52,7 +53,7 @@ impl Command {
             Self::Defend(command) => command.run(console),
             Self::Compare(command) => command.run(console),
             Self::Tune(command) => command.run(console),
-            Self::Completions(command) => command.run(),
+            Self::Completions(command) => command.run(Cli::command()),
             Self::Histories(command) => command.run(console),
             Self::Deniability(command) => command.run(console),
             Self::Explain(command) => command.run(console),
@@ -61,4 +62,14 @@ impl Command {
             Self::Tunnel(command) => command.run(console),
         }
     }
+}
+
+/// Measures how well a traffic-analysis defence hides which web page was fetched.
+#[derive(Parser)]
+#[command(name = "wfeval", version, max_term_width = 110, after_help = "Start with:\n  wfeval demo")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) console: Console,
 }

@@ -6,7 +6,8 @@ use indicatif::ProgressBar;
 use reports::{Experiment, Run};
 use tunnel::{Measurement, Parameters};
 
-use super::{PAPER_RATE, Store, changed};
+use super::Store;
+use super::simulated::{PAPER_RATE, changed};
 
 /// The packets a second that trials may add up to when they share the machine.
 const SHARED_LOAD: f64 = 14_000.0;

@@ -11,13 +11,10 @@ use anyhow::Result;
 use frontend::results::Results;
 use reports::Run;
 use serde_json::{Value, json};
-use tunnel::{Parameters, Settings};
+use tunnel::Parameters;
 
 pub(crate) use self::store::Store;
 use crate::console::Console;
-
-/// The paper's rate for its sweep of γ, in packets a second.
-const PAPER_RATE: f64 = 2800.0;
 
 /// Runs the simulated experiments, and saves them with the `live` ones and the fields of `findings`.
 pub(crate) fn report(
@@ -34,11 +31,4 @@ pub(crate) fn report(
     let settings = toml::Table::try_from(parameters.settings())?;
     results.save(console, folder, &reports::performance(&runs, &settings, &results.method))?;
     Ok(results)
-}
-
-/// `None` if the change does not go with the user's other settings; that point is then left out.
-fn changed(parameters: &Parameters, change: impl FnOnce(&mut Settings)) -> Option<Parameters> {
-    let mut settings = parameters.settings().clone();
-    change(&mut settings);
-    settings.check().ok()
 }

@@ -1,8 +1,6 @@
 use rayon::prelude::*;
 use reports::{Experiment, Run};
-use tunnel::{Kind, Parameters, Rule, constant_rate, simulate};
-
-use super::{PAPER_RATE, changed};
+use tunnel::{Kind, Parameters, Rule, Settings, constant_rate, simulate};
 
 /// The paper's length of a run.
 const SECONDS: f64 = 300.0;
@@ -45,4 +43,14 @@ pub(super) fn runs(parameters: &Parameters, seed: u64) -> Vec<Run> {
         Some(Run { experiment, series: series.into(), x, quick: false, measurement })
     });
     runs.collect()
+}
+
+/// The paper's rate for its sweep of γ, in packets a second.
+pub(crate) const PAPER_RATE: f64 = 2800.0;
+
+/// `None` if the change does not go with the user's other settings; that point is then left out.
+pub(crate) fn changed(parameters: &Parameters, change: impl FnOnce(&mut Settings)) -> Option<Parameters> {
+    let mut settings = parameters.settings().clone();
+    change(&mut settings);
+    settings.check().ok()
 }

@@ -4,10 +4,11 @@ use attacks::{Attack, Evaluation, Listener, Model, Settings};
 use datasets::Dataset;
 use defences::Overhead;
 
+use crate::error::Error;
 use crate::verdict::{Baseline, Test, Training, needs_cross_validation};
-use crate::{Data, Error, Glimpse, Outcome, Subject, Verdict};
+use crate::{Data, Outcome, Preview, Subject, Verdict};
 
-/// Hears how a job is going. `()` hears nothing.
+/// Is told how a job is going. `()` ignores it all.
 pub trait Observer: Sync {
     /// A step has begun or ended.
     fn note(&self, _text: &str) {}
@@ -15,7 +16,7 @@ pub trait Observer: Sync {
     fn warn(&self, _warnings: &[String]) {}
     /// An attack has finished `done` of its `folds`.
     fn folds(&self, _attack: Attack, _done: usize, _folds: usize) {}
-    /// Who hears of networks' training, which would resume after a stop if `resumable`.
+    /// Who is told of networks' training, which would resume after a stop if `resumable`.
     fn listener(&self, _resumable: bool) -> Option<Listener> {
         None
     }
@@ -59,7 +60,7 @@ pub fn attack(
         test_data: Some(test.provenance.clone()),
         verdict: Some(verdict(cross_validated.as_ref())),
         evaluation: Some(evaluation),
-        glimpses: Glimpse::of(&data.dataset),
+        glimpses: Preview::of(&data.dataset),
         ..Subject::new(data.provenance.clone())
     })
 }
@@ -109,7 +110,7 @@ fn judged(data: &Data, evaluation: Evaluation, training: Training, baseline: Opt
     Subject {
         verdict: Some(Verdict::of(&test)),
         evaluation: Some(evaluation),
-        glimpses: Glimpse::of(&data.dataset),
+        glimpses: Preview::of(&data.dataset),
         ..Subject::new(data.provenance.clone())
     }
 }

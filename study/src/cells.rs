@@ -3,22 +3,23 @@
 
 use std::cell::OnceCell;
 use std::fs::{File, TryLockError};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use attacks::{Attack, Settings};
-use datasets::Dataset;
+use datasets::{Dataset, Entry, digest};
 use defences::{Overhead, Replay};
+use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use crate::attack::evaluate;
+use crate::error::Error;
 use crate::outcome::sentences;
 use crate::survey::Survey;
-use crate::{Error, Observer, Outcome, recorded_settings, trace_shape};
+use crate::{Observer, Outcome, recorded_settings, trace_shape};
 
 type Result<T> = std::result::Result<T, Error>;
 
@@ -27,13 +28,12 @@ pub const DEFAULT_COPIES: usize = 4;
 /// The most packets in all copies together: 3.6 GB.
 const MOST_COPIED_PACKETS: usize = 300_000_000;
 const LOCK_POLL: Duration = Duration::from_millis(200);
+/// A digest of the source, from `build.rs`. Other code may give other results.
+const SOURCE: &str = env!("WFEVAL_SOURCE");
 
-static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
-
-/// Names the file that holds this code, where that is a library. Cells that another build made are not used.
-pub fn set_program(file: PathBuf) {
-    PROGRAM.get_or_init(|| file);
-}
+/// Does nothing: kept cells go by the program's source.
+#[deprecated = "it is no longer needed"]
+pub fn set_program(_file: PathBuf) {}
 
 /// A dataset, or a replay of one that is made only if some result is missing.
 pub(crate) struct Traffic<'a> {
@@ -102,37 +102,43 @@ impl<'a> Traffic<'a> {
     }
 }
 
+/// The same on every machine, and under every version of Rust.
 fn content_key(dataset: &Dataset) -> Value {
-    let mut hasher = DefaultHasher::new();
-    dataset.pages.hash(&mut hasher);
-    dataset.entries.iter().for_each(|entry| (entry.page, entry.number, &entry.visit).hash(&mut hasher));
-    json!([dataset.manifest, dataset.attempts, dataset.classified_warnings(), dataset.dates()])
-        .to_string()
-        .hash(&mut hasher);
-    hasher.finish().into()
+    let of_entry = |entry: &Entry| {
+        let label = [entry.page.map_or(u64::MAX, |page| page as u64), entry.number];
+        let packets = entry.visit.packets().flat_map(|packet| [packet.nanos as u64, packet.size as u64]);
+        digest(label.into_iter().chain(packets))
+    };
+    let entries: Vec<u64> = dataset.entries.par_iter().map(of_entry).collect();
+    let rest = json!([
+        dataset.pages,
+        dataset.manifest,
+        dataset.attempts,
+        dataset.classified_warnings(),
+        dataset.dates()
+    ]);
+    json!([digest(entries), digest_of_text(&rest.to_string())])
+}
+
+fn digest_of_text(text: &str) -> u64 {
+    digest(text.bytes().map(u64::from))
 }
 
 pub(crate) struct Cells<'a> {
     copies: usize,
     observer: &'a dyn Observer,
     folder: PathBuf,
-    /// Another build of wfeval may give other results.
-    build: Value,
 }
 
 impl<'a> Cells<'a> {
     pub(crate) fn open(out: &Path, copies: usize, observer: &'a dyn Observer) -> Result<Self> {
         let folder = out.join("cells");
         std::fs::create_dir_all(&folder).map_err(|cause| Error::Folder { path: folder.clone(), cause })?;
-        let program = PROGRAM.get().cloned().map_or_else(std::env::current_exe, Ok);
-        let size = program.and_then(std::fs::metadata).map(|program| program.len());
-        Ok(Self { copies, observer, folder, build: json!([env!("CARGO_PKG_VERSION"), size.ok()]) })
+        Ok(Self { copies, observer, folder })
     }
 
     fn path(&self, key: &str) -> PathBuf {
-        let mut hasher = DefaultHasher::new();
-        key.hash(&mut hasher);
-        self.folder.join(format!("{:016x}", hasher.finish()))
+        self.folder.join(format!("{:016x}", digest_of_text(key)))
     }
 
     /// The result that was kept for `key`, which must name all that it depends on; or else `work`'s, which is kept.
@@ -141,7 +147,7 @@ impl<'a> Cells<'a> {
         key: Value,
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let key = json!([self.build, key]).to_string();
+        let key = json!([SOURCE, key]).to_string();
         let path = self.path(&key).with_extension("json");
         let stored = || {
             let (own_key, result): (String, T) =
@@ -196,7 +202,7 @@ impl<'a> Cells<'a> {
         let mut all = Outcome::default();
         for group in groups(asked) {
             let work = || self.attack_together(traffic, test, &group, settings);
-            let names = Vec::from_iter(group.iter().map(|attack| attack.name()));
+            let names: Vec<_> = group.iter().map(|attack| attack.name()).collect();
             let key =
                 json!(["outcome", traffic.key, test.map(|test| &test.key), settings, self.copies, names]);
             // A guest's name does not say what it does, so its results are never kept.
@@ -219,7 +225,7 @@ impl<'a> Cells<'a> {
         let test = test.map(Traffic::dataset).transpose()?;
         let mut settings = settings.clone();
         settings.bound = false;
-        settings.training.folder = Some(self.path(&traffic.key.to_string()));
+        settings.training.folder = Some(self.path(&json!([SOURCE, traffic.key]).to_string()));
         settings.trace = Some(trace_shape(&recorded_settings(dataset)?.check()?));
         let run = |attacks: &[Attack], mut settings: Settings| -> Result<Outcome> {
             if attacks.is_empty() || attacks.iter().any(|attack| attack.is_neural()) {

@@ -3,17 +3,16 @@
 use std::path::Path;
 
 use attacks::{Attack, Settings};
-use datasets::{Manifest, Warning, WarningKind};
+use datasets::{Manifest, TunnelKind, Warning, WarningKind};
 use defences::{Defence, Overhead, Replay};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::cells::{Cells, Traffic, groups};
-use crate::verdict::{Baseline, Test, at_full_strength};
+use crate::error::Error;
+use crate::verdict::{Baseline, Decision, Test, at_full_strength};
 use crate::words::{count, or_dash, percent};
-use crate::{
-    Data, Error, Finding, Gate, Glimpse, Observer, Outcome, Provenance, Shard, Share, Subject, Verdict,
-};
+use crate::{Data, Finding, Gate, Observer, Outcome, Preview, Provenance, Shard, Share, Subject, Verdict};
 
 /// The extra data for sizes from which their part in the protection is measured too.
 const NOTABLE_PADDING: f64 = 0.01;
@@ -69,13 +68,13 @@ impl Comparison<'_> {
         let (datasets, has_baseline) = self.ordered()?;
         let cells = Cells::open(out, self.copies, observer)?;
         let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
-        let baseline = recorded.first().filter(|_| has_baseline);
+        let baseline = if has_baseline { recorded.first() } else { None };
         let is_alone = datasets.len() + self.replays.len() == 1;
 
         let mut rows = Vec::<Row>::new();
         let mut add = |traffic: &Traffic, name: String, data: &Provenance| -> Result<(), Error> {
             observer.note(&format!("{name}…"));
-            let (manifest, overhead, glimpses) = measured(&cells, traffic, baseline)?;
+            let (manifest, overhead, previews) = measured(&cells, traffic, baseline)?;
             let data = if traffic.is_replay() {
                 data.replayed(manifest, cells.survey(traffic)?)
             } else {
@@ -115,7 +114,7 @@ impl Comparison<'_> {
             rows.push(Row {
                 baseline: is_baseline,
                 outcome,
-                subject: Subject { name, overhead, glimpses, notes, ..Subject::new(data) },
+                subject: Subject { name, overhead, glimpses: previews, notes, ..Subject::new(data) },
             });
             Ok(())
         };
@@ -141,7 +140,7 @@ impl Comparison<'_> {
         let (datasets, has_baseline) = self.ordered()?;
         let cells = Cells::open(out, self.copies, observer)?;
         let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
-        let baseline = recorded.first().filter(|_| has_baseline);
+        let baseline = if has_baseline { recorded.first() } else { None };
         let replayed = |replay| recorded[0].through(replay, self.settings.seed);
         let mut share = Share::new(shard);
         let mut deal = |traffic: &Traffic, name: &str| {
@@ -182,7 +181,9 @@ impl Comparison<'_> {
     /// The datasets with any baseline first, and whether there is one.
     fn ordered(&self) -> Result<(Vec<&Data>, bool), Error> {
         let mut datasets: Vec<&Data> = self.datasets.iter().collect();
-        if let Some(plain) = datasets.iter().position(|data| data.provenance.defence() == Some("plain")) {
+        if let Some(plain) =
+            datasets.iter().position(|data| data.provenance.tunnel() == Some(TunnelKind::Plain))
+        {
             datasets[..=plain].rotate_right(1);
         }
         for data in &datasets {
@@ -228,12 +229,12 @@ impl Comparison<'_> {
 }
 
 /// How the traffic was made, what it costs, and a few of its visits.
-type Measured = (Option<Manifest>, Option<Overhead>, Vec<Glimpse>);
+type Measured = (Option<Manifest>, Option<Overhead>, Vec<Preview>);
 
 fn measured(cells: &Cells, traffic: &Traffic, baseline: Option<&Traffic>) -> Result<Measured, Error> {
     cells.kept(json!(["overhead", traffic.key, baseline.map(|baseline| &baseline.key)]), || {
         let dataset = traffic.dataset()?;
-        Ok((dataset.manifest.clone(), Some(traffic.overhead(baseline)?), Glimpse::of(dataset)))
+        Ok((dataset.manifest.clone(), Some(traffic.overhead(baseline)?), Preview::of(dataset)))
     })
 }
 
@@ -273,7 +274,7 @@ pub fn comparison_headline(rows: &[Row]) -> String {
     ranked.sort_by(|a, b| rank(&a.1).partial_cmp(&rank(&b.1)).expect("no interval is NaN"));
     let Some((row, best)) = ranked.first() else { return "Nothing was attacked.".into() };
     let headline = best.headline(&row.subject);
-    let cost = row.subject.cost().bandwidth.filter(|_| !row.baseline);
+    let cost = if !row.baseline { row.subject.cost().bandwidth } else { None };
     let cost = cost.map_or(String::new(), |share| format!(" It costs {} extra data.", percent(share)));
     let Some((other, next)) = ranked.get(1) else { return headline + &cost };
     let defences = count(ranked.len(), "defence");
@@ -285,5 +286,22 @@ pub fn comparison_headline(rows: &[Row]) -> String {
             other.subject.name
         ),
         _ => format!("{headline} That is the best of {defences}.{cost}"),
+    }
+}
+
+impl Gate {
+    /// `None` if it sets no limit.
+    pub fn decide(&self, rows: &[Row]) -> Option<Decision> {
+        if !self.is_set() {
+            return None;
+        }
+        let mut failures = Vec::new();
+        for row in judged_rows(rows) {
+            failures.extend(self.failures(&row.verdict(), &row.subject.name));
+        }
+        if rows.is_empty() {
+            failures.push("nothing was attacked".into());
+        }
+        Some(Decision { passed: failures.is_empty(), failures })
     }
 }

@@ -2,10 +2,12 @@
 
 use datasets::Histories;
 use packing::{Analysis, Model, PageRisk, Settings, View};
-use serde::Serialize;
 
+use crate::Subject;
+use crate::error::Error;
+pub use crate::statistics::is_exposed;
+pub use crate::tick_point::TickPoint;
 use crate::words::{approximate, count, percent, some_of};
-use crate::{Error, Subject};
 
 /// The roundings that a report compares, and how much less search each gets than the main result.
 const COMPARED_TICKS: [u32; 4] = [1, 2, 4, 8];
@@ -41,44 +43,6 @@ pub fn with_other_roundings(subject: Subject) -> Result<Subject, Error> {
     }
     by_ticks.sort_by_key(|point| point.ticks);
     Ok(Subject { by_ticks, ..subject })
-}
-
-/// One view's result at one rounding of the starts.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct TickPoint {
-    /// The view.
-    pub view: View,
-    /// R.
-    pub ticks: u32,
-    /// The distinct histories.
-    pub histories: usize,
-    /// Those that were estimated, and those that have no number.
-    pub estimated: usize,
-    #[allow(missing_docs)]
-    pub unsolved: usize,
-    /// The pages that some history makes more likely fetched than not.
-    pub exposed: usize,
-    /// The highest of the pages' means.
-    pub highest_mean: f64,
-    /// As in the analysis.
-    pub seen_once: f64,
-}
-
-impl TickPoint {
-    /// The figures of `analysis`.
-    pub fn of(analysis: &Analysis) -> Self {
-        Self {
-            view: analysis.view,
-            ticks: analysis.settings.ticks,
-            histories: analysis.histories.len(),
-            estimated: analysis.estimated(),
-            unsolved: analysis.unsolved(),
-            exposed: exposed(analysis).len(),
-            highest_mean: analysis.pages.iter().map(|page| page.mean).fold(0.0, f64::max),
-            seen_once: analysis.seen_once,
-        }
-    }
 }
 
 /// The view that shows the eavesdropper most, of those that have any visit.
@@ -144,11 +108,6 @@ pub fn watching(view: View) -> &'static str {
     }
 }
 
-/// Whether a page with this probability is more likely fetched than not.
-pub fn is_exposed(probability: f64) -> bool {
-    probability > 0.5 + 1e-9
-}
-
 fn exposed(analysis: &Analysis) -> Vec<&PageRisk> {
     by_exposure(analysis).into_iter().take_while(|page| is_exposed(page.worst)).collect()
 }
@@ -185,4 +144,20 @@ pub fn summary(analysis: &Analysis) -> String {
         watching(analysis.view),
         approximate(TickPoint::of(analysis).highest_mean, analysis.estimated() == 0)
     )
+}
+
+impl TickPoint {
+    /// The figures of `analysis`.
+    pub fn of(analysis: &Analysis) -> Self {
+        Self {
+            view: analysis.view,
+            ticks: analysis.settings.ticks,
+            histories: analysis.histories.len(),
+            estimated: analysis.estimated(),
+            unsolved: analysis.unsolved(),
+            exposed: exposed(analysis).len(),
+            highest_mean: analysis.pages.iter().map(|page| page.mean).fold(0.0, f64::max),
+            seen_once: analysis.seen_once,
+        }
+    }
 }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use datasets::{Dataset, Direction, Spread, Visit};
+use datasets::{Dataset, Direction, Spread, TunnelKind, Visit};
 use serde::Serialize;
 
 use crate::statistics::RankTest;
@@ -31,7 +31,7 @@ pub struct Lateness {
 impl Lateness {
     /// `None` unless the dataset is a live crawl through Seculink.
     pub(crate) fn of(dataset: &Dataset) -> Option<Self> {
-        if dataset.manifest.as_ref().is_some_and(|made| made.defence.as_deref() != Some("seculink")) {
+        if dataset.manifest.as_ref().is_some_and(|made| made.tunnel() != Some(TunnelKind::Seculink)) {
             return None;
         }
         let settings = crate::recorded_settings(dataset).ok()?;

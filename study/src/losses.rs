@@ -92,7 +92,9 @@ fn uneven_pages(attempts: &[Attempt]) -> Vec<String> {
     let mut pages = BTreeMap::<&String, attacks::Tally>::new();
     for attempt in attempts.iter().filter(|attempt| attempt.page.is_some()) {
         let losses = pages.entry(&attempt.name).or_default();
-        losses.hits += usize::from(attempt.status != Status::Ok);
+        if attempt.status != Status::Ok {
+            losses.hits += 1;
+        }
         losses.trials += 1;
     }
     // A page that never loaded takes no part in an attack.

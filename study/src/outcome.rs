@@ -7,9 +7,8 @@ use attacks::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::verdict::{Baseline, Test};
+use crate::Verdict;
 use crate::words::{count, distinct, percent};
-use crate::{Provenance, Verdict};
 
 /// Past this share of tested visits that were also given for training, the test is no test.
 const MOST_OVERLAP: f64 = 0.1;
@@ -21,7 +20,7 @@ const AMPLE_EPOCHS: usize = 50;
 /// One attack on one kind of traffic.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Cell {
+pub struct AttackSummary {
     /// The attack's name on the command line.
     pub name: String,
     /// Its name in prose.
@@ -86,8 +85,10 @@ pub(crate) struct PageEvidence {
 impl Evidence {
     fn new(evaluation: &Evaluation, score: &Score) -> Self {
         let mut claims = HashMap::<&String, usize>::new();
-        for cell in &score.confusion {
-            cell.guess.iter().for_each(|guess| *claims.entry(guess).or_default() += cell.visits);
+        for summary in &score.confusion {
+            for guess in summary.guess.iter() {
+                *claims.entry(guess).or_default() += summary.visits;
+            }
         }
         let page = |page: &attacks::PageScore| PageEvidence {
             page: page.page.clone(),
@@ -158,7 +159,7 @@ fn held_back_by(settings: &Settings, score: &Score) -> Option<&'static str> {
     options.into_iter().find(|&(_, applies)| applies).map(|(option, _)| option)
 }
 
-impl Cell {
+impl AttackSummary {
     /// The strongest attack of `evaluation`, if any ran.
     pub fn of(evaluation: &Evaluation) -> Option<Self> {
         Some(Self::new(evaluation, evaluation.strongest()?))
@@ -204,7 +205,7 @@ impl Cell {
 #[non_exhaustive]
 pub struct Outcome {
     /// Those that ran.
-    pub attacks: Vec<Cell>,
+    pub attacks: Vec<AttackSummary>,
     /// For each that did not, a sentence with the reason.
     pub left_out: Vec<String>,
     /// What they show. A sweep's outcomes, which only rank, have none.
@@ -216,28 +217,19 @@ impl Outcome {
     /// Every attack of `evaluation`.
     pub fn of(evaluation: &Evaluation) -> Self {
         Self {
-            attacks: evaluation.attacks.iter().map(|score| Cell::new(evaluation, score)).collect(),
+            attacks: evaluation.attacks.iter().map(|score| AttackSummary::new(evaluation, score)).collect(),
             left_out: sentences(&evaluation.left_out),
             verdict: None,
         }
     }
 
-    pub(crate) fn judged(self, baseline: Option<Baseline>, data: &Provenance) -> Self {
-        Self { verdict: Some(Verdict::of(&Test::new(&self, data, baseline))), ..self }
-    }
-
-    /// Its verdict, or if it has none, the one that it would get without a baseline.
-    pub fn verdict_on(&self, data: &Provenance) -> Verdict {
-        self.verdict.clone().unwrap_or_else(|| Verdict::new(self, None, &[data]))
-    }
-
     /// Takes in the `defaults`. An attack of its own stays, unless it was held back or combines fewer.
     pub(crate) fn add_defaults(&mut self, defaults: Self) {
-        for cell in defaults.attacks {
-            match self.attacks.iter_mut().find(|own| own.name == cell.name) {
-                Some(own) if own.evidence.held_back_by.is_some() || own.name == "ensemble" => *own = cell,
+        for summary in defaults.attacks {
+            match self.attacks.iter_mut().find(|own| own.name == summary.name) {
+                Some(own) if own.evidence.held_back_by.is_some() || own.name == "ensemble" => *own = summary,
                 Some(_) => {}
-                None => self.attacks.push(cell),
+                None => self.attacks.push(summary),
             }
         }
         self.left_out = distinct(self.left_out.drain(..).chain(defaults.left_out));
@@ -245,7 +237,8 @@ impl Outcome {
 
     /// Sentences on the attacks that did not run, or not on everything.
     pub fn omissions(&self) -> Vec<String> {
-        let partial = |cell: &Cell| Some(format!("{} ran on {}", cell.title, cell.ran_on.as_ref()?));
+        let partial =
+            |summary: &AttackSummary| Some(format!("{} ran on {}", summary.title, summary.ran_on.as_ref()?));
         let parts: Vec<String> = self.attacks.iter().filter_map(partial).collect();
         let saved = (!parts.is_empty()).then(|| {
             format!(
@@ -257,13 +250,13 @@ impl Outcome {
     }
 
     /// The attack that named most monitored visits, in the open world within the false alarms allowed; of equals, the first.
-    pub fn strongest(&self) -> Option<&Cell> {
+    pub fn strongest(&self) -> Option<&AttackSummary> {
         self.attacks.iter().rev().max_by(|a, b| a.strength().total_cmp(&b.strength()))
     }
 
     /// The attacks' warnings, each once.
     pub fn warnings(&self) -> Vec<String> {
-        distinct(self.attacks.iter().flat_map(|cell| cell.warnings.iter().cloned()))
+        distinct(self.attacks.iter().flat_map(|summary| summary.warnings.iter().cloned()))
     }
 }
 

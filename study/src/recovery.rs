@@ -1,11 +1,11 @@
 //! A dataset's trace histories, or the reason that it has none.
 
-use datasets::{Dataset, Histories, History, Manifest};
+use datasets::{Dataset, Histories, History, Manifest, TunnelKind};
 use features::{TraceShape, Unshaped};
 use rayon::prelude::*;
 use tunnel::{Parameters, Settings};
 
-use crate::Error;
+use crate::error::Error;
 use crate::words::percent;
 
 /// The histories that were recovered from a dataset's packets.
@@ -25,7 +25,7 @@ pub fn recorded_settings(dataset: &Dataset) -> Result<Settings, Error> {
 
 /// The same from a manifest alone.
 pub fn settings_of(manifest: Option<&Manifest>) -> Result<Settings, Error> {
-    match manifest.filter(|manifest| manifest.defence.as_deref() == Some("seculink")) {
+    match manifest.filter(|manifest| manifest.tunnel() == Some(TunnelKind::Seculink)) {
         Some(manifest) => manifest.parameters.clone().try_into().map_err(Error::RecordedParameters),
         None => Ok(Settings::default()),
     }
@@ -39,9 +39,9 @@ pub fn trace_shape(parameters: &Parameters) -> TraceShape {
 /// The histories of the monitored visits.
 pub fn recover(dataset: &Dataset, parameters: &Parameters) -> Result<Recovery, Error> {
     let shape = trace_shape(parameters);
-    let visits = Vec::from_iter(dataset.monitored());
+    let visits: Vec<_> = dataset.monitored().collect();
     if let Err(Unshaped { tried, fitting, .. }) =
-        shape.check(&Vec::from_iter(visits.iter().map(|(_, entry)| &entry.visit)))
+        shape.check(&visits.iter().map(|(_, entry)| &entry.visit).collect::<Vec<_>>())
     {
         let Settings { trace_packets: packets, trace_slots: slots, .. } = *parameters.settings();
         return Err(Error::Unshaped { packets, slots, fitting, tried });

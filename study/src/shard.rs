@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::Serialize;
 
-use crate::Error;
+use crate::error::Error;
 
 /// The `index`th of `count` jobs, counted from 1, that work in one folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -107,6 +107,11 @@ fn centred_ranks(group: &[(usize, f64)]) -> Vec<f64> {
     group.iter().map(rank).collect()
 }
 
+/// Whether a page with this probability is more likely fetched than not.
+pub fn is_exposed(probability: f64) -> bool {
+    probability > 0.5 + 1e-9
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,6 +6,8 @@ use datasets::{Attempt, Capture, Dataset, Direction, Entry, Headers, Warning};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::verdict::replay_warnings;
+
 /// The clocks that a visit's times are tried against, the coarsest first: from a second to a millisecond.
 const TICKS_NANOS: [i64; 4] = [1_000_000_000, 100_000_000, 10_000_000, 1_000_000];
 
@@ -134,4 +136,11 @@ impl VisitSummary {
     pub(crate) fn is_cells(&self) -> bool {
         self.packets == self.bytes
     }
+}
+
+/// Every warning of the dataset's reader, its crawl and its replay.
+pub fn warnings(dataset: &Dataset) -> Vec<Warning> {
+    let mut warnings = dataset.classified_warnings();
+    warnings.extend(dataset.manifest.iter().flat_map(replay_warnings));
+    warnings
 }

@@ -43,12 +43,21 @@ pub fn extra_time(cost: &defences::Cost) -> String {
 pub fn count(number: usize, noun: &str) -> String {
     let digits = number.to_string();
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    let noun = match noun.strip_suffix('y') {
+    format!("{} {}", groups.join(","), inflect(noun, number))
+}
+
+/// The noun as it stands after that `number`.
+pub(crate) fn inflect(noun: &str, number: usize) -> String {
+    match noun.strip_suffix('y') {
         _ if number == 1 => noun.into(),
         Some(stem) => format!("{stem}ies"),
         None => format!("{noun}s"),
-    };
-    format!("{} {noun}", groups.join(","))
+    }
+}
+
+/// A setting's value as a user would type it: text has no quotes.
+pub fn setting(value: &toml::Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), String::from)
 }
 
 /// `a`, `a and b`, `a, b and c`.
@@ -63,7 +72,7 @@ pub fn list(items: &[impl AsRef<str>]) -> String {
 /// The first few `names`, and how many more there are.
 pub fn some_of(names: &[String]) -> String {
     let more = (names.len() > NAMED).then(|| format!("{} more", names.len() - NAMED));
-    list(&Vec::from_iter(names.iter().take(NAMED).cloned().chain(more)))
+    list(&names.iter().take(NAMED).cloned().chain(more).collect::<Vec<_>>())
 }
 
 /// A warning as a sentence: with a capital and a full stop.

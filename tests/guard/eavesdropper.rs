@@ -73,7 +73,9 @@ impl Heard {
                 let sealed = [udp.source_port(), udp.destination_port()].contains(&TUNNEL_PORT)
                     && udp.payload().len() == DATAGRAM_BYTES
                     && !frame.windows(SECRET.len()).any(|part| part == SECRET);
-                self.sealed += usize::from(sealed);
+                if sealed {
+                    self.sealed += 1;
+                }
                 sealed
             }
             Some(TransportSlice::Icmpv6(icmp)) => match icmp.type_u8() {

@@ -89,8 +89,12 @@ impl Traffic {
 impl Drop for Traffic {
     fn drop(&mut self) {
         self.running.store(false, Ordering::Relaxed);
-        self.senders.drain(..).for_each(|sender| sender.join().unwrap());
-        self.pings.iter_mut().for_each(|ping| drop(ping.kill().and_then(|()| ping.wait())));
+        for sender in self.senders.drain(..) {
+            sender.join().unwrap();
+        }
+        for ping in self.pings.iter_mut() {
+            drop(ping.kill().and_then(|()| ping.wait()));
+        }
     }
 }
 
@@ -110,7 +114,9 @@ fn from_the_web() {
         (WEB[0], ["10.48.0.5", "10.48.0.99", "10.48.0.1", "10.47.0.1"]),
         (WEB[1], ["fd48::5", "fd48::99", "fd48::1", "fd47::1"]),
     ] {
-        targets.into_iter().for_each(|target| provoke(web, target));
+        for target in targets.into_iter() {
+            provoke(web, target);
+        }
     }
 }
 

@@ -29,7 +29,9 @@ fn carries_tcp() {
     shell(
         "for host in user web; do ip -n $host -4 route flush cache; ip -n $host -6 route flush cache; done",
     );
-    WEB.into_iter().for_each(|server| echo("user", "web", server, 30_000));
+    for server in WEB.into_iter() {
+        echo("user", "web", server, 30_000);
+    }
 }
 
 /// Before the tunnel, starting, up, with each gateway killed and restarted, with the users gone, and stopped.
@@ -82,7 +84,11 @@ fn the_first_releases_guard_leaks_in_those_states_and_is_warned_of() {
         hosts::build();
         configure(folder, "tests/released");
         start_unit(folder, "a", "tests/released/wfeval-guard.service");
-        let carries_a_little = || WEB.into_iter().for_each(|server| echo("user", "web", server, 100));
+        let carries_a_little = || {
+            for server in WEB.into_iter() {
+                echo("user", "web", server, 100);
+            }
+        };
         let heard = Eavesdropper::listen().during(|| go_through_every_state(folder, carries_a_little));
         for leak in [
             "ICMP 3 from 192.0.2.1 to 203.0.113.7",
@@ -120,7 +126,9 @@ fn nothing_leaks_while_other_programs_delete_parts_of_the_guard() {
             both("for v in 4 6; do ip -$v rule flush; ip -$v rule add priority 32766 lookup main; done");
             logged("incomplete", 1);
             linger();
-            gateways.into_iter().for_each(kill);
+            for gateway in gateways {
+                kill(gateway);
+            }
             linger();
             drop(traffic);
 
@@ -133,7 +141,9 @@ fn nothing_leaks_while_other_programs_delete_parts_of_the_guard() {
             guard_both(folder);
             logged("guard is in place", 1);
             carries_tcp();
-            gateways.into_iter().for_each(kill);
+            for gateway in gateways {
+                kill(gateway);
+            }
             linger();
             both("nft flush ruleset");
             linger();

@@ -236,7 +236,7 @@ fn guessing_in_the_open_world_may_raise_only_the_false_alarms_allowed() {
     let results = json(folder.path(), line);
     let verdict = &results["verdict"];
     assert!((number(&verdict["chance"]) - 0.025).abs() < 1e-12);
-    assert!(verdict["leaks"] == true && verdict["finding"] == "exposed", "{verdict}");
+    assert!(verdict["leaks"] == true && number(&verdict["accuracy"]) < 0.5, "{verdict}");
     let attacks = results["attacks"].as_array().unwrap();
     let strongest =
         attacks.iter().rev().max_by_key(|score| score["reach"]["found"]["hits"].as_u64()).unwrap();

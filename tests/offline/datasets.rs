@@ -5,9 +5,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::common::{self, failure, json, number, project, python, real_data, run, stdout};
 use datasets::Dataset;
 use serde_json::{Value, json};
+
+use crate::common::{self, failure, json, number, project, python, real_data, run, stdout};
 
 fn files_below(folder: &Path) -> Vec<PathBuf> {
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
@@ -57,7 +58,9 @@ fn counts_agree_with_tshark_on_every_capture() {
             kept.fold([0.0; 2], |[count, bytes], (_, _, size)| [count + 1.0, bytes + size])
         };
         let mut sources = BTreeMap::new();
-        packets.iter().for_each(|(source, ..)| *sources.entry(&**source).or_insert(0) += 1);
+        for (source, ..) in packets.iter() {
+            *sources.entry(&**source).or_insert(0) += 1;
+        }
         let info = |clients: &str| json(project(), &format!("dataset info {} {clients}", capture.display()));
         let Some((client, _)) = sources.iter().max_by_key(|&(_, count)| count) else {
             assert_eq!(totals(&info(""), &["up", "down"]), [0.0; 2]);
@@ -299,9 +302,11 @@ fn the_tools_own_text_gives_the_packets_of_the_capture() {
         );
         let read = visit(&text);
         let seen = |visit: &datasets::Visit| {
-            Vec::from_iter(
-                visit.sizes().iter().map(|&size| if has_ip_lengths { size } else { size.signum() }),
-            )
+            visit
+                .sizes()
+                .iter()
+                .map(|&size| if has_ip_lengths { size } else { size.signum() })
+                .collect::<Vec<_>>()
         };
         assert!(
             seen(&read) == seen(&truth) && (read.duration() - truth.duration()).abs() < 1e-5,

@@ -3,8 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use crate::common::{self, failure, json, number, stdout, write_visits};
 use serde_json::{Value, json};
+
+use crate::common::{self, failure, json, number, stdout, write_visits};
 
 fn visits() -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
@@ -67,13 +68,12 @@ fn compare_resumes_only_what_still_holds_and_sets_the_exit_status() {
     let folder = folder.path();
     let line = "compare visits --defence buflo,tamaraw:multiple=1 --attack knn,history --out results";
     let accuracies = |line: &str| {
-        Vec::from_iter(
-            json(folder, line)["defences"]
-                .as_array()
-                .unwrap()
-                .iter()
-                .map(|row| number(&row["attacks"][0]["accuracy"])),
-        )
+        json(folder, line)["defences"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|row| number(&row["attacks"][0]["accuracy"]))
+            .collect::<Vec<_>>()
     };
     let first = accuracies(line);
     assert!(
@@ -138,9 +138,9 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
     #[cfg(feature = "live")]
     for name in ["client.toml", "server.toml"] {
         let path = folder.join("tuned").join(name);
-        ["a", "b"]
-            .iter()
-            .for_each(|key| drop(common::run(&folder.join("tuned"), &format!("tunnel keygen {key}"))));
+        for key in ["a", "b"].iter() {
+            drop(common::run(&folder.join("tuned"), &format!("tunnel keygen {key}")));
+        }
         let config = tunnel::live::Config::parse(&path, &fs::read_to_string(&path).unwrap()).unwrap();
         assert_eq!(json!(config.shaping.unwrap().settings()), chosen["parameters"]);
     }
@@ -153,7 +153,7 @@ fn tune_sweeps_any_defence_that_can_run_live() {
     let line = "tune visits --defence buflo:interval=0.01 --attack kfp --max-overhead 1000% --max-latency 9 --out tuned";
     let tuning = json(folder, &format!("{line} --sweep min_duration=0,4,90"))["tuning"].take();
     let tried = tuning["candidates"].as_array().unwrap().iter();
-    let durations = Vec::from_iter(tried.map(|candidate| number(&candidate["parameters"]["min_duration"])));
+    let durations: Vec<_> = tried.map(|candidate| number(&candidate["parameters"]["min_duration"])).collect();
     assert_eq!(durations, [10.0, 0.0, 4.0, 90.0]);
     assert_eq!(tuning["chosen"]["parameters"]["min_duration"], 4.0, "the shortest that outlasts every page");
     let written: toml::Table = fs::read_to_string(folder.join("tuned/server.toml")).unwrap().parse().unwrap();

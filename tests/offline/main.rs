@@ -9,6 +9,7 @@ mod defences;
 mod invented;
 mod networks;
 mod real_data;
+#[allow(deprecated, reason = "it checks that the released names are still there")]
 mod released;
 mod shards;
 mod simulations;

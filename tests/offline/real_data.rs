@@ -1,7 +1,8 @@
 //! Results on public datasets; `docs/development.md` says where they come from.
 
-use crate::common::{json, number, real_data};
 use serde_json::Value;
+
+use crate::common::{json, number, real_data};
 
 const WANG: &str = "attack wang2014-knn/batch --no-bound --no-curve";
 const REPLAYED: &str = "deniability wang2014-replayed-histories.csv --view down";
@@ -66,7 +67,9 @@ fn replayed_histories_are_exact_up_to_19_traces_and_intervals_cover_the_exact_va
         {
             // Far smaller probabilities are seldom drawn at all, and their intervals are wider than they need be.
             let truth = number(&exact["probability"][page]);
-            compared += u32::from(truth > 0.01);
+            if truth > 0.01 {
+                compared += 1;
+            }
             covered +=
                 u32::from(truth > 0.01 && (number(&interval[0])..=number(&interval[1])).contains(&truth));
         }

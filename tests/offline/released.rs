@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use crate::common::{json, project, stdout, write_visits};
 #[allow(unused_imports, reason = "it is enough that these compile")]
 use reports::{
     Candidate, Cell, Document, Experiment, Method, Outcome, Provenance, Row, Run, Subject, TickPoint,
@@ -11,6 +10,8 @@ use reports::{
     performance, printable, study, tuning, widest,
 };
 use serde_json::Value;
+
+use crate::common::{json, project, stdout, write_visits};
 
 /// Each line of the file is a command, a colon, and the words that it must still have.
 fn promises(file: &str) -> impl Iterator<Item = (&str, Vec<&str>)> {
@@ -35,11 +36,15 @@ fn every_released_option_is_still_there() {
 fn collect_fields(value: &Value, path: &str, fields: &mut BTreeSet<String>) {
     fields.insert(path.into());
     match value {
-        Value::Array(items) => items.iter().for_each(|item| collect_fields(item, path, fields)),
+        Value::Array(items) => {
+            for item in items.iter() {
+                collect_fields(item, path, fields);
+            }
+        }
         Value::Object(members) => {
-            members
-                .iter()
-                .for_each(|(name, member)| collect_fields(member, &format!("{path}.{name}"), fields));
+            for (name, member) in members.iter() {
+                collect_fields(member, &format!("{path}.{name}"), fields);
+            }
         }
         _ => {}
     }

@@ -38,9 +38,21 @@ fn damage(dataset: &mut Dataset, random: &mut Random) -> String {
             0 if entry.page > Some(kept % 4 + 1) => continue,
             _ if kind == 0 || !random.random_bool(share) => {}
             1 => packets.retain(|packet| packet.size.signum() == way),
-            2 => packets.iter_mut().for_each(|packet| packet.nanos = 0),
-            3 => packets.iter_mut().for_each(|packet| packet.nanos -= packet.nanos % (1000 * MILLISECOND)),
-            4 => packets.iter_mut().for_each(|packet| packet.size = packet.size.signum()),
+            2 => {
+                for packet in packets.iter_mut() {
+                    packet.nanos = 0;
+                }
+            }
+            3 => {
+                for packet in packets.iter_mut() {
+                    packet.nanos -= packet.nanos % (1000 * MILLISECOND);
+                }
+            }
+            4 => {
+                for packet in packets.iter_mut() {
+                    packet.size = packet.size.signum();
+                }
+            }
             5 => packets.retain(|_| !random.random_bool(lost)),
             6 => packets.truncate(kept),
             7 => packets.retain(|packet| packet.nanos < 5 * MILLISECOND * kept as i64),
@@ -125,7 +137,8 @@ fn verdicts(attack: &str, shape: [usize; 2], step: f64, runs: u64) -> Vec<Verdic
 
 #[test]
 fn intervals_hold_the_true_mean_and_guessing_is_seldom_taken_for_a_leak() {
-    const RUNS: u64 = 400;
+    const RUNS: u64 = 1000;
+    let mut all_hold = true;
     for attack in ["knn", "cumul", "kfp"] {
         for (shape, step) in [([2, 30], 0.0), ([4, 15], 0.0), ([4, 15], 15.0)] {
             let verdicts = verdicts(attack, shape, step, RUNS);
@@ -136,8 +149,8 @@ fn intervals_hold_the_true_mean_and_guessing_is_seldom_taken_for_a_leak() {
             let held = share(&|verdict| (verdict.interval[0]..=verdict.interval[1]).contains(&mean));
             let leaks = share(&|verdict| verdict.leaks);
             println!("{attack}, {shape:?}, step {step}: mean {mean:.3}, held {held:.4}, leaks {leaks:.4}");
-            assert!((0.93..=0.99).contains(&held), "{attack}, {shape:?}, {step}: {held}");
-            assert!(step > 0.0 || leaks <= 0.025, "{attack}, {shape:?}: {leaks}");
+            all_hold &= (0.93..=0.99).contains(&held) && (step > 0.0 || leaks <= 0.025);
         }
     }
+    assert!(all_hold);
 }

@@ -3,10 +3,11 @@
 use std::fs;
 use std::path::Path;
 
-use crate::common::{failure, json, number, real_data, stdout};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
+
+use crate::common::{failure, json, number, real_data, stdout};
 
 /// Four pages of different lengths, with noisy visits that last under three seconds.
 fn write_pages(folder: &Path, name: &str, visits: usize, seed: u64) {
@@ -50,12 +51,13 @@ fn the_gate_passes_only_on_evidence() {
         ("--attack kfp --trees 50 --shuffle-labels", "labels shuffled"),
         ("--attack kfp --trees 50 --max-visits 5 --holdout 0.2", "the interval reaches"),
         ("--attack kfp --trees 50 --holdout 0.9", "only 10 visits"),
-        ("--attack df --epochs 1 --input-packets 64 --holdout 0.5", "--epochs stopped them"),
         ("--attack timing --folds 2", "fail without the defence too"),
     ] {
         let message = failure(folder, &format!("{line} {options}"), 1);
         assert!(message.contains(cause), "{options}: {message}");
     }
+    let weak = json(folder, "attack visits --attack df --epochs 1 --input-packets 64 --holdout 0.5");
+    assert!(weak["verdict"]["doubts"].to_string().contains("--epochs held a network back"));
     let control = json(folder, "attack visits --attack knn --shuffle-labels")["verdict"].take();
     assert_eq!(control["finding"], "control");
 }
@@ -102,7 +104,7 @@ fn two_replays_share_no_dummies_and_a_test_on_the_training_visits_is_no_evidence
     let dummies = |name: &str| {
         stdout(folder, &format!("defend {name} --defence front --out {name}-front"));
         let replayed = datasets::Dataset::open(&folder.join(format!("{name}-front"))).unwrap();
-        Vec::from_iter(replayed.attempts.iter().map(|row| row.dummies_down.unwrap()))
+        replayed.attempts.iter().map(|row| row.dummies_down.unwrap()).collect::<Vec<_>>()
     };
     let shared = dummies("visits").into_iter().zip(dummies("later")).filter(|(a, b)| a == b).count();
     assert!(shared <= 1, "{shared} of 40");

@@ -1,34 +1,28 @@
-/// Counts of microsecond values in constant memory: exact below 64 µs, within 3 % above.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Histogram {
-    counts: Vec<u64>,
+/// Counts of microsecond values in little memory: exact below 256 µs, within 1 % above.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Histogram(hdrhistogram::Histogram<u64>);
+
+const SIGNIFICANT_DIGITS: u8 = 2;
+
+impl Default for Histogram {
+    fn default() -> Self {
+        Self(hdrhistogram::Histogram::new(SIGNIFICANT_DIGITS).expect("the digits are within its range"))
+    }
 }
 
-/// Each power of two is cut into this many buckets.
-const STEPS: u64 = 32;
+impl Eq for Histogram {}
 
 impl Histogram {
     /// Counts `value`.
     pub fn add(&mut self, value: u64) {
-        let shift = (value / STEPS).checked_ilog2().unwrap_or(0);
-        let bucket = (u64::from(shift) * STEPS + (value >> shift)) as usize;
-        if self.counts.len() <= bucket {
-            self.counts.resize(bucket + 1, 0);
+        if self.0.record(value).is_err() {
+            self.0.saturating_record(value);
         }
-        self.counts[bucket] += 1;
     }
 
     /// An upper bound on the value that the share `quantile` of all values stay within; 0 if there is none.
     pub fn quantile(&self, quantile: f64) -> u64 {
-        let rank = (quantile * self.counts.iter().sum::<u64>() as f64).ceil() as u64;
-        let mut seen = 0;
-        let bucket = self.counts.iter().position(|count| {
-            seen += count;
-            seen >= rank
-        });
-        let bucket = bucket.unwrap_or(0) as u64;
-        let shift = (bucket / STEPS).saturating_sub(1);
-        ((bucket - shift * STEPS) << shift) + ((1 << shift) - 1)
+        self.0.value_at_quantile(quantile)
     }
 }
 
@@ -40,10 +34,12 @@ mod tests {
     fn quantiles_bound_the_sorted_values_closely() {
         let values: Vec<u64> = (0..1000).map(|index| index * index / 7).collect();
         let mut histogram = Histogram::default();
-        values.iter().for_each(|&value| histogram.add(value));
+        for &value in values.iter() {
+            histogram.add(value);
+        }
         for rank in [1, 10, 20, 250, 500, 1000] {
             let (exact, bound) = (values[rank - 1], histogram.quantile(rank as f64 / 1000.0));
-            assert!((exact..=exact + exact / STEPS).contains(&bound), "{exact} {bound}");
+            assert!((exact..=exact + exact / 100).contains(&bound), "{exact} {bound}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What a defence other than Seculink must be to run in the tunnel. Like the scheduler, it has no clock or I/O.
+//! What a defence that times each datagram must be to run in the tunnel. Like the scheduler, it has no clock or I/O.
 
 use std::fmt;
 use std::sync::Arc;
@@ -38,8 +38,17 @@ pub enum Filling {
 
 /// Decides when one end's datagrams leave. Times are nanoseconds, and never go back.
 pub trait Pacer: Send {
-    /// Is told of each event.
-    fn hear(&mut self, now: i64, event: Event);
+    /// Is told of each event. Every pacer must implement this, or else its released name.
+    fn on_event(&mut self, now: i64, event: Event) {
+        #[allow(deprecated)]
+        self.hear(now, event);
+    }
+
+    /// The released name of [`on_event`](Self::on_event).
+    #[deprecated = "renamed to `on_event`"]
+    fn hear(&mut self, now: i64, event: Event) {
+        self.on_event(now, event);
+    }
 
     /// Whether users' packets may leave at once.
     fn lets_pass(&self) -> bool;

@@ -1,25 +1,10 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::demand::Demand;
 use crate::policy::Policy;
 use crate::traces::Traces;
 use crate::{Kind, Parameters, Rule};
-
-/// What the scheduler is told about one slot.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Demand {
-    /// User packets that arrived.
-    pub arrivals: u32,
-    /// Whether one of them was a DNS packet.
-    pub dns: bool,
-    /// User packets waiting, the arrivals included.
-    pub queued: u32,
-    /// Slots that the packet next in turn has waited, if any is queued.
-    pub longest_wait: Option<u64>,
-    /// Whether a scheduled datagram came from the other end.
-    pub peer_heard: bool,
-}
 
 /// What happens in one slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -118,7 +103,10 @@ impl Scheduler {
             == (Kind::Unsynchronised, Rule::Corrected, 0)
             && self.next_dummy_trace.is_none()
             && self.parameters.max_traces() > 1;
-        let Some(end) = self.traces.first_end().filter(|_| is_simple) else { return };
+        if !is_simple {
+            return;
+        }
+        let Some(end) = self.traces.first_end() else { return };
         let due = self.traces.due_from(self.now);
         let most = slot.min(end).saturating_sub(self.now).min(due.len() as u64) as usize;
         // As a local, in a loop that calls nothing, it stays in registers.
@@ -126,7 +114,9 @@ impl Scheduler {
         let passed = due[..most].iter().take_while(|&&quota| policy.coast(settings, quota)).count();
         self.policy = policy;
         for (quota, slot) in due[..passed].iter_mut().zip(self.now..).filter(|(quota, _)| **quota > 0) {
-            (0..std::mem::take(quota)).for_each(|_| sends.push(slot));
+            for _ in 0..std::mem::take(quota) {
+                sends.push(slot);
+            }
         }
         self.now += passed as u64;
     }

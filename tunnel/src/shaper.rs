@@ -117,8 +117,14 @@ impl<T> Shaper<T> {
     }
 
     /// Notes that a scheduled datagram came from the other end, which matters on a start grid.
-    pub fn hear_peer(&mut self) {
+    pub fn on_peer_datagram(&mut self) {
         self.demand.peer_heard = self.scheduler.parameters().settings().grid > 0;
+    }
+
+    /// The released name of [`on_peer_datagram`](Self::on_peer_datagram).
+    #[deprecated = "renamed to `on_peer_datagram`"]
+    pub fn hear_peer(&mut self) {
+        self.on_peer_datagram();
     }
 
     #[cfg(feature = "live")]

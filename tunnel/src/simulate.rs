@@ -16,11 +16,14 @@ pub fn simulate(parameters: &Parameters, seed: u64, arrivals: impl IntoIterator<
         let seconds = slots as f64 / 1e3;
         match arrivals.next() {
             Some(count) => {
-                (0..count).for_each(|_| shaper.push(0, (), false));
+                for _ in 0..count {
+                    shaper.push(0, (), false);
+                }
                 run.seconds = seconds;
             }
             None if shaper.is_resting() || tail == 0 => break,
-            None => tail -= u64::from(shaper.queued() == 0),
+            None if shaper.queued() == 0 => tail -= 1,
+            None => {}
         }
         let active = [0, shaper.step().active];
         while shaper.pop().is_some() {}

@@ -77,7 +77,9 @@ fn the_link_carries_whole_traces_on_schedule_and_nothing_else() {
         let (Outcome { slots, .. }, _) = run(&parameters, &traffic);
         let mut expected = vec![0; slots.len() + settings.trace_slots as usize];
         for (start, slot) in slots.iter().enumerate() {
-            parameters.offsets().iter().for_each(|&offset| expected[start + offset as usize] += slot.started);
+            for &offset in parameters.offsets().iter() {
+                expected[start + offset as usize] += slot.started;
+            }
             assert!(slot.active <= parameters.max_traces());
         }
         let quotas = slots.iter().map(|slot| slot.quota).chain(std::iter::repeat(0));
@@ -90,7 +92,9 @@ fn below_the_queue_limit_every_packet_leaves_in_its_users_order_and_the_link_goe
     for (seed, settings, traffic) in cases() {
         let (Outcome { mut offered, mut sent, .. }, rested) = run(&settings.check().unwrap(), &traffic);
         assert!(rested, "case {seed}");
-        [&mut offered, &mut sent].into_iter().for_each(|packets| packets.sort_by_key(|&(user, _)| user));
+        for packets in [&mut offered, &mut sent].into_iter() {
+            packets.sort_by_key(|&(user, _)| user);
+        }
         assert_eq!(offered, sent, "case {seed}");
     }
 }
@@ -125,7 +129,9 @@ fn below_capacity_the_queue_stays_bounded() {
             settings.gamma + rate * (traces + 3.0) * f64::from(settings.trace_slots.max(settings.window));
         // Long enough that a queue which is served even a tenth too slowly would pass the bound.
         for _ in 0..(20.0 * bound / rate) as u64 {
-            (0..(rate + random.random::<f64>()) as u32).for_each(|_| shaper.push(0, (), false));
+            for _ in 0..(rate + random.random::<f64>()) as u32 {
+                shaper.push(0, (), false);
+            }
             shaper.step();
             while shaper.pop().is_some() {}
             assert!(shaper.queued() as f64 <= bound, "case {seed}");
@@ -142,7 +148,9 @@ fn a_greedy_user_cannot_starve_another() {
         let mut shaper = Shaper::new(Scheduler::new(settings.check().unwrap(), 0));
         let (mut waiting, mut served, mut passed_over) = (0, 0, 0);
         for _ in 0..5000 {
-            (0..30).for_each(|_| shaper.push(1, "greedy", false));
+            for _ in 0..30 {
+                shaper.push(1, "greedy", false);
+            }
             if waiting < 3 {
                 shaper.push(2, "modest", false);
                 waiting += 1;
@@ -151,7 +159,8 @@ fn a_greedy_user_cannot_starve_another() {
             while let Some(user) = shaper.pop() {
                 match user {
                     "modest" => (waiting, served, passed_over) = (waiting - 1, served + 1, 0),
-                    _ => passed_over += u32::from(waiting > 0),
+                    _ if waiting > 0 => passed_over += 1,
+                    _ => {}
                 }
                 assert!(passed_over <= 1, "case {seed}");
             }

@@ -28,11 +28,13 @@ pub fn forest_votes(
     };
     let mut votes = vec![vec![0.0; classes]; asked.len()];
     let whole = VOTE as f32 * trees as f32;
-    for batch in Vec::from_iter(0..trees).chunks(BATCH) {
+    for batch in (0..trees).collect::<Vec<_>>().chunks(BATCH) {
         let grown: Vec<Tree> = batch.par_iter().with_max_len(1).map(grow).collect();
         votes.par_iter_mut().zip(asked).for_each(|(votes, row): (&mut Vec<f32>, _)| {
             let shares = grown.iter().flat_map(|tree| tree.shares(tree.leaf(row)));
-            shares.for_each(|&(class, share)| votes[class as usize] += share as f32 / whole);
+            for &(class, share) in shares {
+                votes[class as usize] += share as f32 / whole;
+            }
         });
     }
     votes

@@ -10,10 +10,11 @@ use rayon::prelude::*;
 pub use self::chances::forest_votes;
 use self::ranks::Ranks;
 use self::tree::{Tree, VOTE};
-use crate::classifier::{Answer, Classifier, Guess, Task, Workload, rank, support};
+use crate::Settings;
+use crate::classifier::{Classifier, FoldResult, Guess, Task, Workload, rank, support};
+use crate::error::Error;
 use crate::matrix::Matrix;
 use crate::neighbours::Nearest;
-use crate::{Error, Settings};
 
 /// Trees are grown this many at a time, used, and dropped.
 const BATCH: usize = 64;
@@ -59,7 +60,7 @@ impl Forest {
 }
 
 impl Classifier for Forest {
-    fn answer(&self, task: &Task) -> Result<Answer, Error> {
+    fn answer(&self, task: &Task) -> Result<FoldResult, Error> {
         let train = self.features.select(&task.train);
         let test = self.features.select(&task.test);
         let ranks = Ranks::new(&train);
@@ -71,19 +72,21 @@ impl Classifier for Forest {
         let mut gains = vec![0.0; train.width()];
         let mut votes = vec![vec![0; task.classes]; test.len()];
         let mut fingerprints = Vec::new();
-        for batch in Vec::from_iter(0..self.trees).chunks(BATCH) {
+        for batch in (0..self.trees).collect::<Vec<_>>().chunks(BATCH) {
             let trees: Vec<Tree> = batch.par_iter().with_max_len(1).map(grow).collect();
-            trees
-                .iter()
-                .for_each(|tree| gains.iter_mut().zip(&tree.gains).for_each(|(sum, gain)| *sum += gain));
+            for tree in trees.iter() {
+                for (sum, gain) in gains.iter_mut().zip(&tree.gains) {
+                    *sum += gain;
+                }
+            }
             if task.unmonitored.is_some() {
                 fingerprints.par_extend(trees.par_iter().map(|tree| Fingerprints::new(tree, &train, &test)));
             } else {
                 votes.par_iter_mut().enumerate().for_each(|(row, votes): (usize, &mut Vec<u32>)| {
-                    trees
-                        .iter()
-                        .flat_map(|tree| tree.shares(tree.leaf(test.row(row))))
-                        .for_each(|&(class, share)| votes[class as usize] += share);
+                    for &(class, share) in trees.iter().flat_map(|tree| tree.shares(tree.leaf(test.row(row))))
+                    {
+                        votes[class as usize] += share;
+                    }
                 });
             }
         }
@@ -109,7 +112,7 @@ impl Classifier for Forest {
         let total = gains.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let importances =
             gains.iter().enumerate().map(|(column, gain)| ((self.name)(column), gain / total)).collect();
-        Ok(Answer { guesses, parameters, importances, ..Answer::default() })
+        Ok(FoldResult { guesses, parameters, importances, ..FoldResult::default() })
     }
 }
 
@@ -119,7 +122,9 @@ impl Forest {
         let mut together = vec![0_u16; task.train.len()];
         for tree in fingerprints {
             let [from, to] = tree.shared[row];
-            tree.rows[from as usize..to as usize].iter().for_each(|&other| together[other as usize] += 1);
+            for &other in tree.rows[from as usize..to as usize].iter() {
+                together[other as usize] += 1;
+            }
         }
         let mut nearest = Nearest::ranking(self.neighbours, &task.labels);
         for (other, &count) in together.iter().enumerate().filter(|&(_, &count)| count > 0) {
@@ -133,8 +138,12 @@ impl Fingerprints {
     fn new(tree: &Tree, train: &Matrix, test: &Matrix) -> Self {
         let leaves: Vec<usize> = train.rows().map(|row| tree.leaf(row)).collect();
         let mut ends = vec![0_u32; tree.leaves() + 1];
-        leaves.iter().for_each(|&leaf| ends[leaf + 1] += 1);
-        (1..ends.len()).for_each(|leaf| ends[leaf] += ends[leaf - 1]);
+        for &leaf in leaves.iter() {
+            ends[leaf + 1] += 1;
+        }
+        for leaf in 1..ends.len() {
+            ends[leaf] += ends[leaf - 1];
+        }
         let shared = test.rows().map(|row| tree.leaf(row)).map(|leaf| [ends[leaf], ends[leaf + 1]]).collect();
         let mut rows = vec![0; leaves.len()];
         for (row, leaf) in (0..).zip(leaves) {

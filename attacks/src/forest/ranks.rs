@@ -18,7 +18,7 @@ pub(super) struct Ranks {
 
 impl Ranks {
     pub(super) fn new(rows: &Matrix) -> Self {
-        let column = |column: usize| Column::new(&Vec::from_iter(rows.rows().map(|row| row[column])));
+        let column = |column: usize| Column::new(&rows.rows().map(|row| row[column]).collect::<Vec<_>>());
         let columns: Vec<Column> = (0..rows.width()).into_par_iter().map(column).collect();
         Self {
             by_row: (0..rows.len())

@@ -74,7 +74,9 @@ impl Splitter {
             return None;
         }
         self.sort(node.len(), least, most - least);
-        classes.iter().for_each(|&class| self.weights[class as usize][0] = 0);
+        for &class in classes.iter() {
+            self.weights[class as usize][0] = 0;
+        }
 
         // Counts are under 2^32, so none of this wraps; checking would slow the hottest loop there is.
         let (keys, weights) = (&self.keys[..node.len()], &mut self.weights[..]);
@@ -132,12 +134,13 @@ impl Splitter {
         }
         let mut places = [0_i32; FEW];
         for &other in &distinct[..count] {
-            places
-                .iter_mut()
-                .zip(&distinct)
-                .for_each(|(place, &own)| *place = place.wrapping_add(i32::from(other < own)));
+            for (place, &own) in places.iter_mut().zip(&distinct) {
+                *place = place.wrapping_add(i32::from(other < own));
+            }
         }
-        places.iter().zip(&self.keys[..count]).for_each(|(&place, &key)| self.spare[place as usize] = key);
+        for (&place, &key) in places.iter().zip(&self.keys[..count]) {
+            self.spare[place as usize] = key;
+        }
         std::mem::swap(&mut self.keys, &mut self.spare);
     }
 
@@ -154,11 +157,12 @@ impl Splitter {
         }
         starts.iter_mut().fold(0_u32, |before, start| before.wrapping_add(std::mem::replace(start, before)));
         // Separate loops, so that no store's address waits on a load that waits on the store before.
-        places
-            .iter_mut()
-            .zip(keys)
-            .for_each(|(place, &key)| *place = place.wrapping_add(starts[bucket(key)]));
-        places.iter().zip(keys).for_each(|(&place, &key)| spare[place as usize] = key);
+        for (place, &key) in places.iter_mut().zip(keys) {
+            *place = place.wrapping_add(starts[bucket(key)]);
+        }
+        for (&place, &key) in places.iter().zip(keys) {
+            spare[place as usize] = key;
+        }
         std::mem::swap(&mut self.keys, &mut self.spare);
     }
 }

@@ -1,9 +1,9 @@
+use networks::vectorised;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
 use super::ranks::Ranks;
 use super::split::{Cut, Drawn, Splitter};
-use networks::vectorised;
 
 /// One tree's whole vote. Whole numbers add up the same in any order.
 pub(super) const VOTE: u32 = 1 << 16;
@@ -34,7 +34,9 @@ impl Tree {
         interrupt::check();
         let columns = &ranks.columns;
         let mut times = vec![0_u16; labels.len()];
-        (0..labels.len()).for_each(|_| times[random.random_range(0..labels.len())] += 1);
+        for _ in 0..labels.len() {
+            times[random.random_range(0..labels.len())] += 1;
+        }
         let drawn = (0..).zip(labels).zip(times).map(|((row, &class), times)| Drawn {
             row,
             class: class as u32,
@@ -49,7 +51,7 @@ impl Tree {
             gains: vec![0.0; columns.len()],
         };
         let (mut splitter, mut features) =
-            (Splitter::new(sample.len(), classes), Vec::from_iter(0..columns.len()));
+            (Splitter::new(sample.len(), classes), (0..columns.len()).collect::<Vec<_>>());
         let (mut waiting, mut present) = (vec![(0, &mut sample[..])], Vec::new());
         while let Some((index, node)) = waiting.pop() {
             for drawn in &*node {
@@ -100,7 +102,9 @@ impl Tree {
                 tree.shares.extend(present.iter().map(|&class| (class, share(class))));
                 tree.share_starts.push(tree.shares.len() as u32);
             }
-            present.drain(..).for_each(|class| splitter.weights[class as usize][1] = 0);
+            for class in present.drain(..) {
+                splitter.weights[class as usize][1] = 0;
+            }
         }
         tree
     }
@@ -151,6 +155,7 @@ fn partition(node: &mut [Drawn], goes_left: impl Fn(&Drawn) -> bool) -> (&mut [D
     for index in 0..node.len() {
         let goes_left = goes_left(&node[index]);
         node.swap(left, index);
+        // No branch, since it would be mispredicted half the time.
         left += usize::from(goes_left);
     }
     node.split_at_mut(left)

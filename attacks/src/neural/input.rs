@@ -56,7 +56,7 @@ impl Input {
         };
         Self {
             design: Design { kind, length, classes },
-            packets: training.input_packets.filter(|_| kind == Kind::Rf),
+            packets: if kind == Kind::Rf { training.input_packets } else { None },
             sketch: None,
         }
     }

@@ -8,17 +8,19 @@ use std::path::Path;
 
 use datasets::{Visit, digest};
 use features::sketch::Distortion;
-use networks::{Kind, Lesson};
+use networks::{Kind, TrainingJob};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use self::input::Input;
 pub use self::model::Model;
+pub(crate) use self::model::attack_name;
 use self::model::{Notes, fingerprint};
 pub use self::training::{Event, Listener, Training};
-use crate::classifier::{Answer, Task, Workload};
+use crate::classifier::{FoldResult, Task, Workload};
+use crate::error::Error;
 use crate::sample::Sample;
-use crate::{Attack, Error, Settings, folds};
+use crate::{Settings, folds};
 
 /// The share of each class's training visits that chooses the epoch.
 const VALIDATION: f64 = 0.1;
@@ -48,7 +50,7 @@ pub(crate) fn estimate(kind: Kind, work: &Workload) -> Result<f64, String> {
 }
 
 /// One network's training, fold after fold.
-pub(crate) struct Course<'a> {
+pub(crate) struct Trainer<'a> {
     kind: Kind,
     sample: &'a Sample<'a>,
     tasks: &'a [Task],
@@ -57,14 +59,14 @@ pub(crate) struct Course<'a> {
     estimate: f64,
 }
 
-impl<'a> Course<'a> {
+impl<'a> Trainer<'a> {
     pub(crate) fn new(kind: Kind, sample: &'a Sample, tasks: &'a [Task], settings: &'a Settings) -> Self {
         let estimate = estimate(kind, &Workload::of(&sample.visits, tasks, settings)).unwrap_or(0.0);
         Self { kind, sample, tasks, settings, estimate }
     }
 
     /// Trains on fold number `fold`, unless its model is there already, and names its test visits.
-    pub(crate) fn answer(&self, fold: usize) -> Result<Answer, Error> {
+    pub(crate) fn answer(&self, fold: usize) -> Result<FoldResult, Error> {
         // From outside the pool, each of a step's many parallel parts would wait for a thread to wake.
         rayon::scope(|_| self.train_and_answer(fold))
     }
@@ -75,19 +77,19 @@ impl<'a> Course<'a> {
         copy.map_or(self.sample.visits[index], |copy| &copy.entries[self.sample.entries[index]].visit)
     }
 
-    fn train_and_answer(&self, fold: usize) -> Result<Answer, Error> {
+    fn train_and_answer(&self, fold: usize) -> Result<FoldResult, Error> {
         let Self { kind, sample, tasks, settings, estimate } = *self;
         let training = &settings.training;
         let task = &tasks[fold];
-        let attack = Attack::with_network(kind).name();
-        let known = Vec::from_iter(task.train.iter().map(|&index| sample.visits[index]));
+        let attack = attack_name(kind);
+        let known: Vec<_> = task.train.iter().map(|&index| sample.visits[index]).collect();
         let input = Input::choose(kind, task.classes, &known, training);
         let schedule = training.schedule(kind, known.len());
         let (seed, [validation, learning]) = split(kind, task);
         let examples = validation.iter().chain(&learning);
-        let mut seen = Vec::from_iter(
-            examples.map(|&(index, class)| fingerprint(class, sample.numbers[index], sample.visits[index])),
-        );
+        let mut seen: Vec<_> = examples
+            .map(|&(index, class)| fingerprint(class, sample.numbers[index], sample.visits[index]))
+            .collect();
         let choices = format!(
             "{} {input:?} {schedule:?} {:?} {:?} {seed} {}",
             env!("CARGO_PKG_VERSION"),
@@ -103,7 +105,7 @@ impl<'a> Course<'a> {
         };
         let finished = path("safetensors");
         let is_long = kind != Kind::Compact || estimate / tasks.len() as f64 > CHECKPOINT_SECONDS;
-        let checkpoint = path("checkpoint").filter(|_| is_long);
+        let checkpoint = if is_long { path("checkpoint") } else { None };
         if let Some(model) =
             finished.as_deref().and_then(|path| Model::load(path).ok()).filter(|model| model.notes.key == key)
         {
@@ -119,7 +121,9 @@ impl<'a> Course<'a> {
                 validates: !validation.is_empty(),
                 progress,
             };
-            training.listener.iter().for_each(|listener| listener.0(event));
+            for listener in training.listener.iter() {
+                listener.0(event);
+            }
         };
         tell(None);
         let inputs = &|index: usize, row: &mut [f32]| input.fill(sample.visits[index], Distortion::NONE, row);
@@ -128,7 +132,7 @@ impl<'a> Course<'a> {
             let distortion = Distortion::drawn([(); 3].map(|()| random.random_range(-1.0..1.0)));
             input.fill(self.any_copy(index, &mut random), distortion, row);
         };
-        let lesson = Lesson {
+        let job = TrainingJob {
             design: input.design,
             schedule,
             device: training.device,
@@ -137,11 +141,10 @@ impl<'a> Course<'a> {
             validation: &validation,
             seed,
         };
-        let (network, summary) = lesson.learn_variants(
-            &variants,
-            checkpoint.as_deref().map(|path| (path, key)),
-            &mut |progress| tell(Some(progress)),
-        )?;
+        let (network, summary) =
+            job.learn_variants(&variants, checkpoint.as_deref().map(|path| (path, key)), &mut |progress| {
+                tell(Some(progress))
+            })?;
         let notes = Notes {
             pages: sample.pages.into(),
             packets: input.packets,

@@ -8,8 +8,8 @@ use networks::{Device, Kind, Network, Summary};
 use serde::{Deserialize, Serialize};
 
 use super::input::Input;
-use crate::classifier::{Answer, Task};
-use crate::{Attack, Error};
+use crate::classifier::{FoldResult, Task};
+use crate::error::Error;
 
 /// Fewer visits a page than this earn a warning: a twentieth of the papers' thousand.
 const FEW_VISITS: usize = 50;
@@ -36,6 +36,17 @@ pub(super) struct Notes {
     pub(super) seen: Vec<u64>,
 }
 
+/// What the command line calls the attack with this network.
+pub(crate) const fn attack_name(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Compact => "compact",
+        Kind::Rf => "rf",
+        Kind::Df => "df",
+        Kind::TikTok => "tiktok",
+        Kind::Wfcat => "wfcat",
+    }
+}
+
 /// Tells a visit from others. Shaping can make two alike on purpose, so its number and class count too.
 pub(super) fn fingerprint(class: usize, number: u64, visit: &Visit) -> u64 {
     let packets = visit.packets().flat_map(|packet| [packet.nanos as u64, packet.size as u64]);
@@ -46,7 +57,7 @@ impl Model {
     /// Reads a file that an evaluation left in its [folder](crate::Training::folder).
     pub fn load(path: &Path) -> Result<Self, Error> {
         let (network, notes): (Network, Notes) = Network::load(path)?;
-        let distinct = std::collections::HashSet::<_>::from_iter(&notes.pages).len();
+        let distinct = notes.pages.iter().collect::<std::collections::HashSet<_>>().len();
         if distinct != notes.pages.len()
             || !(distinct..=distinct + 1).contains(&network.design().classes)
             || !notes.seen.is_sorted()
@@ -59,14 +70,13 @@ impl Model {
         Ok(Self { network, notes })
     }
 
-    /// The attack that it is.
-    pub fn attack(&self) -> Attack {
-        Attack::with_network(self.network.design().kind)
-    }
-
     /// Whether it learned from unmonitored visits too.
     pub fn is_open_world(&self) -> bool {
         self.network.design().classes > self.notes.pages.len()
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.network.design().kind
     }
 
     pub(crate) fn pages(&self) -> &[String] {
@@ -83,9 +93,9 @@ impl Model {
     }
 
     /// Where its training fell short, so that an attacker might do better.
-    fn shortfalls(&self) -> impl Iterator<Item = String> {
+    fn shortfalls(&self) -> Vec<String> {
         let Summary { epochs, best_epoch, .. } = self.notes.summary;
-        let name = self.attack().name();
+        let name = attack_name(self.kind());
         let unfinished = (best_epoch == epochs).then(|| {
             format!("{name} was still improving in its last epoch, so more --epochs may make it stronger.")
         });
@@ -96,11 +106,11 @@ impl Model {
         });
         // The compact network is made for few visits and a fixed schedule, and the learning curve speaks for it.
         let is_published = self.network.design().kind != Kind::Compact;
-        unfinished.into_iter().chain(starved).filter(move |_| is_published)
+        if is_published { unfinished.into_iter().chain(starved).collect() } else { Vec::new() }
     }
 
     /// Names the task's test visits.
-    pub(crate) fn answer(&self, visits: &[&Visit], task: &Task, device: Device) -> Result<Answer, Error> {
+    pub(crate) fn answer(&self, visits: &[&Visit], task: &Task, device: Device) -> Result<FoldResult, Error> {
         let input =
             Input { design: self.network.design(), packets: self.notes.packets, sketch: self.notes.sketch };
         let views = input.views();
@@ -110,10 +120,9 @@ impl Model {
             input.fill(visits[drawn / views.len()], views[drawn % views.len()], row)
         };
         let mean = |views: &[Vec<f32>]| {
-            Vec::from_iter(
-                (0..task.classes)
-                    .map(|class| views.iter().map(|view| view[class]).sum::<f32>() / views.len() as f32),
-            )
+            (0..task.classes)
+                .map(|class| views.iter().map(|view| view[class]).sum::<f32>() / views.len() as f32)
+                .collect::<Vec<_>>()
         };
         let scores: Vec<Vec<f32>> =
             self.network.scores(device, &fill, &drawn)?.chunks(views.len()).map(mean).collect();
@@ -126,7 +135,7 @@ impl Model {
         };
         let Summary { epochs, best_epoch, .. } = self.notes.summary;
         let counts = [("batch", self.notes.batch), ("epochs", epochs), ("best_epoch", best_epoch)];
-        Ok(Answer {
+        Ok(FoldResult {
             guesses: scores.iter().zip(&probabilities).map(guess).collect(),
             probabilities,
             parameters: counts
@@ -135,11 +144,11 @@ impl Model {
                 .chain([input.parameter()])
                 .collect(),
             warnings: input
-                .warning(self.attack().name(), visits)
+                .warning(attack_name(self.kind()), visits)
                 .into_iter()
                 .chain(self.shortfalls())
                 .collect(),
-            ..Answer::default()
+            ..FoldResult::default()
         })
     }
 }

@@ -32,7 +32,7 @@ pub struct Training {
     /// Where checkpoints and finished models go, and are found again.
     #[serde(skip)]
     pub folder: Option<PathBuf>,
-    /// Who hears of progress.
+    /// Who is told of progress.
     #[serde(skip)]
     pub listener: Option<Listener>,
 }
@@ -55,7 +55,7 @@ pub struct Event {
     pub progress: Option<Progress>,
 }
 
-/// Hears each [`Event`].
+/// Is told of each [`Event`].
 #[derive(Clone)]
 pub struct Listener(pub Arc<dyn Fn(Event) + Send + Sync>);
 

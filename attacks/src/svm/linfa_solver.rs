@@ -6,9 +6,9 @@ use linfa_svm::Svm;
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
-use super::{Problem, Trial};
-use crate::Error;
+use super::problem::{Problem, Trial};
 use crate::classifier::Guess;
+use crate::error::Error;
 use crate::matrix::Matrix;
 
 /// libsvm's, where linfa's own is 1e-7.
@@ -40,7 +40,7 @@ pub(super) fn classify(
         } else if first.is_empty() || second.is_empty() {
             return Ok(vec![if second.is_empty() { 1e9 } else { -1e9 }; queries.nrows()]);
         }
-        let targets = Array1::from_iter((0..points).map(|index| index < first.len()));
+        let targets: Array1<bool> = (0..points).map(|index| index < first.len()).collect();
         let machine = Svm::<f64, bool>::params()
             .pos_neg_weights(cost, cost)
             .gaussian_kernel(1.0 / gamma)

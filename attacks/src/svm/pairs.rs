@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use super::kernel::{gaussian, push_distances};
+use super::problem::{Grid, Problem, Trial};
 use super::smo::{Kernel, LANES, Smo};
-use super::{Grid, Problem, Trial};
 use crate::matrix::Tiles;
 
 /// The values that one pair may cache, of distances and of kernels each: 128 MiB.
@@ -134,13 +134,13 @@ impl PairKernel<'_> {
             let (own, rank) = if index < self.split { (0, index) } else { (1, index - self.split) };
             self.distances.insert(index, index, |out| {
                 for (side, class) in self.classes.iter().enumerate() {
-                    match class.within.get(rank).filter(|_| side == own) {
-                        Some(shared) => out.extend_from_slice(shared.get_or_init(|| {
+                    match class.within.get(rank) {
+                        Some(shared) if side == own => out.extend_from_slice(shared.get_or_init(|| {
                             let mut row = Vec::new();
                             push_distances(&class.tiles, point, &mut row);
                             row
                         })),
-                        None => push_distances(&class.tiles, point, out),
+                        _ => push_distances(&class.tiles, point, out),
                     }
                 }
             });

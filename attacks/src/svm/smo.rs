@@ -58,7 +58,9 @@ impl Smo {
     /// Solves for `cost`, starting from the solution for any lower one. Returns the bias.
     pub(super) fn solve(&mut self, kernel: &mut impl Kernel, cost: f64, tolerance: f32) -> f64 {
         self.cost = cost;
-        (0..self.beta.len()).for_each(|index| self.set(index, self.beta[index]));
+        for index in 0..self.beta.len() {
+            self.set(index, self.beta[index]);
+        }
         vectorised(
             #[inline(always)]
             || optimise(self, kernel, tolerance),

@@ -1,13 +1,13 @@
 //! Answers queries a tile at a time: each kernel value is computed once and serves every pair and C.
 
+use networks::vectorised;
 use rayon::prelude::*;
 
 use super::kernel::{gaussian, squared_distances};
 use super::pairs::Machine;
-use super::{Grid, Problem, Trial};
+use super::problem::{Grid, Problem, Trial};
 use crate::classifier::Guess;
 use crate::matrix::{Lanes, TILE, Tiles};
-use networks::vectorised;
 
 /// How one class has done for each query of a tile.
 #[derive(Clone, Copy)]

@@ -1,21 +1,21 @@
 //! The driver process: starts Chromium and steers it over the DevTools protocol.
 
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, BufRead, BufReader};
 use std::process::{Command, Stdio, exit};
 use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use headless_chrome::Browser;
+use serde_json::json;
 
+use super::devtools::Session;
 use super::isolation::{HOME, isolate};
+use super::reporting::{crash, say};
 use super::tab::Tab;
 use super::{Order, Report, Setup, Surroundings};
 use crate::Error;
 use crate::error::During;
 use crate::web::STRANGER;
 
-/// The deadline is enforced from outside, so the library's own, shorter than a shaped load, must not bite.
-const PATIENCE: Duration = Duration::from_secs(24 * 3600);
 /// The ways to name the browser's own host, where its DevTools port is.
 const LOOPBACK: [&str; 7] =
     ["localhost", "*.localhost", "localhost.", "*.localhost.", "127.*.*.*", "0.0.0.0", "*::*"];
@@ -46,15 +46,6 @@ pub fn run_driver() -> ! {
     }
 }
 
-pub(super) fn say(report: &Report) {
-    let _ = writeln!(io::stdout(), "{}", serde_json::to_string(report).expect("a report is plain data"));
-}
-
-pub(super) fn crash(cause: String) -> ! {
-    say(&Report::Crashed(cause));
-    exit(1)
-}
-
 fn drive() -> Result<(), Error> {
     let mut line = String::new();
     io::stdin().read_line(&mut line).during("read the driver's setup")?;
@@ -68,11 +59,11 @@ fn drive() -> Result<(), Error> {
         // The crawl has ended, perhaps by SIGKILL.
         exit(0);
     });
-    let browser =
-        Browser::connect_with_timeout(start_chromium(&setup)?, PATIENCE).during("reach the browser")?;
+    let browser = Session::connect(&start_chromium(&setup)?).during("reach the browser")?;
     let tabs: Vec<Tab> =
         (0..setup.surroundings.tabs.max(1)).map(|_| Tab::open(&browser)).collect::<Result<_, _>>()?;
-    say(&Report::Ready { version: browser.get_version().during("ask the browser's version")?.product });
+    let version = browser.call("Browser.getVersion", json!({})).during("ask the browser's version")?;
+    say(&Report::Ready { version: version["product"].as_str().unwrap_or_default().into() });
     for order in orders {
         match order {
             Order::Navigate { openings, gap } => {
@@ -98,7 +89,7 @@ fn drive() -> Result<(), Error> {
 fn resolver_rules(surroundings: &Surroundings) -> String {
     let own = surroundings.hosts.iter().map(|(host, address)| (host.as_str(), *address));
     let rules = own.chain(LOOPBACK.map(|pattern| (pattern, STRANGER)));
-    Vec::from_iter(rules.map(|(pattern, address)| format!("MAP {pattern} {address}"))).join(", ")
+    rules.map(|(pattern, address)| format!("MAP {pattern} {address}")).collect::<Vec<_>>().join(", ")
 }
 
 /// Returns the address of its DevTools socket.

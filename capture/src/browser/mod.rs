@@ -3,8 +3,10 @@
 //! Each browser runs under a driver process that is the first of its own PID namespace and keeps the
 //! profile on a private tmpfs. When the driver ends, the kernel takes every process and file with it.
 
+mod devtools;
 mod driver;
 mod isolation;
+mod reporting;
 mod tab;
 
 use std::io::{BufRead, BufReader, Write};
@@ -137,7 +139,7 @@ impl Browser {
             Error::missing(cause, "Run `sudo apt install libnss3-tools`")
         })?;
         let browser = Self { program, certutil, version: String::new() };
-        match browser.launch(lab, Some(&Namespace::new(lab)?), Surroundings::default())? {
+        match browser.launch(lab, Some(&Namespace::new(&lab.ip)?), Surroundings::default())? {
             Ok((_, version)) => Ok(Self { version, ..browser }),
             Err(cause) => Err(Error::missing(
                 format_args!("{} does not start: {cause}", browser.program.display()),

@@ -1,15 +1,12 @@
 //! One tab, steered by the driver.
 
-use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use headless_chrome::protocol::cdp::types::{Event, Method};
-use headless_chrome::protocol::cdp::{Page, Runtime};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::driver::{crash, say};
+use super::devtools::{Event, Session};
+use super::reporting::{crash, say};
 use super::{Facts, Report, Stage};
 use crate::Error;
 use crate::error::During;
@@ -21,66 +18,63 @@ const QUESTION_TRIES: u32 = 50;
 const QUESTION_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
-pub(super) struct Tab(Arc<headless_chrome::Tab>);
+pub(super) struct Tab {
+    session: Session,
+    main_frame: String,
+}
 
 impl Tab {
     /// A tab that answers every dialog and refuses downloads.
-    pub(super) fn open(browser: &headless_chrome::Browser) -> Result<Self, Error> {
-        let tab = Self(browser.new_tab().during("open a tab")?);
-        tab.call::<Page::SetDownloadBehavior>(json!({"behavior": "deny"}))?;
+    pub(super) fn open(browser: &Session) -> Result<Self, Error> {
+        let (session, main_frame) = browser.new_tab().during("open a tab")?;
+        let tab = Self { session, main_frame };
+        tab.call("Page.setDownloadBehavior", json!({"behavior": "deny"}))?;
         let answering = tab.clone();
-        tab.listen(move |event| match event {
-            Event::PageJavascriptDialogOpening(_) => {
-                // The dialog may have gone with its page.
-                let _ = answering.call::<Page::HandleJavaScriptDialog>(json!({"accept": true}));
+        let events = tab.session.events();
+        std::thread::spawn(move || {
+            for event in events {
+                match event.name.as_str() {
+                    "Page.javascriptDialogOpening" => {
+                        // The dialog may have gone with its page.
+                        let _ = answering.call("Page.handleJavaScriptDialog", json!({"accept": true}));
+                    }
+                    "Inspector.targetCrashed" => crash("the page's process crashed".into()),
+                    _ => {}
+                }
             }
-            Event::InspectorTargetCrashed(_) => crash("the page's process crashed".into()),
-            _ => {}
-        })?;
+        });
         Ok(tab)
     }
 
-    /// Parameters go by way of JSON, since the library's types gain optional fields with each version.
-    fn call<M>(&self, parameters: Value) -> Result<M::ReturnObject, Error>
-    where
-        M: Method + Serialize + DeserializeOwned,
-    {
-        let action = format!("have the browser do {}", M::NAME);
-        self.0.call_method(serde_json::from_value::<M>(parameters).during(&action)?).during(&action)
-    }
-
-    fn listen(&self, listener: impl Fn(&Event) + Send + Sync + 'static) -> Result<(), Error> {
-        self.0.add_event_listener(Arc::new(listener)).map(drop).during("listen to the browser")
+    fn call(&self, method: &str, parameters: Value) -> Result<Value, Error> {
+        self.session.call(method, parameters).during(format_args!("have the browser do {method}"))
     }
 
     /// Opens the page, and reports each stage that it or a page after it reaches, for as long as the browser lives.
     pub(super) fn follow(&self, number: usize, opening: &Opening, began: Instant) -> Result<(), Error> {
-        let (sender, events) = mpsc::channel();
-        self.listen(move |event| drop(sender.send((event.clone(), Instant::now()))))?;
+        let events = self.session.events();
         if let Some(script) = &opening.script {
-            self.call::<Page::AddScriptToEvaluateOnNewDocument>(json!({"source": script}))?;
+            self.call("Page.addScriptToEvaluateOnNewDocument", json!({"source": script}))?;
         }
-        let navigation = self.call::<Page::Navigate>(json!({"url": opening.url}))?;
-        if let Some(cause) = navigation.error_text {
-            say(&Report::Unreachable(cause));
+        let navigation = self.call("Page.navigate", json!({"url": opening.url}))?;
+        if let Some(cause) = navigation["errorText"].as_str() {
+            say(&Report::Unreachable(cause.into()));
             return Ok(());
         }
         // The blank page's events come first.
-        let is_begun = |event: &Event| matches!(event, Event::PageLifecycleEvent(event) if Some(&event.params.loader_id) == navigation.loader_id.as_ref());
-        for (event, time) in events.iter().skip_while(|(event, _)| !is_begun(event)) {
-            let (frame, stage) = match event {
-                Event::PageFrameStartedLoading(event) => (event.params.frame_id, Stage::Loading),
-                Event::PageFrameStoppedLoading(event) => (event.params.frame_id, Stage::Stopped),
-                Event::PageLifecycleEvent(event) => match event.params.name.as_str() {
-                    "init" => (event.params.frame_id, Stage::Loading),
-                    "load" => {
-                        (event.params.frame_id, Stage::Loaded { ms: (time - began).as_millis() as u64 })
-                    }
-                    _ => continue,
-                },
+        let is_begun = |event: &Event| {
+            event.name == "Page.lifecycleEvent" && event.parameters["loaderId"] == navigation["loaderId"]
+        };
+        for event in events.iter().skip_while(|event| !is_begun(event)) {
+            let stage = match (event.name.as_str(), event.parameters["name"].as_str()) {
+                ("Page.frameStartedLoading", _) | ("Page.lifecycleEvent", Some("init")) => Stage::Loading,
+                ("Page.frameStoppedLoading", _) => Stage::Stopped,
+                ("Page.lifecycleEvent", Some("load")) => {
+                    Stage::Loaded { ms: (event.received - began).as_millis() as u64 }
+                }
                 _ => continue,
             };
-            if frame == navigation.frame_id {
+            if event.parameters["frameId"] == navigation["frameId"] {
                 say(&Report::Reached { tab: number, stage });
             }
         }
@@ -98,16 +92,16 @@ impl Tab {
     }
 
     fn question_once(&self) -> Result<Facts, Error> {
-        // A tab and its main frame share their id.
-        let world = self.call::<Page::CreateIsolatedWorld>(json!({"frameId": self.0.get_target_id()}))?;
+        let world = self.call("Page.createIsolatedWorld", json!({"frameId": self.main_frame}))?;
         let question =
-            json!({"expression": QUESTION, "contextId": world.execution_context_id, "returnByValue": true});
-        let answer = self.call::<Runtime::Evaluate>(question)?.result.value;
-        serde_json::from_value(answer.unwrap_or_default()).during("question the page")
+            json!({"expression": QUESTION, "contextId": world["executionContextId"], "returnByValue": true});
+        let answer = self.call("Runtime.evaluate", question)?["result"]["value"].take();
+        serde_json::from_value(answer).during("question the page")
     }
 
     pub(super) fn screenshot(&self) -> Result<Vec<u8>, Error> {
-        let format = Page::CaptureScreenshotFormatOption::Jpeg;
-        self.0.capture_screenshot(format, Some(60), None, true).during("take a screenshot")
+        let picture = self
+            .call("Page.captureScreenshot", json!({"format": "jpeg", "quality": 60, "fromSurface": true}))?;
+        BASE64_STANDARD.decode(picture["data"].as_str().unwrap_or_default()).during("take a screenshot")
     }
 }

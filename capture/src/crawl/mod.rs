@@ -1,15 +1,19 @@
 //! Many visits, in parallel lanes, into one dataset.
 
 mod attempt;
+mod context;
 mod external;
+mod failure;
+mod gateways;
 mod lanes;
 mod lateness;
+mod manifest;
 mod pages;
 mod plan;
-mod rig;
 mod settings;
 mod settling;
 mod sharing;
+mod tunnel;
 mod watch;
 
 use std::collections::{BTreeMap, HashSet};
@@ -19,17 +23,20 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use ::tunnel::{LiveDefence, Totals};
 use datasets::{Attempt, Manifest, Recorder, Status, Visit, Warning};
 use serde::Serialize;
-use tunnel::Totals;
 
+use self::attempt::Made;
+use self::context::Context;
 pub use self::external::External;
 use self::lanes::Lanes;
 pub use self::lateness::Recover;
 use self::plan::{Outcome, Plan, Task};
-use self::rig::Rig;
-pub use self::settings::{CrawlSettings, Link, Web};
+pub use self::settings::{CrawlSettings, Web};
 pub use self::sharing::{SharedCrawl, Users};
+pub use self::tunnel::Tunnel;
+pub use crate::lab::Link;
 use crate::lab::{Awake, egress};
 use crate::{Browser, Egress, Error, Lab};
 
@@ -88,10 +95,7 @@ impl Summary {
 
 /// A crawl that is ready to start or resume.
 pub struct Crawl<'a> {
-    rig: Rig<'a>,
-    /// If the lab's tunnel leads to the real web.
-    egress: Option<egress::Program>,
-    recover: Option<Box<Recover>>,
+    context: Context<'a>,
     shared: Mutex<Shared>,
 }
 
@@ -109,20 +113,21 @@ impl<'a> Crawl<'a> {
         settings: CrawlSettings,
         folder: &Path,
     ) -> Result<Self, Error> {
-        let egress = match (&settings.external, settings.is_outside()) {
-            (Some(_), false) => {
+        let mut context = Context::new(lab, browser, settings, folder)?;
+        match (context.tunnel.defence(), context.settings.is_outside()) {
+            (None, false) => {
                 return Err(Error::missing(
                     "an external tunnel cannot reach the lab's web",
                     "Give --web internet",
                 ));
             }
-            (None, true) => Some(egress::find(settings.egress.or(earlier_egress(folder)?))?),
-            _ => None,
-        };
-        let rig = Rig::new(lab, browser, settings, folder)?;
-        let Rig { settings, pages, .. } = &rig;
-        let manifest = settings.manifest(browser, pages, egress.as_ref().map(|program| program.egress))?;
-        let mut recorder = Recorder::open(folder, &manifest)?;
+            (Some(_), true) => {
+                context.egress = Some(egress::find(context.settings.egress.or(earlier_egress(folder)?))?)
+            }
+            _ => {}
+        }
+        let Context { settings, pages, .. } = &context;
+        let mut recorder = Recorder::open(folder, &context.manifest())?;
         if let Some(warning) = settings.web.warning() {
             recorder.warn(warning)?;
         }
@@ -153,39 +158,41 @@ impl<'a> Crawl<'a> {
             visits: done.len(),
             ..Summary::default()
         };
-        Ok(Self { rig, egress, recover: None, shared: Mutex::new(Shared { recorder, plan, summary }) })
+        Ok(Self { context, shared: Mutex::new(Shared { recorder, plan, summary }) })
     }
 
     /// Has a late visit made again if the history that `recover` finds in it differs from the tunnel's log.
-    pub fn recovering_with(self, recover: Box<Recover>) -> Self {
-        Self { recover: Some(recover), ..self }
+    pub fn recovering_with(mut self, recover: Box<Recover>) -> Self {
+        self.context.recover = Some(recover);
+        self
     }
 
     /// Setting this ends the run within moments. The visits under way are dropped, and made again on resuming.
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
-        Arc::clone(&self.rig.stopping)
+        Arc::clone(&self.context.stopping)
     }
 
     /// Makes the visits, calling `notify` at the start and after each attempt.
     pub fn run(self, notify: impl Fn(Progress) + Sync) -> Result<Summary, Error> {
         notify(self.shared().summary.progress);
         let began = Instant::now();
-        let is_strict = self.rig.settings.has_schedule() && self.rig.settings.max_lateness < SLOW_WAKING;
-        let _tunnels_awake = is_strict.then(|| Awake::tunnels(self.rig.lab.cores));
-        let _all_awake = Awake::when_needed(self.rig.lab.cores);
-        let lanes = match self.rig.settings.lanes {
+        let has_schedule = self.context.tunnel.defence().is_some_and(LiveDefence::has_schedule);
+        let is_strict = has_schedule && self.context.settings.max_lateness < SLOW_WAKING;
+        let _tunnels_awake = is_strict.then(|| Awake::tunnels(self.context.lab.cores));
+        let _all_awake = Awake::when_needed(self.context.lab.cores);
+        let lanes = match self.context.settings.lanes {
             // A tunnel that is not ours would mix the lanes' traffic.
-            _ if self.rig.settings.external.is_some() => Lanes::fixed(1, self.rig.lab.cores),
-            0 => Lanes::for_this_machine(self.rig.lab.cores, is_strict),
-            count => Lanes::fixed(count, self.rig.lab.cores),
+            _ if self.context.tunnel.defence().is_none() => Lanes::fixed(1, self.context.lab.cores),
+            0 => Lanes::for_this_machine(self.context.lab.cores, is_strict),
+            count => Lanes::fixed(count, self.context.lab.cores),
         };
         std::thread::scope(|scope| {
-            let work = || self.rig.stop_on(self.run_lane(&lanes, began, &notify));
+            let work = || self.context.stop_on(self.run_lane(&lanes, began, &notify));
             let threads: Vec<_> = (0..lanes.most).map(|_| scope.spawn(work)).collect();
             threads.into_iter().try_for_each(|lane| crate::returned(lane.join()))
         })?;
         Ok(Summary {
-            interrupted: self.rig.is_stopping(),
+            interrupted: self.context.is_stopping(),
             lanes: lanes.peak(),
             ..self.shared().summary.clone()
         })
@@ -195,34 +202,25 @@ impl<'a> Crawl<'a> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn warn(&self, warning: Warning) -> Result<(), Error> {
-        let mut shared = self.shared();
-        if !shared.summary.warnings.contains(&warning.text) {
-            shared.summary.warn(&warning);
-        }
-        Ok(shared.recorder.warn(warning)?)
-    }
-
     fn run_lane(&self, lanes: &Lanes, began: Instant, notify: &impl Fn(Progress)) -> Result<(), Error> {
-        self.rig.lab.cores.work();
+        self.context.lab.cores.work();
         // Each lane has the lab's web to itself.
         let sites = |task| {
-            self.rig
-                .pages
-                .tabs(task)
-                .into_iter()
-                .filter(|_| self.rig.settings.is_outside())
-                .map(|page| self.rig.pages.owner(page))
-                .collect()
+            let pages = &self.context.pages;
+            let tabs = if self.context.settings.is_outside() { pages.tabs(task) } else { Vec::new() };
+            tabs.into_iter().map(|page| pages.owner(page)).collect()
         };
-        while self.shared().plan.remaining() > 0 && !self.rig.is_stopping() {
+        while self.shared().plan.remaining() > 0 && !self.context.is_stopping() {
             let task = lanes.enter(|| self.shared().plan.take(began.elapsed(), sites));
             let Some((task, _turn)) = task else {
                 std::thread::sleep(4 * watch::POLL);
                 continue;
             };
-            let (attempt, visit) = attempt::make(self, task)?;
+            let Made { attempt, visit, warnings } = attempt::make(&self.context, task)?;
             let mut shared = self.shared();
+            for warning in warnings {
+                shared.warn(warning)?;
+            }
             let outcome = shared.plan.settle(task, attempt.status, began.elapsed(), sites(task));
             shared.record(attempt, &visit, &outcome)?;
             shared.summary.progress.seconds = began.elapsed().as_secs_f64();
@@ -233,6 +231,13 @@ impl<'a> Crawl<'a> {
 }
 
 impl Shared {
+    fn warn(&mut self, warning: Warning) -> Result<(), Error> {
+        if !self.summary.warnings.contains(&warning.text) {
+            self.summary.warn(&warning);
+        }
+        Ok(self.recorder.warn(warning)?)
+    }
+
     fn record(&mut self, attempt: Attempt, visit: &Visit, outcome: &Outcome) -> Result<(), Error> {
         let summary = &mut self.summary;
         match *outcome {
@@ -267,11 +272,13 @@ fn earlier_egress(folder: &Path) -> Result<Option<Egress>, Error> {
 
 /// What a run that was killed had begun to write.
 fn remove_partial_files(dataset: &Path) {
-    let folders = ["", attempt::PCAPS, "tunnel-logs", "screenshots"]
+    let folders = ["", context::PCAPS, "tunnel-logs", "screenshots"]
         .into_iter()
         .filter_map(|name| fs::read_dir(dataset.join(name)).ok());
     let is_partial = |entry: &fs::DirEntry| {
         entry.file_name().to_str().is_some_and(|name| name.starts_with('.') && name.ends_with(".partial"))
     };
-    folders.flatten().flatten().filter(is_partial).for_each(|entry| drop(fs::remove_file(entry.path())));
+    for entry in folders.flatten().flatten().filter(is_partial) {
+        drop(fs::remove_file(entry.path()));
+    }
 }

@@ -1,7 +1,6 @@
 //! The pages of a crawl, by number: their names, addresses and content.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use datasets::Attempt;
 use rand::SeedableRng;
@@ -10,9 +9,8 @@ use rand_chacha::ChaCha8Rng;
 use super::plan::Task;
 use super::{CrawlSettings, Web};
 use crate::Error;
-use crate::error::During;
-use crate::recording::{RecordedPage, Source};
-use crate::web::{Content, Edition, Opening, Rebuilt, Recorded, Site, StaticSite, Together};
+use crate::recording::{RecordedPage, RecordingFile};
+use crate::web::{Content, Edition, Opening, Rebuilt, Recorded, Site, StaticSite, Together, static_sites};
 
 struct Page {
     name: String,
@@ -23,7 +21,7 @@ enum Place {
     Internet(String),
     Folder(PathBuf),
     /// Used in turn.
-    Recordings(Vec<Source>),
+    Recordings(Vec<RecordingFile>),
 }
 
 pub(super) struct Pages {
@@ -32,22 +30,6 @@ pub(super) struct Pages {
     pub(super) monitored: u64,
     tabs: usize,
     seed: u64,
-}
-
-/// The subfolders of `root`, if each is a static site.
-pub(super) fn static_sites(root: &Path) -> Result<Vec<PathBuf>, Error> {
-    let entries = fs::read_dir(root).during(format_args!("read the sites in {}", root.display()))?;
-    let visible = entries.flatten().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    let mut folders: Vec<PathBuf> = visible.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
-    folders.sort();
-    let empty = folders.iter().map(PathBuf::as_path).find(|folder| !StaticSite::is_at(folder));
-    match empty.or(folders.is_empty().then_some(root)) {
-        Some(folder) => Err(Error::missing(
-            format_args!("there is no site in {}", folder.display()),
-            "Give HAR or WARC files, or a folder in which each subfolder has an index.html",
-        )),
-        None => Ok(folders),
-    }
 }
 
 impl Pages {
@@ -124,7 +106,7 @@ impl Pages {
         }
         attempt.visit = attempt.page.map_or(task.page, |_| task.round);
         attempt.other_tabs =
-            Vec::from_iter(self.tabs(task)[1..].iter().map(|&page| self.name(page))).join(" ");
+            self.tabs(task)[1..].iter().map(|&page| self.name(page)).collect::<Vec<_>>().join(" ");
         attempt
     }
 
@@ -169,7 +151,7 @@ impl Pages {
     }
 }
 
-fn in_turn(sources: &[Source], task: Task) -> &Source {
+fn in_turn(sources: &[RecordingFile], task: Task) -> &RecordingFile {
     &sources[task.round as usize % sources.len()]
 }
 

@@ -143,7 +143,9 @@ mod tests {
         for (status, expected) in [(Status::LoadError, 6), (Status::Late, 15)] {
             let (mut plan, mut attempts) = (plan((1, 1)), 0);
             while let Some(task) = plan.take(Duration::ZERO, |_| Vec::new()) {
-                attempts += u32::from(task.page == 2);
+                if task.page == 2 {
+                    attempts += 1;
+                }
                 plan.settle(
                     task,
                     if task.page == 2 { status } else { Status::Ok },

@@ -1,14 +1,14 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use datasets::{Manifest, Origin, Site, Warning, WarningKind};
-use tunnel::{Pacing, Parameters};
+use datasets::{Site, Warning, WarningKind};
+use tunnel::{LiveDefence, Pacing, Parameters};
 
-use super::External;
-use super::pages::{Pages, static_sites};
-use crate::browser::Surroundings;
-use crate::error::During;
-use crate::{Browser, Egress, Error, Recordings, sniffer};
+use super::external::External;
+use super::tunnel::Tunnel;
+use crate::lab::Link;
+use crate::web::static_sites;
+use crate::{Egress, Error, Recordings, sniffer};
 
 /// Where the pages come from.
 #[derive(Clone, Debug, Default)]
@@ -47,33 +47,15 @@ impl Web {
     }
 }
 
-/// What the link between the gateways does to datagrams, each way.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Link {
-    /// Its rate, if limited.
-    pub megabits_per_second: Option<f64>,
-    /// One way.
-    pub delay: Duration,
-    /// The share that is lost at random.
-    pub loss: f64,
-}
-
-/// A defence other than Seculink, with what the dataset records of it.
-#[derive(Clone, Debug)]
-pub(super) struct Paced {
-    name: String,
-    parameters: toml::Table,
-    pub(super) pacing: Pacing,
-}
-
 /// What to crawl, and how.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CrawlSettings {
-    /// The scheduler's parameters; `None` for the padded tunnel without shaping.
+    /// Seculink's parameters, or `None` for the plain tunnel. It counts only if no tunnel was set.
+    #[deprecated = "use `set_tunnel`"]
     pub shaping: Option<Parameters>,
-    /// The user's own tunnel, instead of the lab's.
+    /// The user's own tunnel, instead of any other.
+    #[deprecated = "use `set_tunnel`"]
     pub external: Option<External>,
     /// Where the pages come from.
     pub web: Web,
@@ -110,11 +92,12 @@ pub struct CrawlSettings {
     pub user_agent: Option<String>,
     /// The way to the real web; `None` for the one that the crawl began with, or else the best that is installed.
     pub egress: Option<Egress>,
-    pub(super) paced: Option<Paced>,
+    pub(super) tunnel: Option<Tunnel>,
 }
 
 impl Default for CrawlSettings {
     /// The paper's study.
+    #[allow(deprecated)]
     fn default() -> Self {
         Self {
             shaping: Some(Parameters::default()),
@@ -136,21 +119,38 @@ impl Default for CrawlSettings {
             screenshots: false,
             user_agent: None,
             egress: None,
-            paced: None,
+            tunnel: None,
         }
     }
 }
 
 impl CrawlSettings {
-    /// Puts another defence in Seculink's place. The dataset records its `name` and `parameters`.
-    pub fn defend_with(&mut self, name: &str, parameters: toml::Table, pacing: Pacing) {
-        self.shaping = None;
-        self.paced = Some(Paced { name: name.into(), parameters, pacing });
+    /// Chooses what carries the traffic. It is Seculink otherwise.
+    pub fn set_tunnel(&mut self, tunnel: Tunnel) {
+        self.tunnel = Some(tunnel);
     }
 
-    /// Whether the tunnel sends at set times, and so can be late.
-    pub(super) fn has_schedule(&self) -> bool {
-        self.shaping.is_some() || self.paced.is_some()
+    /// What carries the traffic.
+    #[allow(deprecated)]
+    pub fn tunnel(&self) -> Tunnel {
+        match (&self.external, &self.tunnel, &self.shaping) {
+            (Some(external), ..) => Tunnel::External(external.clone()),
+            (None, Some(tunnel), _) => tunnel.clone(),
+            (None, None, Some(parameters)) => Tunnel::seculink(parameters.clone()),
+            (None, None, None) => Tunnel::Plain,
+        }
+    }
+
+    /// Puts another defence in Seculink's place. The dataset records its `name` and `parameters`.
+    #[deprecated = "use `set_tunnel`"]
+    #[allow(deprecated)]
+    pub fn defend_with(&mut self, name: &str, parameters: toml::Table, pacing: Pacing) {
+        self.shaping = None;
+        self.set_tunnel(Tunnel::Defended {
+            name: name.into(),
+            parameters,
+            defence: LiveDefence::Paced(pacing),
+        });
     }
 
     pub(super) fn is_outside(&self) -> bool {
@@ -159,68 +159,5 @@ impl CrawlSettings {
 
     pub(super) fn limits_lateness(&self) -> bool {
         self.max_lateness < Duration::MAX
-    }
-
-    /// What every browser of the crawl is told.
-    pub(super) fn surroundings(&self) -> Surroundings {
-        Surroundings { user_agent: self.user_agent.clone(), tabs: self.tabs, ..Surroundings::default() }
-    }
-
-    /// Holds all that bears on what a visit looks like, so that unlike crawls are neither resumed nor merged.
-    pub(super) fn manifest(
-        &self,
-        browser: &Browser,
-        pages: &Pages,
-        egress: Option<Egress>,
-    ) -> Result<Manifest, Error> {
-        let mut manifest = Manifest::new(Origin::Live);
-        manifest.browser = Some(browser.version().into());
-        manifest.seed = self.seed;
-        manifest.synthetic = matches!(self.web, Web::Builtin);
-        let shaping = self.shaping.as_ref().filter(|_| self.external.is_none());
-        manifest.defence = Some(
-            if self.external.is_some() { "external" } else { shaping.map_or("plain", |_| "seculink") }.into(),
-        );
-        if let Some(parameters) = shaping {
-            manifest.parameters =
-                toml::Table::try_from(parameters.settings()).during("record the parameters")?;
-        }
-        if let Some(paced) = self.paced.as_ref().filter(|_| self.external.is_none()) {
-            manifest.defence = Some(paced.name.clone());
-            manifest.parameters = paced.parameters.clone();
-        }
-        let web = match self.web {
-            Web::Builtin => "builtin",
-            Web::Folder(_) => "folder",
-            Web::Internet(_) => "internet",
-            Web::Recorded(_) => "recorded",
-        };
-        let Link { megabits_per_second, delay, loss } = self.link;
-        let (shard, shards) = self.shard;
-        let external = self.external.as_ref();
-        let settings: [(&str, Option<toml::Value>); 13] = [
-            ("web", Some(web.into())),
-            ("sites", pages.digest().map(Into::into)),
-            ("shard", (shards > 1).then(|| format!("{shard}/{shards}").into())),
-            ("tabs", (self.tabs > 1).then(|| (self.tabs as i64).into())),
-            ("tab_gap_ms", (self.tabs > 1).then(|| (self.tab_gap.as_millis() as i64).into())),
-            ("link_mbit_per_s", megabits_per_second.map(Into::into)),
-            ("link_delay_ms", (!delay.is_zero()).then(|| (delay.as_millis() as i64).into())),
-            ("link_loss", (loss > 0.0).then(|| loss.into())),
-            ("interface", external.map(|external| external.interface.clone().into())),
-            ("filter", external.map(|external| external.filter.clone().into())),
-            ("proxy", external.and_then(|external| external.proxy.clone()).map(Into::into)),
-            ("user_agent", self.user_agent.clone().map(Into::into)),
-            // Datasets that name none were made through slirp4netns.
-            (
-                "egress",
-                egress.filter(|&egress| egress != Egress::Slirp4netns).map(|egress| egress.name().into()),
-            ),
-        ];
-        manifest.crawl.extend(settings.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
-        if let Web::Recorded(recordings) = &self.web {
-            manifest.crawl.extend(recordings.facts().map(|(name, value)| (name.into(), value)));
-        }
-        Ok(manifest)
     }
 }

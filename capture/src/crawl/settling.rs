@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use datasets::Status;
 
-use super::attempt::Failure;
+use super::failure::Failure;
 use crate::browser::{Facts, Stage};
 
 /// A page is done when it has loaded and sent nothing for this long.
@@ -201,7 +201,9 @@ mod tests {
             match settling.step(now, link) {
                 Step::Wait => {}
                 Step::Ask => {
-                    (life.facts)(ms).into_iter().for_each(|facts| settling.answered(now, vec![facts]))
+                    for facts in (life.facts)(ms).into_iter() {
+                        settling.answered(now, vec![facts]);
+                    }
                 }
                 Step::Close => is_closed = true,
                 last => return (last, ms, is_closed),

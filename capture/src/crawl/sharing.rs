@@ -10,13 +10,15 @@ use std::time::{Duration, Instant, SystemTime};
 use datasets::{Fetch, Status, Stream, StreamRecorder, Warning, WarningKind};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use tunnel::LiveDefence;
 
-use super::attempt::{self, Failure, PCAPS};
+use super::context::{Context, PCAPS};
+use super::failure::{Failure, check_requests};
 use super::plan::{MAX_ATTEMPTS, Task};
-use super::rig::Rig;
 use super::settling::Watched;
 use super::watch::{self, POLL};
 use super::{CrawlSettings, Progress, Summary};
+use crate::browser::Surroundings;
 use crate::lab::{Awake, LINK_DEVICE, Lane, RESOLVER};
 use crate::sniffer::Sniffer;
 use crate::web::Server;
@@ -41,7 +43,8 @@ pub struct Users {
 /// A crawl by several users that is ready to start or resume. It makes as many fetches as a [`Crawl`](super::Crawl)
 /// would make visits, each of a page drawn at random. Its lanes are separate links, each with all the users.
 pub struct SharedCrawl<'a> {
-    rig: Rig<'a>,
+    context: Context<'a>,
+    defence: LiveDefence,
     users: Users,
     state: Mutex<State>,
 }
@@ -81,54 +84,55 @@ impl<'a> SharedCrawl<'a> {
         users: Users,
         folder: &Path,
     ) -> Result<Self, Error> {
-        if settings.is_outside() || settings.external.is_some() {
+        let (Some(defence), false) = (settings.tunnel().defence().cloned(), settings.is_outside()) else {
             return Err(Error::missing(
                 "users can only share the lab's tunnel and web",
                 "Crawl recordings instead",
             ));
-        }
-        let rig = Rig::new(lab, browser, settings, folder)?;
-        let mut manifest = rig.settings.manifest(browser, &rig.pages, None)?;
+        };
+        let context = Context::new(lab, browser, settings, folder)?;
+        let mut manifest = context.manifest();
         manifest.crawl.insert("users".into(), users.count.cast_signed().into());
         manifest.crawl.insert("fetches_per_minute".into(), users.fetches_per_minute.into());
-        manifest.crawl.insert("pages".into(), rig.pages.monitored.cast_signed().into());
+        manifest.crawl.insert("pages".into(), context.pages.monitored.cast_signed().into());
         let recorder = StreamRecorder::open(folder, &manifest)?;
         let is_good = |fetch: &&Fetch| matches!(fetch.end, Some((_, Status::Ok)));
         let done: HashSet<u64> =
             recorder.fetches().iter().filter(is_good).map(|fetch| fetch.number).collect();
-        let waiting: VecDeque<u64> =
-            (0..rig.pages.monitored * rig.settings.visits).filter(|number| !done.contains(number)).collect();
+        let waiting: VecDeque<u64> = (0..context.pages.monitored * context.settings.visits)
+            .filter(|number| !done.contains(number))
+            .collect();
         let summary = Summary {
             progress: Progress { planned: waiting.len(), ..Progress::default() },
             visits: done.len(),
-            lanes: rig.settings.lanes.max(1),
+            lanes: context.settings.lanes.max(1),
             link: Some(Default::default()),
             ..Summary::default()
         };
         let next_capture = recorder.fetches().last().map_or(0, |fetch| fetch.capture.saturating_add(1));
         let state = State { recorder, waiting, failures: HashMap::new(), next_capture, late: 0, summary };
-        Ok(Self { rig, users, state: state.into() })
+        Ok(Self { context, defence, users, state: state.into() })
     }
 
     /// Setting this ends the run within moments. The fetches under way are made again on resuming.
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
-        Arc::clone(&self.rig.stopping)
+        Arc::clone(&self.context.stopping)
     }
 
     /// Makes the fetches, calling `notify` at the start and after each.
     pub fn run(self, notify: impl Fn(Progress) + Sync) -> Result<Summary, Error> {
         notify(self.state().summary.progress);
         let began = Instant::now();
-        let _awake = Awake::when_needed(self.rig.lab.cores);
+        let _awake = Awake::when_needed(self.context.lab.cores);
         let report = || {
             let progress = &mut self.state().summary.progress;
             progress.seconds = began.elapsed().as_secs_f64();
             notify(*progress);
         };
-        let links = self.rig.settings.lanes.max(1).min(self.state().waiting.len());
+        let links = self.context.settings.lanes.max(1).min(self.state().waiting.len());
         std::thread::scope(|scope| {
             let threads: Vec<_> =
-                (0..links).map(|_| scope.spawn(|| self.rig.stop_on(self.run_link(&report)))).collect();
+                (0..links).map(|_| scope.spawn(|| self.context.stop_on(self.run_link(&report)))).collect();
             threads.into_iter().try_for_each(|link| crate::returned(link.join()))
         })?;
         let mut state = self.state();
@@ -141,7 +145,7 @@ impl<'a> SharedCrawl<'a> {
             );
             state.summary.warn(&Warning::new(WarningKind::OverloadedLab, text));
         }
-        Ok(Summary { interrupted: self.rig.is_stopping(), ..state.summary.clone() })
+        Ok(Summary { interrupted: self.context.is_stopping(), ..state.summary.clone() })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -149,33 +153,33 @@ impl<'a> SharedCrawl<'a> {
     }
 
     fn draw(&self, number: u64) -> Draw {
-        let mut random = ChaCha8Rng::seed_from_u64(self.rig.settings.seed);
+        let mut random = ChaCha8Rng::seed_from_u64(self.context.settings.seed);
         random.set_stream(number);
         let per_second = self.users.count as f64 * self.users.fetches_per_minute / 60.0;
         Draw {
             number,
             user: random.random_range(0..self.users.count),
-            page: random.random_range(0..self.rig.pages.monitored),
+            page: random.random_range(0..self.context.pages.monitored),
             gap: Duration::from_secs_f64(-(1.0 - random.random::<f64>()).ln() / per_second),
         }
     }
 
     fn run_link(&self, report: &(impl Fn() + Sync)) -> Result<(), Error> {
-        let Rig { lab, settings, folder, .. } = &self.rig;
+        let Context { lab, settings, folder, .. } = &self.context;
         lab.cores.work();
-        let lane = Lane::build(lab, &self.rig.lane_settings())?;
-        lane.open_to_seats()?;
+        let lane = Lane::build(lab, &self.context.lane_settings(&self.defence))?;
+        lane.accept_users()?;
         let mut sniffer =
             lane.gateway_a.run(|| Sniffer::start(LINK_DEVICE, "udp", settings.capture_buffer_kib))?;
         let mut link = SharedLink { lane, capture: self.state().new_capture() };
-        self.rig.file(PCAPS, "")?;
+        self.context.file(PCAPS, "")?;
         sniffer.record(&Stream::capture_path(folder, link.capture))?;
         std::thread::scope(|scope| self.keep_fetching(scope, &link, &mut sniffer, report))?;
         // Randomly injected traces may never let it rest.
         let limit = Instant::now() + settings.timeout;
         while !link.lane.status().iter().all(|end| end.resting)
             && Instant::now() < limit
-            && !self.rig.is_stopping()
+            && !self.context.is_stopping()
         {
             std::thread::sleep(POLL);
             sniffer.drain()?;
@@ -205,7 +209,7 @@ impl<'a> SharedCrawl<'a> {
         let mut under_way = Vec::<ScopedJoinHandle<Result<(), Error>>>::new();
         let mut next: Option<(Draw, Instant)> = None;
         let mut last_due: Option<Instant> = None;
-        let mut seats = 0..;
+        let mut places = 0..;
         loop {
             if next.is_none() {
                 let draw = self.state().waiting.pop_front().map(|number| self.draw(number));
@@ -216,14 +220,14 @@ impl<'a> SharedCrawl<'a> {
             }
             let has_room = under_way.len() < MOST_AT_ONCE;
             if let Some((draw, due)) = next.take_if(|(_, due)| has_room && Instant::now() + LEAD >= *due) {
-                let seat = seats.next().expect("the range has no end");
+                let place = places.next().expect("the range has no end");
                 last_due = Some(due.max(Instant::now()));
                 under_way.push(scope.spawn(move || {
-                    self.rig.stop_on(self.fetch(link, seat, draw, due)).inspect(|()| report())
+                    self.context.stop_on(self.fetch(link, place, draw, due)).inspect(|()| report())
                 }));
                 continue;
             }
-            if self.rig.is_stopping() || next.is_none() && under_way.is_empty() {
+            if self.context.is_stopping() || next.is_none() && under_way.is_empty() {
                 return under_way.into_iter().try_for_each(|fetch| crate::returned(fetch.join()));
             }
             std::thread::sleep(POLL);
@@ -234,14 +238,15 @@ impl<'a> SharedCrawl<'a> {
         }
     }
 
-    fn fetch(&self, link: &SharedLink, seat: u64, draw: Draw, due: Instant) -> Result<(), Error> {
-        let rig = &self.rig;
+    fn fetch(&self, link: &SharedLink, place: u64, draw: Draw, due: Instant) -> Result<(), Error> {
+        let context = &self.context;
         let task = Task { page: draw.page, round: draw.number };
-        let content = rig.pages.content(task)?.expect("the web is the lab's");
-        let turn = rig.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
-        let seat = link.lane.seat(rig.lab, seat)?;
-        let server = Server::start(&seat.web, Arc::clone(&rig.authority), content)?;
-        let launched = rig.launch(&seat.client, RESOLVER, Some(&server))?;
+        let content = context.pages.content(task)?.expect("the web is the lab's");
+        let turn = context.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
+        let network = link.lane.add_user(context.lab, place)?;
+        let server = Server::start(&network.web, Arc::clone(&context.authority), content)?;
+        let surroundings = Surroundings { resolver: Some(RESOLVER), ..Surroundings::default() };
+        let launched = context.launch(Some(&network.client), surroundings, Some(&server))?;
         drop(turn);
         let Ok(window) = launched else {
             self.state().settle(draw.number, Status::BrowserCrash);
@@ -250,27 +255,29 @@ impl<'a> SharedCrawl<'a> {
         let mut window = Some(window);
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
 
-        let mut attempt = rig.pages.attempt(task);
+        let mut attempt = context.pages.attempt(task);
         let mut fetch = Fetch::default();
         fetch.capture = link.capture;
         fetch.number = draw.number;
         fetch.user = draw.user;
         fetch.page.clone_from(&attempt.name);
         fetch.start_ms = unix_ms();
-        self.state().late += usize::from(due.elapsed() > LATE);
+        if due.elapsed() > LATE {
+            self.state().late += 1;
+        }
         self.state().recorder.record(fetch.clone())?;
         let mut packets = 0;
         let mut last_packet_ms = fetch.start_ms;
-        let watched = watch::load(rig, server.web().openings(), &mut window, &mut attempt, || {
-            let moved = std::mem::replace(&mut packets, seat.packets()) != packets;
+        let watched = watch::load(context, server.web().openings(), &mut window, &mut attempt, || {
+            let moved = std::mem::replace(&mut packets, network.packets()) != packets;
             last_packet_ms = if moved { unix_ms().max(last_packet_ms) } else { last_packet_ms };
             let incomplete = server.web().unrequested() > 0;
             Ok(Watched { moved, expected: server.expects_more(), incomplete, resting: None })
         })?;
-        drop(seat);
-        attempt::photograph(rig, window, &attempt)?;
+        drop(network);
+        context.photograph(window, &attempt)?;
         let Failure(status, detail) = watched
-            .and_then(|()| attempt::check_requests(server.web()))
+            .and_then(|()| check_requests(server.web()))
             .err()
             .unwrap_or(Failure(Status::Ok, attempt.detail));
         fetch.end = Some((last_packet_ms, status));

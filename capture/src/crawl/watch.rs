@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use datasets::{Attempt, Status};
 
 use super::Web;
-use super::attempt::{self, Failure};
-use super::rig::Rig;
+use super::context::Context;
+use super::failure::Failure;
 use super::settling::{Settling, Step, Watched};
 use crate::Error;
 use crate::browser::{Facts, Report, Window};
@@ -35,18 +35,18 @@ const WALL_TITLES: [&str; 16] = [
 ];
 
 pub(super) fn load(
-    rig: &Rig,
+    context: &Context,
     openings: Vec<Opening>,
     window: &mut Option<Window>,
     attempt: &mut Attempt,
     mut look: impl FnMut() -> Result<Watched, Error>,
 ) -> Result<Result<(), Failure>, Error> {
-    let mut settling = Settling::new(openings.len(), rig.settings.timeout);
+    let mut settling = Settling::new(openings.len(), context.settings.timeout);
     if let Some(window) = window {
-        window.navigate(openings, rig.settings.tab_gap);
+        window.navigate(openings, context.settings.tab_gap);
     }
     let began = Instant::now();
-    while !rig.is_stopping() {
+    while !context.is_stopping() {
         std::thread::sleep(POLL);
         let now = began.elapsed();
         while let Some(report) = window.as_ref().and_then(|window| window.next_report(Duration::ZERO)) {
@@ -61,19 +61,23 @@ pub(super) fn load(
         let step = settling.step(now, look()?);
         attempt.load_ms = settling.load_ms;
         if let Some(facts) = settling.facts() {
-            note(attempt, &facts[0], &rig.settings.web);
+            note(attempt, &facts[0], &context.settings.web);
         }
         match step {
             Step::Wait => {}
-            Step::Ask => window.iter_mut().for_each(Window::question),
-            Step::Close => attempt::photograph(rig, window.take(), attempt)?,
+            Step::Ask => {
+                if let Some(window) = window {
+                    window.question();
+                }
+            }
+            Step::Close => context.photograph(window.take(), attempt)?,
             Step::Fail(failure) => return Ok(Err(failure)),
             Step::Done => {
                 if attempt.load_ms.is_none() {
                     attempt.detail = "the page fell silent without a load event".into();
                 }
                 let mut tabs = settling.facts().into_iter().flatten();
-                return Ok(tabs.find_map(|tab| objection(tab, &rig.settings.web)).map_or(Ok(()), Err));
+                return Ok(tabs.find_map(|tab| objection(tab, &context.settings.web)).map_or(Ok(()), Err));
             }
         }
     }

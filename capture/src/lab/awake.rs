@@ -23,7 +23,8 @@ impl Awake {
     /// Spins on the tunnels' cores, if this is a virtual machine.
     pub(crate) fn tunnels(cores: Cores) -> Self {
         let is_virtual = cores.all_ticks().has_stolen_time();
-        Self::spinning(cores, cores.tunnel_cores().filter(|_| is_virtual))
+        let kept_awake = if is_virtual { cores.tunnel_cores().collect() } else { Vec::new() };
+        Self::spinning(cores, kept_awake.into_iter())
     }
 
     /// Spins on all cores from the time that much is stolen, if that mends it.
@@ -112,7 +113,7 @@ mod tests {
     fn cores_spin_from_when_the_host_grows_slow_to_wake_them() {
         assert!(spinning_spells(|_, _| 0.03).is_empty());
         let slow_later = |spell, is_spinning: bool| if spell >= 50 && !is_spinning { 0.3 } else { 0.02 };
-        assert_eq!(spinning_spells(slow_later), Vec::from_iter(51..200));
+        assert_eq!(spinning_spells(slow_later), (51..200).collect::<Vec<_>>());
     }
 
     #[test]

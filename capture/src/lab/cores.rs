@@ -11,7 +11,7 @@ const THIS_THREAD: Pid = Pid::from_raw(0);
 /// Keeps browsers off the cores that keep time: a busy browser can delay a timer by most of a second.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cores {
-    clockwork: CpuSet,
+    tunnels: CpuSet,
     work: CpuSet,
     has_quota: bool,
 }
@@ -22,13 +22,13 @@ impl Cores {
         let allowed = sched_getaffinity(THIS_THREAD).during("list the processor's cores")?;
         let cores: Vec<usize> =
             (0..CpuSet::count()).filter(|&core| allowed.is_set(core) == Ok(true)).collect();
-        let (work, clockwork) = cores.split_at(cores.len() - cores.len().div_ceil(4));
+        let (work, tunnels) = cores.split_at(cores.len() - cores.len().div_ceil(4));
         let set = |cores: &[usize]| {
             let mut set = CpuSet::new();
             cores.iter().try_for_each(|&core| set.set(core)).map(|()| set).during("choose cores")
         };
         Ok(Self {
-            clockwork: set(clockwork)?,
+            tunnels: set(tunnels)?,
             work: if work.is_empty() { allowed } else { set(work)? },
             // Asked now, since the answer for a thread that has been moved counts only its own cores.
             has_quota: std::thread::available_parallelism().is_ok_and(|usable| usable.get() < cores.len()),
@@ -38,7 +38,7 @@ impl Cores {
     /// Moves the calling thread, and all that it starts, to the tunnels' cores.
     pub(crate) fn keep_time(&self) {
         // Unpinned threads still work; the lateness that they record shows whether well enough.
-        let _ = sched_setaffinity(THIS_THREAD, &self.clockwork);
+        let _ = sched_setaffinity(THIS_THREAD, &self.tunnels);
     }
 
     /// The same, and where that is allowed the thread runs ahead of all ordinary work. The kernel's own
@@ -55,7 +55,7 @@ impl Cores {
     }
 
     pub(super) fn tunnel_cores(self) -> impl Iterator<Item = usize> {
-        (0..CpuSet::count()).filter(move |&core| holds(self.clockwork, core))
+        (0..CpuSet::count()).filter(move |&core| holds(self.tunnels, core))
     }
 
     pub(super) fn all_cores(self) -> impl Iterator<Item = usize> {
@@ -63,7 +63,7 @@ impl Cores {
     }
 
     fn has(&self, core: usize) -> bool {
-        holds(self.clockwork, core) || holds(self.work, core)
+        holds(self.tunnels, core) || holds(self.work, core)
     }
 
     /// Whether a container allows less time than these cores have.
@@ -79,7 +79,7 @@ impl Cores {
     /// What the tunnels' cores, and the browsers', have done since the machine started.
     pub(crate) fn ticks(&self) -> [Ticks; 2] {
         let stat = kernel_statistics();
-        [self.clockwork, self.work].map(|set| Ticks::of(&stat, |core| holds(set, core)))
+        [self.tunnels, self.work].map(|set| Ticks::of(&stat, |core| holds(set, core)))
     }
 
     /// Moves the calling thread, and all that it starts, to the browsers' cores.

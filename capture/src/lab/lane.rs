@@ -5,20 +5,16 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use tunnel::LiveDefence;
 use tunnel::live::{Config, Gateway, KeyPair, Log, Monitor, Status, Tunnel};
-use tunnel::{Pacing, Parameters};
 
 use super::egress::{self, Way};
+use super::link::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, SERVER_LINK_ADDRESS};
 use super::wire::{self, Line, SPARE_INDEX, WEB_RANGE, Wire, origin_address};
 use super::{Cores, Lab, Namespace};
 use crate::error::During;
 use crate::{Error, Link};
 
-pub(crate) const CLIENT_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 1, 0, 2);
-/// The cable between the gateways, where the eavesdropper sits.
-pub(crate) const LINK_DEVICE: &str = "link0";
-pub(crate) const CLIENT_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 1);
-const SERVER_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 2);
 const TUNNEL_PORT: u16 = 4740;
 /// The lab's DNS server, 10 ms away.
 pub(crate) const RESOLVER: Ipv4Addr = origin_address(SPARE_INDEX + 1, 10);
@@ -27,12 +23,8 @@ const CONNECT_LIMIT: Duration = Duration::from_secs(60);
 /// A datagram on the link, with its IPv4 and UDP headers.
 const DATAGRAM_BITS: f64 = 1480.0 * 8.0;
 
-#[derive(Default)]
 pub(crate) struct LaneSettings {
-    /// `None` for the padded tunnel without shaping.
-    pub(crate) shaping: Option<Parameters>,
-    /// Another defence, in the scheduler's place.
-    pub(crate) pacing: Option<Pacing>,
+    pub(crate) defence: LiveDefence,
     /// With no other lane running, each gateway gets a core and may spin on it, as on two real hosts.
     pub(crate) alone: bool,
     /// The most packets a millisecond between the web and gateway B.
@@ -40,6 +32,12 @@ pub(crate) struct LaneSettings {
     pub(crate) link: Link,
     /// If gateway B leads to the real web and not to the lab's.
     pub(crate) egress: Option<egress::Program>,
+}
+
+impl LaneSettings {
+    pub(crate) fn new(defence: LiveDefence) -> Self {
+        Self { defence, alone: false, bottleneck: None, link: Link::default(), egress: None }
+    }
 }
 
 /// Four new namespaces and a connected tunnel. Nothing is carried over from one lane to the next.
@@ -59,7 +57,7 @@ pub(crate) struct Lane {
 
 impl Lane {
     pub(crate) fn build(lab: &Lab, settings: &LaneSettings) -> Result<Self, Error> {
-        let new = || Namespace::new(lab);
+        let new = || Namespace::new(&lab.ip);
         let [client, gateway_a, gateway_b, web] = [new()?, new()?, new()?, new()?];
         // The client's MTU is the tunnel's, so TCP needs no discovery.
         client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
@@ -117,7 +115,9 @@ impl Lane {
             std::thread::sleep(Duration::from_millis(10));
         }
         // Only traffic makes up for a lost confirmation, and there must be none before the visit.
-        lane.wires.iter().for_each(Wire::start_losing);
+        for wire in &lane.wires {
+            wire.start_losing();
+        }
         Ok(lane)
     }
 
@@ -128,7 +128,9 @@ impl Lane {
 
     /// Stops the tunnel, and returns the logs of the end that sent up and of the one that sent down.
     pub(crate) fn stop(&mut self) -> Result<[Log; 2], Error> {
-        self.ends.iter().for_each(|end| end.monitor.stop());
+        for end in self.ends.iter() {
+            end.monitor.stop();
+        }
         let [up, down] = self.ends.each_mut().map(End::join);
         Ok([up?, down?])
     }
@@ -141,8 +143,7 @@ fn configs(settings: &LaneSettings) -> [Config; 2] {
         Config::new(Gateway::Server, b.private, a.public),
     ];
     for config in &mut configs {
-        config.shaping = settings.shaping.clone();
-        config.pacing = settings.pacing.clone();
+        config.set_defence(settings.defence.clone());
         if !settings.alone {
             // On a shared core, one tunnel's spinning would make the others late.
             config.spin = Duration::ZERO;

@@ -4,8 +4,9 @@ mod awake;
 mod cores;
 pub(crate) mod egress;
 mod lane;
+mod link;
 mod namespace;
-mod seat;
+mod user_network;
 mod wire;
 
 use std::fs::{self, File};
@@ -15,10 +16,12 @@ use std::sync::Mutex;
 use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{getegid, geteuid};
 
+pub use self::link::Link;
+pub(crate) use self::link::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE};
 pub(crate) use awake::Awake;
 pub(crate) use cores::{Cores, Ticks};
 pub use egress::Egress;
-pub(crate) use lane::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, Lane, LaneSettings, RESOLVER};
+pub(crate) use lane::{Lane, LaneSettings, RESOLVER};
 pub(crate) use namespace::{Namespace, on_own_thread};
 pub(crate) use wire::{MAX_ROUND_TRIP_MS, SPARE_INDEX, origin_address};
 
@@ -61,7 +64,7 @@ impl Lab {
             map_user(0).map_err(|cause| Error::missing(cause, NAMESPACE_FIX))?;
         }
         let lab = Self { ip, real_root, cores: Cores::divide()?, launching: Mutex::new(()) };
-        Namespace::new(&lab)
+        Namespace::new(&lab.ip)
             .and_then(|namespace| namespace.configure("link add near type veth peer name far"))
             .map_err(|cause| Error::missing(cause, NAMESPACE_FIX))?;
         Ok(lab)
@@ -86,6 +89,8 @@ pub(crate) fn map_user(id: u32) -> Result<(), Error> {
 /// The first of `names` on the PATH or in the system's own folders, which users' PATHs often lack.
 pub(crate) fn find_program(names: &[&str]) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let folders: Vec<_> = std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]).collect();
-    names.iter().find_map(|name| folders.iter().map(|folder| folder.join(name)).find(|file| file.is_file()))
+    let folders =
+        std::env::join_paths(std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]))
+            .ok()?;
+    names.iter().find_map(|name| which::which_in_global(name, Some(&folders)).ok()?.next())
 }

@@ -1,13 +1,13 @@
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::fd::AsRawFd;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use nix::sched::{CloneFlags, setns, unshare};
 
+use crate::Error;
 use crate::error::During;
-use crate::{Error, Lab};
 
 /// A network namespace with no name. It lasts as long as this handle or anything made in it.
 #[derive(Debug)]
@@ -17,8 +17,8 @@ pub(crate) struct Namespace {
 }
 
 impl Namespace {
-    /// An empty network that forwards IPv4, with only its loopback device up.
-    pub(crate) fn new(lab: &Lab) -> Result<Self, Error> {
+    /// An empty network that forwards IPv4, with only its loopback device up. `ip` is that program.
+    pub(crate) fn new(ip: &Path) -> Result<Self, Error> {
         let handle = on_own_thread(|| {
             unshare(CloneFlags::CLONE_NEWNET).during("make a network namespace")?;
             fs::write("/proc/sys/net/ipv4/ip_forward", "1").during("turn on forwarding in the lab")?;
@@ -28,7 +28,7 @@ impl Namespace {
             let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
             File::open("/proc/thread-self/ns/net").during("open a network namespace")
         })?;
-        let namespace = Self { handle, ip: lab.ip.clone() };
+        let namespace = Self { handle, ip: ip.into() };
         namespace.configure("link set lo up")?;
         Ok(namespace)
     }

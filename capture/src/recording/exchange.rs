@@ -159,7 +159,10 @@ impl Exchange {
 
     /// Where its answer sends the browser.
     pub(crate) fn redirect(&self) -> Option<Url> {
-        let location = self.header(LOCATION).filter(|_| matches!(self.status, 301..=303 | 307 | 308))?;
+        if !matches!(self.status, 301..=303 | 307 | 308) {
+            return None;
+        }
+        let location = self.header(LOCATION)?;
         web_url(self.url.join(location).ok()?.as_str())
     }
 

@@ -11,8 +11,9 @@ use serde_json::Value;
 use time::format_description::well_known::Iso8601;
 use time::{OffsetDateTime, PrimitiveDateTime};
 
+use super::archive::{Archive, Load};
 use super::exchange::web_url;
-use super::{Archive, Body, Exchange, Load, Role};
+use super::{Body, Exchange, Role};
 
 const BASE64: GeneralPurpose = GeneralPurpose::new(
     &base64::alphabet::STANDARD,
@@ -204,7 +205,7 @@ impl Entry {
             sent_bytes: positive(self.request.body_size).unwrap_or(0.0) as u64,
             duration: duration(self.time).unwrap_or_default(),
             handshake: duration(tcp),
-            wait: duration(wait).filter(|_| self.from_cache.is_none()),
+            wait: if self.from_cache.is_none() { duration(wait) } else { None },
             receiving: duration(receive).unwrap_or_default(),
             ..Exchange::new(url)
         };
@@ -229,7 +230,8 @@ impl Response {
         let version = self.http_version.unwrap_or_default().to_ascii_lowercase();
         exchange.http2 =
             ["h2", "h3", "http/2", "http/3", "quic"].iter().any(|name| version.starts_with(name));
-        exchange.head_bytes = positive(self.headers_size).filter(|_| !exchange.http2).map(|size| size as u64);
+        exchange.head_bytes =
+            if exchange.http2 { None } else { positive(self.headers_size).map(|size| size as u64) };
         for Header { name, value } in self.headers.iter().flatten() {
             exchange.add_header(name, value.as_deref().unwrap_or_default().as_bytes());
         }

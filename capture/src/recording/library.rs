@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use datasets::Site;
 
+use super::Recording;
+use super::archive::Archive;
 use super::exchange::web_url;
 use super::names::page_name;
-use super::{Archive, Recording};
 use crate::Error;
 use crate::error::During;
 
@@ -29,12 +30,12 @@ pub struct Recordings {
 pub(crate) struct RecordedPage {
     pub(crate) name: String,
     /// Its recordings, which are used in turn.
-    pub(crate) sources: Vec<Source>,
+    pub(crate) sources: Vec<RecordingFile>,
 }
 
 /// Where one recording is.
 #[derive(Clone, Debug)]
-pub(crate) struct Source {
+pub(crate) struct RecordingFile {
     path: PathBuf,
     start: usize,
     pub(crate) has_bodies: bool,
@@ -60,7 +61,7 @@ impl Recordings {
         let mut warnings = Vec::new();
         for file in files(path, 0) {
             match Archive::read(&file) {
-                Ok(archive) => sources.extend(Source::all_in(&file, &archive)),
+                Ok(archive) => sources.extend(RecordingFile::all_in(&file, &archive)),
                 Err(cause) => warnings.push(format!("skipped {}: {cause}", file.display())),
             }
         }
@@ -87,7 +88,8 @@ impl Recordings {
     /// What a dataset notes of them. Other recordings give other values, so such crawls are not mixed.
     pub(crate) fn facts(&self) -> [(&'static str, toml::Value); 4] {
         let sources = || self.pages.iter().flat_map(|page| &page.sources);
-        let kinds = Vec::from_iter(BTreeSet::from_iter(sources().map(Source::kind)).into_iter().rev());
+        let kinds: Vec<_> =
+            sources().map(RecordingFile::kind).collect::<BTreeSet<_>>().into_iter().rev().collect();
         let digest = datasets::digest(sources().map(|source| source.fingerprint));
         let fewest = self.pages.iter().map(|page| page.sources.len()).min().unwrap_or(0);
         [
@@ -104,12 +106,14 @@ impl Recordings {
     }
 }
 
-impl Source {
+impl RecordingFile {
     fn all_in(path: &Path, archive: &Archive) -> Vec<Self> {
         let fingerprint = fingerprint(archive);
         let source = |start: usize, is_main: bool, has_bodies: bool| {
             let mut aliases = redirect_names(archive, start);
-            aliases.extend(stem(path).filter(|_| is_main && archive.loads.len() == 1));
+            if is_main && archive.loads.len() == 1 {
+                aliases.extend(stem(path));
+            }
             let name = page_name(&archive.exchanges[start].url);
             Self { path: path.into(), start, has_bodies, fingerprint, name, aliases, is_main }
         };
@@ -130,7 +134,7 @@ impl Source {
     pub(crate) fn read(&self) -> Result<Recording, Error> {
         let unchanged = |archive: Archive| {
             let recording =
-                archive.recording(self.start).filter(|_| fingerprint(&archive) == self.fingerprint);
+                if fingerprint(&archive) == self.fingerprint { archive.recording(self.start) } else { None };
             recording.ok_or_else(|| "it has changed since the crawl began".into())
         };
         Archive::read(&self.path).and_then(unchanged).during(format_args!("read {}", self.path.display()))
@@ -164,16 +168,19 @@ fn stem(path: &Path) -> Option<String> {
 /// In the order of their names. A file that is named outright may be called anything.
 fn files(path: &Path, depth: usize) -> Vec<PathBuf> {
     if path.is_file() {
-        return Vec::from_iter((depth == 0 || stem(path).is_some()).then(|| path.into()));
+        return (depth == 0 || stem(path).is_some()).then(|| path.into()).into_iter().collect::<Vec<_>>();
     }
-    let entries = fs::read_dir(path).into_iter().flatten().flatten().filter(|_| depth < MAX_DEPTH);
+    if depth >= MAX_DEPTH {
+        return Vec::new();
+    }
+    let entries = fs::read_dir(path).into_iter().flatten().flatten();
     let visible = entries.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
     let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
     paths.sort();
     paths.iter().flat_map(|path| files(path, depth + 1)).collect()
 }
 
-fn grouped(sources: Vec<Source>) -> Vec<RecordedPage> {
+fn grouped(sources: Vec<RecordingFile>) -> Vec<RecordedPage> {
     let mut pages = Vec::<RecordedPage>::new();
     let mut places = HashMap::new();
     for source in sources.into_iter().filter(|source| source.is_main) {
@@ -187,7 +194,7 @@ fn grouped(sources: Vec<Source>) -> Vec<RecordedPage> {
 }
 
 /// A site gets the recordings that match it most closely, and no recording serves two sites.
-fn picked(sources: &[Source], sites: &[Site], warnings: &mut Vec<String>) -> Vec<RecordedPage> {
+fn picked(sources: &[RecordingFile], sites: &[Site], warnings: &mut Vec<String>) -> Vec<RecordedPage> {
     let loosely = |name: &str| name.trim_start_matches("www.").trim_end_matches('/').to_owned();
     let mut matches = HashMap::<String, Vec<usize>>::new();
     for (place, source) in sources.iter().enumerate() {
@@ -206,7 +213,9 @@ fn picked(sources: &[Source], sites: &[Site], warnings: &mut Vec<String>) -> Vec
         let closest = found.iter().map(distance).min();
         found.dedup();
         found.retain(|place| Some(distance(place)) == closest && !is_taken[*place]);
-        found.iter().for_each(|&place| is_taken[place] = true);
+        for &place in found.iter() {
+            is_taken[place] = true;
+        }
         if found.is_empty() {
             absent.push(name);
         } else {

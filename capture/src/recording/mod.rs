@@ -1,5 +1,6 @@
 //! Page loads that were recorded in HAR and WARC files. All that is in them is hostile input.
 
+mod archive;
 mod body;
 mod exchange;
 mod har;
@@ -18,36 +19,17 @@ use std::time::Duration;
 use bytes::Bytes;
 use flate2::bufread::MultiGzDecoder;
 
+use self::archive::{Archive, Load, MAX_BYTES};
+
 pub(crate) use self::body::Body;
 pub(crate) use self::exchange::{Exchange, Role};
 pub use self::library::Recordings;
-pub(crate) use self::library::{RecordedPage, Source};
+pub(crate) use self::library::{RecordedPage, RecordingFile};
 pub(crate) use self::names::without_secrets;
 
-/// The most that a file may hold once it is decompressed, and that one load may send.
-const MAX_BYTES: u64 = 512 << 20;
 const MAX_EXCHANGES: usize = 10_000;
 const MAX_HOSTS: usize = 500;
 const MAX_PORTS: usize = 32;
-
-/// What one file holds.
-#[derive(Debug, Default)]
-struct Archive {
-    /// In the order in which they began.
-    exchanges: Vec<Exchange>,
-    /// The page loads that the file tells of.
-    loads: Vec<Load>,
-    /// Documents that a list of sites may ask for besides.
-    other_documents: Vec<usize>,
-}
-
-/// One page load, as places among an archive's exchanges.
-#[derive(Clone, Debug)]
-struct Load {
-    /// The request that the browser began with.
-    start: usize,
-    members: Vec<usize>,
-}
 
 /// One recorded page load.
 #[derive(Debug)]

@@ -28,5 +28,5 @@ pub(crate) fn without_secrets(address: &str) -> String {
 }
 
 fn without_parameters(path: &str) -> String {
-    Vec::from_iter(path.split('/').map(|part| part.split(';').next().unwrap_or(part))).join("/")
+    path.split('/').map(|part| part.split(';').next().unwrap_or(part)).collect::<Vec<_>>().join("/")
 }

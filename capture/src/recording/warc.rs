@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use bytes::Bytes;
 use hyper::Method;
 
+use super::archive::{Archive, Load};
 use super::body::GZIP_MAGIC;
 use super::exchange::web_url;
-use super::{Archive, Body, Exchange, Load, Role};
+use super::{Body, Exchange, Role};
 
 const MAGIC: &[u8] = b"WARC/";
 
@@ -90,7 +91,7 @@ pub(super) fn parse(bytes: &Bytes) -> Result<Archive, String> {
     let is_document = |&place: &usize| exchanges[place].opens_page() && exchanges[place].status < 400;
     let mut documents = (0..exchanges.len()).filter(is_document);
     let first = documents.next().map(|start| Load { start, members: (0..exchanges.len()).collect() });
-    Ok(Archive { loads: Vec::from_iter(first), other_documents: documents.collect(), exchanges })
+    Ok(Archive { loads: first.into_iter().collect(), other_documents: documents.collect(), exchanges })
 }
 
 /// Each with its block as the rest.
@@ -140,7 +141,9 @@ fn read_answer(record: &Message, exchange: &mut Exchange) {
             .fields
             .iter()
             .any(|(name, value)| name == "warc-protocol" && matches!(&**value, b"h2" | b"h3"));
-    answer.fields.iter().for_each(|(name, value)| exchange.add_header(name, value));
+    for (name, value) in answer.fields.iter() {
+        exchange.add_header(name, value);
+    }
 
     // Some tools keep the headers of a body that they have joined or decompressed.
     let is_chunked = answer.field("transfer-encoding").to_ascii_lowercase().contains("chunked");

@@ -84,7 +84,9 @@ fn chains(exchanges: &[Exchange]) -> Vec<Chain> {
             continue;
         }
         let mut chain = vec![first];
-        while let Some(target) = exchanges[end(&chain)].redirect().filter(|_| chain.len() <= MAX_REDIRECTS) {
+        while let Some(target) = exchanges[end(&chain)].redirect()
+            && chain.len() <= MAX_REDIRECTS
+        {
             let later = || {
                 (end(&chain) + 1..exchanges.len())
                     .filter(|&place| !is_taken[place] && exchanges[place].status != 0)
@@ -165,6 +167,6 @@ mod tests {
             (Trigger::Step(1), 1690, false),
         ];
         let found = steps.iter().map(|step| (step.trigger, step.pause.as_millis(), step.holds_load));
-        assert_eq!(Vec::from_iter(found), expected);
+        assert_eq!(found.collect::<Vec<_>>(), expected);
     }
 }

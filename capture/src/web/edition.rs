@@ -141,7 +141,7 @@ fn style(children: &[Child]) -> String {
 
 fn load_list(children: &[Child]) -> String {
     let item = |child: &Child| json!([extension(child.object.kind), child.url, child.object.pause_ms]);
-    serde_json::Value::from_iter(children.iter().map(item)).to_string()
+    children.iter().map(item).collect::<serde_json::Value>().to_string()
 }
 
 #[cfg(test)]

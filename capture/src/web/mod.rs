@@ -20,9 +20,9 @@ use hyper::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CONTENT_TYPE, HeaderValue};
 use hyper::{HeaderMap, Method, StatusCode};
 use url::Url;
 
+pub(crate) use self::folder::{StaticSite, static_sites};
 pub(crate) use authority::Authority;
 pub(crate) use edition::Edition;
-pub(crate) use folder::StaticSite;
 pub(crate) use rebuilt::Rebuilt;
 pub(crate) use recorded::Recorded;
 pub(crate) use server::{Served, Server};

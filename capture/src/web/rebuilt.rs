@@ -26,10 +26,10 @@ pub(crate) struct Rebuilt {
     opening: Opening,
     origins: Vec<Origin>,
     /// By address without its scheme, in the recorded order.
-    answers: HashMap<String, Vec<Answer>>,
+    answers: HashMap<String, Vec<Response>>,
 }
 
-struct Answer {
+struct Response {
     url: Url,
     resource: Resource,
     /// Whether the page's script is sure to ask for it, as it is not for the target of a redirect.
@@ -59,10 +59,12 @@ impl Rebuilt {
             own.extend(builder.answers(&step.chain, |exchange| builder.fetchable(exchange)));
             own[first].is_due = true;
         }
-        let mut answers = HashMap::<String, Vec<Answer>>::new();
-        own.into_iter().for_each(|answer| answers.entry(place(&answer.url).into()).or_default().push(answer));
+        let mut answers = HashMap::<String, Vec<Response>>::new();
+        for answer in own.into_iter() {
+            answers.entry(place(&answer.url).into()).or_default().push(answer);
+        }
 
-        let plan = serde_json::Value::from_iter(steps.iter().map(|step| builder.order(step)));
+        let plan: serde_json::Value = steps.iter().map(|step| builder.order(step)).collect();
         let opening =
             Opening { url: exchanges[0].url.to_string(), script: Some(format!("({LOADER})({plan})")) };
         Self { opening, origins, answers }
@@ -81,14 +83,14 @@ impl Content for Rebuilt {
     /// The browser may know to use HTTPS where the recording has HTTP.
     fn get(&self, _: &Method, url: &Url) -> Option<Resource> {
         let answers = self.answers.get(place(url))?;
-        let rank = |answer: &&Answer| (answer.url != *url, answer.is_used.load(Ordering::Relaxed));
+        let rank = |answer: &&Response| (answer.url != *url, answer.is_used.load(Ordering::Relaxed));
         let answer = answers.iter().min_by_key(rank)?;
         answer.is_used.store(true, Ordering::Relaxed);
         Some(answer.resource.clone())
     }
 
     fn unrequested(&self) -> usize {
-        let is_awaited = |answer: &&Answer| answer.is_due && !answer.is_used.load(Ordering::Relaxed);
+        let is_awaited = |answer: &&Response| answer.is_due && !answer.is_used.load(Ordering::Relaxed);
         self.answers.values().flatten().filter(is_awaited).count()
     }
 
@@ -120,7 +122,7 @@ impl Builder<'_> {
         url
     }
 
-    fn answers(&self, chain: &Chain, address: impl Fn(&Exchange) -> Url) -> Vec<Answer> {
+    fn answers(&self, chain: &Chain, address: impl Fn(&Exchange) -> Url) -> Vec<Response> {
         let answer = |(hop, &place): (usize, &usize)| {
             let exchange = &self.exchanges[place];
             let body = self.filler.slice(..exchange.wire_bytes as usize);
@@ -131,7 +133,7 @@ impl Builder<'_> {
                 resource.status = StatusCode::from_u16(exchange.status).expect("it is a redirect");
             }
             pad_head(&mut resource, exchange);
-            Answer { url: address(exchange), resource, is_due: false, is_used: AtomicBool::new(false) }
+            Response { url: address(exchange), resource, is_due: false, is_used: AtomicBool::new(false) }
         };
         chain.iter().enumerate().map(answer).collect()
     }

@@ -94,7 +94,9 @@ impl Site {
             site.add_object(&mut random, *kind);
         }
         let total: f64 = site.objects.iter().map(|object| object.bytes * object.presence).sum();
-        site.objects.iter_mut().for_each(|object| object.bytes *= weight / total);
+        for object in site.objects.iter_mut() {
+            object.bytes *= weight / total;
+        }
         site
     }
 
@@ -108,7 +110,8 @@ impl Site {
             })
             .collect();
         let nested = kind == Kind::Data || random.random_bool(0.35);
-        let parent = loaders.choose(random).copied().filter(|_| nested).unwrap_or(0);
+        let loader = loaders.choose(random).copied().unwrap_or(0);
+        let parent = if nested { loader } else { 0 };
         // The document, its first style and its first script cover three origins between them.
         let origin = match self.objects.len() {
             index @ 0..3 => index,

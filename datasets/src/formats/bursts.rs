@@ -1,7 +1,8 @@
 //! Wang and Goldberg's burst files: a line for each burst, its cells up and then down, as `1,1,-1,-1,-1`.
 
+use super::reading::{ReadResult, lines};
 use super::timeline::Timeline;
-use super::{Answer, Fault, Reading, lines};
+use super::{Fault, Reading};
 use crate::fields;
 
 /// The lines that show whether a file is of this kind.
@@ -13,7 +14,7 @@ fn cells(line: &str) -> Option<Vec<i32>> {
     fields::split(line, fields::delimiter(line)).map(cell).collect()
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let first: Vec<Option<Vec<i32>>> = lines(text).take(TRIED_LINES).map(|(_, line)| cells(line)).collect();
     let is_burst = |cells: &&Vec<i32>| cells.is_sorted_by(|a, b| a >= b);
     let is_mine = match &first[..] {

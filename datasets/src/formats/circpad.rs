@@ -1,7 +1,8 @@
 //! The logs of Tor's circuit padding simulator: `nanoseconds event`, a line for each event at the client.
 
+use super::reading::{ReadResult, lines};
 use super::timeline::Timeline;
-use super::{Answer, Fault, Reading, lines};
+use super::{Fault, Reading};
 use crate::TimeUnit;
 use crate::error::quoted;
 
@@ -10,7 +11,7 @@ fn event(line: &str) -> Option<(i64, &str)> {
     Some((nanos.parse().ok()?, event.split_whitespace().next()?))
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     if !lines(text)
         .take(10)
         .filter_map(|(_, line)| event(line))

@@ -29,14 +29,12 @@ pub(crate) use self::npz::is_npz;
 pub(crate) use self::reading::{Content, Fault, Held, Item, Keep, Notes, Page, Reading};
 pub(crate) use self::unread::is_document;
 use crate::text;
-
-/// `None` for "not mine".
-type Answer = Result<Option<Content>, Fault>;
+use reading::ReadResult;
 
 enum Reader {
-    Bytes(fn(&mut File, &mut Reading) -> Answer),
+    Bytes(fn(&mut File, &mut Reading) -> ReadResult),
     /// Is given the file as Unicode, with `\n` line ends.
-    Text(fn(&str, &mut Reading) -> Answer),
+    Text(fn(&str, &mut Reading) -> ReadResult),
 }
 
 /// In the order in which they are asked. The last takes any text.
@@ -77,10 +75,4 @@ pub(crate) fn read(mut file: File, reading: &mut Reading) -> Result<Content, Fau
         }
     }
     unreachable!("the table's reader takes any text")
-}
-
-/// Each line that is not blank or a comment, with its number.
-fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
-    let all = (1..).zip(text.lines().map(str::trim));
-    all.filter(|(_, line)| !line.is_empty() && !crate::fields::is_comment(line))
 }

@@ -2,9 +2,10 @@
 
 use super::arrays::{Array, NUMPY_MAGIC, Part, Rows};
 use super::pickle::Pickle;
-use super::{Answer, Content, Fault, File, Page, Reading};
+use super::reading::ReadResult;
+use super::{Content, Fault, File, Page, Reading};
 
-pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
+pub(super) fn read(file: &mut File, reading: &mut Reading) -> ReadResult {
     if !file.head().starts_with(NUMPY_MAGIC) {
         return Ok(None);
     }

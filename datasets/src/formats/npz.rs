@@ -6,7 +6,8 @@ use std::io::{BufReader, Read, Seek};
 use zip::ZipArchive;
 
 use super::arrays::{self, Array, PAIRS, Rows};
-use super::{Answer, Content, Fault, File, Held, Reading, is_zip, npy};
+use super::reading::ReadResult;
+use super::{Content, Fault, File, Held, Reading, is_zip, npy};
 use crate::WarningKind;
 
 /// Var-CNN's counts, which the packets give again.
@@ -16,7 +17,7 @@ pub(crate) fn is_npz(archive: &ZipArchive<impl Read + Seek>) -> bool {
     !archive.is_empty() && archive.file_names().all(|name| name.is_ok_and(|name| name.ends_with(".npy")))
 }
 
-pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
+pub(super) fn read(file: &mut File, reading: &mut Reading) -> ReadResult {
     if !is_zip(file.head()) {
         return Ok(None);
     }
@@ -57,7 +58,9 @@ impl<R: Read + Seek> Arrays<R> {
         let mut items = arrays::labelled(self.rows(data, reading)?, pages)?;
         if self.has("visits") {
             let numbers = self.labels("visits", reading)?;
-            items.iter_mut().zip(numbers).for_each(|(item, number)| item.number = number.parse().ok());
+            for (item, number) in items.iter_mut().zip(numbers) {
+                item.number = number.parse().ok();
+            }
         }
         let is_unused = |name: &&String| !self.used.contains(name) && !NEEDLESS.contains(&name.as_str());
         for name in self.names.iter().filter(is_unused) {

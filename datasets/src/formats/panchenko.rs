@@ -1,8 +1,9 @@
 //! Panchenko et al.'s format: a line for each visit, `page start [count] milliseconds:[address:]size ...`.
 //! Its positive sizes go down.
 
+use super::reading::{ReadResult, lines};
 use super::timeline::Timeline;
-use super::{Answer, Content, Fault, Item, Page, Reading, lines};
+use super::{Content, Fault, Item, Page, Reading};
 use crate::TimeUnit;
 use crate::decimal::parse_scaled;
 use crate::error::quoted;
@@ -23,7 +24,7 @@ fn parts(line: &str) -> Option<(&str, impl Iterator<Item = &str> + Clone)> {
     Some((page, fields))
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let is_visit =
         |line| parts(line).is_some_and(|(_, fields)| fields.take(2).filter_map(packet).count() == 2);
     if !lines(text).take(3).any(|(_, line)| is_visit(line)) {

@@ -1,11 +1,12 @@
 //! The field's usual form, `seconds<TAB>±size`, at the speed that tens of millions of lines need.
 
+use super::reading::ReadResult;
 use super::timeline::{BACKWARDS, check_length};
-use super::{Answer, File, Reading};
+use super::{File, Reading};
 use crate::decimal::parse_scaled;
 use crate::{Packet, TimeUnit, Visit, WarningKind};
 
-pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
+pub(super) fn read(file: &mut File, reading: &mut Reading) -> ReadResult {
     let options = reading.options;
     if options.columns.is_some() || options.values.is_some() || options.time_unit.is_some() {
         return Ok(None);
@@ -65,7 +66,9 @@ fn time(bytes: &[u8]) -> Option<(i64, &[u8])> {
 fn digits(bytes: &[u8], most: usize) -> (i64, usize, &[u8]) {
     let mut value = 0_i64;
     let mut count = 0;
-    while let Some(digit @ b'0'..=b'9') = bytes.get(count).filter(|_| count < most) {
+    while count < most
+        && let Some(digit @ b'0'..=b'9') = bytes.get(count)
+    {
         // At most ten digits, so nothing wraps; a check here would cost a third of the time.
         value = value.wrapping_mul(10).wrapping_add((digit - b'0').into());
         count += 1;

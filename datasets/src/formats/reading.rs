@@ -169,7 +169,7 @@ impl<'a> Reading<'a> {
     }
 
     /// The answer for a file that is one visit.
-    pub(super) fn one(&self, visit: Visit) -> super::Answer {
+    pub(super) fn one(&self, visit: Visit) -> super::ReadResult {
         Ok(Some(Content::Visit(self.keeper.hold(0, visit)?)))
     }
 }
@@ -192,4 +192,13 @@ impl Keeper<'_> {
         self.memory.take(if self.is_choosy() { 0 } else { VISIT_BYTES } + if is_kept { bytes } else { 0 })?;
         Ok(Held { place, packets: visit.len(), bytes, visit: is_kept.then_some(visit) })
     }
+}
+
+/// `None` for "not mine".
+pub(crate) type ReadResult = Result<Option<Content>, Fault>;
+
+/// Each line that is not blank or a comment, with its number.
+pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let all = (1..).zip(text.lines().map(str::trim));
+    all.filter(|(_, line)| !line.is_empty() && !crate::fields::is_comment(line))
 }

@@ -4,8 +4,9 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use super::reading::ReadResult;
 use super::table::Table;
-use super::{Answer, Content, Reading};
+use super::{Content, Reading};
 use crate::WarningKind;
 
 static MARKER: LazyLock<Regex> = LazyLock::new(|| {
@@ -15,7 +16,7 @@ static MARKER: LazyLock<Regex> = LazyLock::new(|| {
 /// The first marker is among the titles.
 const TITLE_BYTES: usize = 2000;
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     if !MARKER.is_match(&text[..text.floor_char_boundary(TITLE_BYTES)]) {
         return Ok(None);
     }

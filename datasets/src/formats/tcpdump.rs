@@ -5,8 +5,9 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::capture::{Sighting, Sightings};
-use super::timeline::Clockwork;
-use super::{Answer, Fault, Reading, clock};
+use super::reading::ReadResult;
+use super::timeline::LineClock;
+use super::{Fault, Reading, clock};
 use crate::TimeUnit;
 use crate::error::quoted;
 
@@ -63,12 +64,12 @@ fn packets(text: &str) -> impl Iterator<Item = (usize, String)> {
     })
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let is_ip = |line: &str| START.captures(line).is_some_and(|parts| PROTOCOL.is_match(&parts[2]));
     if !text.lines().take(30).any(is_ip) {
         return Ok(None);
     }
-    let mut sightings = Sightings::new(Clockwork::as_asked(reading));
+    let mut sightings = Sightings::new(LineClock::as_asked(reading));
     for (number, packet) in packets(text) {
         let wrong = |cause: String| Fault::at(number, cause);
         let unlike =
@@ -101,7 +102,10 @@ pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
 }
 
 fn host_and_port(end: &str) -> (&str, Option<u16>) {
-    match end.rsplit_once('.').filter(|_| end.parse::<std::net::IpAddr>().is_err()) {
+    if end.parse::<std::net::IpAddr>().is_ok() {
+        return (end, None);
+    }
+    match end.rsplit_once('.') {
         // A port that has a name is a well-known one.
         Some((host, port)) => (host, Some(port.parse().unwrap_or(443))),
         None => (end, None),

@@ -12,7 +12,7 @@ pub(super) const BACKWARDS: &str = "packets have an earlier time than the one be
 
 /// Turns the times of successive lines into times on one clock.
 #[derive(Clone, Default)]
-pub(super) struct Clockwork {
+pub(super) struct LineClock {
     is_gaps: bool,
     /// The days by which a time of day has gone round.
     days: i64,
@@ -20,7 +20,7 @@ pub(super) struct Clockwork {
     pub(super) backwards: usize,
 }
 
-impl Clockwork {
+impl LineClock {
     pub(super) fn new(is_gaps: bool) -> Self {
         Self { is_gaps, ..Self::default() }
     }
@@ -31,7 +31,9 @@ impl Clockwork {
 
     pub(super) fn next(&mut self, nanos: i64) -> i64 {
         let nanos = if self.is_gaps { self.latest.unwrap_or(0).saturating_add(nanos) } else { nanos };
-        self.backwards += usize::from(self.latest.is_some_and(|latest| nanos < latest));
+        if self.latest.is_some_and(|latest| nanos < latest) {
+            self.backwards += 1;
+        }
         self.latest = Some(nanos);
         nanos
     }
@@ -42,20 +44,22 @@ impl Clockwork {
         let is_new_day = !self.is_gaps
             && nanos < DAY_NANOS
             && self.latest.is_some_and(|latest| today < latest - DAY_NANOS / 2);
-        self.days += i64::from(is_new_day);
+        if is_new_day {
+            self.days += 1;
+        }
         self.next(today.saturating_add(i64::from(is_new_day) * DAY_NANOS))
     }
 }
 
 #[derive(Default)]
 pub(super) struct Timeline {
-    pub(super) clock: Clockwork,
+    pub(super) clock: LineClock,
     packets: Vec<Packet>,
     empty: usize,
 }
 
 impl Timeline {
-    pub(super) fn new(clock: Clockwork) -> Self {
+    pub(super) fn new(clock: LineClock) -> Self {
         Self { clock, ..Self::default() }
     }
 

@@ -5,8 +5,9 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::capture::{Sighting, Sightings};
-use super::timeline::Clockwork;
-use super::{Answer, Fault, Reading, clock, lines};
+use super::reading::{ReadResult, lines};
+use super::timeline::LineClock;
+use super::{Fault, Reading, clock};
 use crate::TimeUnit;
 use crate::error::quoted;
 
@@ -27,12 +28,12 @@ fn is_chatter(line: &str) -> bool {
             .any(|words| line.contains(words))
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let packets = || lines(text).filter(|(_, line)| !is_chatter(line));
     if !packets().take(3).any(|(_, line)| LINE.is_match(line)) {
         return Ok(None);
     }
-    let mut sightings = Sightings::new(Clockwork::as_asked(reading));
+    let mut sightings = Sightings::new(LineClock::as_asked(reading));
     for (number, line) in packets() {
         let wrong = |cause: String| Fault::at(number, cause);
         let unlike = || {

@@ -1,13 +1,14 @@
 //! Formats that are known but not read. Each is named, with the way forward.
 
-use super::{Answer, File, Reading, is_tar, is_zip};
+use super::reading::ReadResult;
+use super::{File, Reading, is_tar, is_zip};
 use crate::{Histories, text};
 
 const TO_ARRAYS: &str =
     "save it as arrays, numpy.savez('visits.npz', X=rows, y=labels), with each row padded with zeros";
 const TO_TABLE: &str = "save it as CSV with the columns page, visit, time and size, which is negative down";
 
-pub(super) fn refuse(file: &mut File, _: &mut Reading) -> Answer {
+pub(super) fn refuse(file: &mut File, _: &mut Reading) -> ReadResult {
     let head = file.head();
     let starts = |magic: &[u8]| head.starts_with(magic);
     let advice = match head {
@@ -53,7 +54,10 @@ fn is_torch(head: &[u8]) -> bool {
 }
 
 fn is_spreadsheet(head: &[u8]) -> bool {
-    let first_name = head.get(30..).filter(|_| is_zip(head)).unwrap_or_default();
+    if !is_zip(head) {
+        return false;
+    }
+    let first_name = head.get(30..).unwrap_or_default();
     [&b"[Content_Types].xml"[..], b"_rels/", b"docProps/", b"xl/", b"mimetypeapplication/"]
         .iter()
         .any(|name| first_name.starts_with(name))

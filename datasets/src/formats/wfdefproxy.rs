@@ -1,7 +1,8 @@
 //! WFDefProxy's logs: `nanoseconds since 1970, ±real bytes, ±dummy bytes`. An eavesdropper sees only their sum.
 
+use super::reading::{ReadResult, lines};
 use super::timeline::Timeline;
-use super::{Answer, Fault, Reading, lines};
+use super::{Fault, Reading};
 use crate::TimeUnit;
 use crate::error::quoted;
 
@@ -19,7 +20,7 @@ fn entry(line: &str) -> Option<(i64, [i32; 2])> {
     (fields.next().is_none() && counts[0].signum() * counts[1].signum() >= 0).then_some((nanos, counts))
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let first: Vec<_> = lines(text).take(20).filter_map(|(_, line)| entry(line)).collect();
     // Otherwise it is a table with a column of directions.
     let is_whole_cells = |(_, [real, dummy]): &(i64, [i32; 2])| (real + dummy) % CELL_BYTES == 0;

@@ -1,8 +1,9 @@
 //! A table with a row for each visit: its page, and then a column for each packet.
 
 use super::arrays::Rows;
+use super::reading::{ReadResult, lines};
 use super::table::names::{meaning, words};
-use super::{Answer, Content, Fault, Item, Page, Reading, lines};
+use super::{Content, Fault, Item, Page, Reading};
 use crate::decimal::{parse_scaled, parse_whole};
 use crate::error::quoted;
 use crate::options::Column;
@@ -26,7 +27,7 @@ struct Layout {
     width: Option<usize>,
 }
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let is_title = |(_, line): &(usize, &str)| {
         let cells = fields::cells(line, fields::delimiter(line));
         cells.iter().filter(|cell| number(cell).is_some() || numbered(cell).is_some()).count() < 2
@@ -69,7 +70,10 @@ fn numbered(name: &str) -> Option<(&str, usize)> {
         return Some(("", number as usize));
     }
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    Some((stem, name[stem.len()..].parse().ok()?)).filter(|_| stem.starts_with(char::is_alphabetic))
+    if !stem.starts_with(char::is_alphabetic) {
+        return None;
+    }
+    Some((stem, name[stem.len()..].parse().ok()?))
 }
 
 impl Layout {
@@ -129,8 +133,10 @@ impl Layout {
             .collect();
         values.sort_unstable();
         let counts_up = values.windows(2).all(|pair| pair[0].0 == pair[1].0 && pair[0].1 + 1 == pair[1].1);
-        let Some(&(stem, 0 | 1, _)) = values.first().filter(|_| counts_up && values.len() >= LEAST_NAMED)
-        else {
+        if !counts_up || values.len() < LEAST_NAMED {
+            return Ok(None);
+        }
+        let Some(&(stem, 0 | 1, _)) = values.first() else {
             return Ok(None);
         };
         let others: Vec<usize> =

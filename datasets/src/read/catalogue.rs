@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::marks;
 use crate::account::Interpretation;
-use crate::dataset::natural_order;
 use crate::formats::{Held, Notes};
+use crate::natural_order::natural_order;
 use crate::{Capture, Dataset, ReadOptions, Warning, WarningKind, remarks};
 
 pub(super) struct Listed {
@@ -55,11 +55,14 @@ impl Catalogue {
     pub(super) fn sort(&mut self, options: &ReadOptions) {
         let mut renamed = 0;
         for listed in &mut self.visits {
-            renamed += usize::from(
-                listed.page.take_if(|page| Some(&*page) == options.unmonitored.as_ref()).is_some(),
-            );
+            if listed.page.is_some() && listed.page == options.unmonitored {
+                listed.page = None;
+                renamed += 1;
+            }
         }
-        if let Some(label) = options.unmonitored.as_ref().filter(|_| renamed == 0) {
+        if let Some(label) = options.unmonitored.as_ref()
+            && renamed == 0
+        {
             let text = format!("no page is called {label:?}, so --unmonitored-label does nothing");
             self.rest.warn(Warning::new(WarningKind::StrayPage, text));
         }
@@ -73,8 +76,8 @@ impl Catalogue {
         for listed in &mut self.visits {
             listed.number = next.get_mut(&listed.page).and_then(Iterator::next).or(listed.number);
         }
-        let mut pages =
-            Vec::from_iter(HashSet::<&String>::from_iter(self.visits.iter().flat_map(|listed| &listed.page)));
+        let distinct: HashSet<&String> = self.visits.iter().flat_map(|listed| &listed.page).collect();
+        let mut pages: Vec<_> = distinct.into_iter().collect();
         pages.sort_by(|a, b| natural_order(a, b));
         let ranks: HashMap<String, usize> = pages.into_iter().cloned().zip(0..).collect();
         self.visits.sort_by_cached_key(|listed| {
@@ -86,7 +89,7 @@ impl Catalogue {
     pub(super) fn into_dataset(mut self, options: &ReadOptions) -> Result<Dataset, String> {
         let markable = self.visits.iter_mut().filter(|listed| listed.may_be_marked);
         let marks = marks::remove(
-            &mut Vec::from_iter(markable.flat_map(|listed| &mut listed.held.visit)),
+            &mut markable.flat_map(|listed| &mut listed.held.visit).collect::<Vec<_>>(),
             options.dummy_marks,
         )?;
         if marks > 0 {

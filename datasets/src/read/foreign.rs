@@ -5,21 +5,21 @@ use std::path::Path;
 
 use super::catalogue::{Catalogue, Listed};
 use super::labels;
-use super::member::{Finding, Member, PAGES_FILE, take_description};
+use super::member::{Member, MemberContent, PAGES_FILE, take_description};
 use super::names::Name;
 use crate::formats::{Content, Held, Item, Notes, Page, Part};
 use crate::table::{Table, unshield};
 use crate::{Capture, Dataset, Error, ReadOptions, Skipped, Warning, WarningKind};
 
 /// A file that holds visits.
-struct Source {
+struct VisitFile {
     place: usize,
     relative: String,
     notes: Notes,
     items: Vec<Item>,
 }
 
-impl Source {
+impl VisitFile {
     fn needs_path(&self) -> bool {
         self.items.iter().any(|item| item.page == Page::Unsaid)
     }
@@ -84,7 +84,7 @@ pub(super) fn assemble(
             own = label;
         }
         let file_number =
-            own.number.or(Name::new(&source.relative).number).filter(|_| source.items.len() == 1);
+            if source.items.len() == 1 { own.number.or(Name::new(&source.relative).number) } else { None };
         let headers = source.notes.headers.take();
         let capture = if source.items.len() == 1 { headers.map(Capture::read) } else { None };
         let listed = |Item { page, number, held }| Listed {
@@ -137,30 +137,32 @@ fn sources(
     is_alone: bool,
     options: &ReadOptions,
     skipped: &mut Vec<Skipped>,
-) -> Result<Vec<Source>, Error> {
+) -> Result<Vec<VisitFile>, Error> {
     let mut labels = HashMap::new();
     let mut unlabelled = Vec::new();
     let mut sources = Vec::new();
-    for Member { place, relative, finding, notes } in members {
+    for Member { place, relative, outcome, notes } in members {
         let name = Name::new(&relative);
         let is_meant = is_alone || name.must_be_a_visit();
         let is_unmatched = options.label.as_ref().is_some_and(|label| label.page(&relative).is_none());
         let has_own_pages = |items: &[Item]| items.iter().all(|item| item.page != Page::Unsaid);
         let mut skip = |reason: &str| skipped.push(Skipped::new(relative.clone(), reason));
-        match finding {
-            Ok(Finding::Read(Content::Labels(pages))) => {
+        match outcome {
+            Ok(MemberContent::Read(Content::Labels(pages))) => {
                 drop(labels.insert(pair_key(&relative), (relative, pages)))
             }
-            Ok(Finding::Read(Content::Rows(rows))) => {
-                unlabelled.push((Source { place, relative, notes, items: Vec::new() }, rows))
+            Ok(MemberContent::Read(Content::Rows(rows))) => {
+                unlabelled.push((VisitFile { place, relative, notes, items: Vec::new() }, rows))
             }
-            Ok(Finding::Read(Content::Visits(items))) if !is_unmatched || has_own_pages(&items) => {
-                sources.push(Source { place, relative, notes, items })
+            Ok(MemberContent::Read(Content::Visits(items))) if !is_unmatched || has_own_pages(&items) => {
+                sources.push(VisitFile { place, relative, notes, items })
             }
             _ if is_unmatched && !relative.ends_with(".npz") => skip("--label does not match"),
-            Ok(Finding::Ignored(reason)) => skip(reason),
-            Ok(Finding::Read(Content::Visit(held))) if held.packets > 0 || is_meant || notes.is_capture => {
-                sources.push(Source {
+            Ok(MemberContent::Ignored(reason)) => skip(reason),
+            Ok(MemberContent::Read(Content::Visit(held)))
+                if held.packets > 0 || is_meant || notes.is_capture =>
+            {
+                sources.push(VisitFile {
                     place,
                     relative,
                     notes,
@@ -178,9 +180,10 @@ fn sources(
         }
     }
     for (source, rows) in unlabelled {
-        match labels.remove(&pair_key(&source.relative)).filter(|_| pair_key(&source.relative).is_some()) {
-            Some((file, pages)) => sources.push(labelled(root, source, rows, &file, pages)?),
-            None => skipped.push(Skipped::unread(
+        let key = pair_key(&source.relative);
+        match labels.remove(&key) {
+            Some((file, pages)) if key.is_some() => sources.push(labelled(root, source, rows, &file, pages)?),
+            _ => skipped.push(Skipped::unread(
                 source.relative,
                 "rows without labels; name the two files alike, as X_train.pkl and y_train.pkl",
             )),
@@ -197,11 +200,11 @@ fn pair_key(relative: &str) -> Option<(String, String)> {
 
 fn labelled(
     root: &Path,
-    mut source: Source,
+    mut source: VisitFile,
     rows: Vec<Held>,
     labels_file: &str,
     pages: Vec<Page>,
-) -> Result<Source, Error> {
+) -> Result<VisitFile, Error> {
     if rows.len() != pages.len() {
         let cause = format!(
             "{} has {} rows, but {labels_file} has {} labels",
@@ -220,10 +223,10 @@ fn labelled(
 /// Crawlers keep other files under a visit's name, such as `0.fp` or `0.log` beside `0.cap`.
 fn leave_out_sidecars(members: &mut [Member]) {
     // A capture is surer to be the visit than text, and text with a visit's extension than other text.
-    let standing = |member: &Member| match &member.finding {
-        Ok(Finding::Read(_)) if member.notes.is_capture => 2,
+    let standing = |member: &Member| match &member.outcome {
+        Ok(MemberContent::Read(_)) if member.notes.is_capture => 2,
         _ if Name::new(&member.relative).is_data_file() => 2,
-        Ok(Finding::Read(_)) => u8::from(Name::new(&member.relative).has_visit_extension),
+        Ok(MemberContent::Read(_)) => u8::from(Name::new(&member.relative).has_visit_extension),
         _ => 0,
     };
     let key = |member: &Member| {
@@ -239,31 +242,31 @@ fn leave_out_sidecars(members: &mut [Member]) {
         *most = standing(member).max(*most);
     }
     let is_outranked = |member: &Member| {
-        let is_visit_spoiled = member.finding.is_err()
+        let is_visit_spoiled = member.outcome.is_err()
             && Name::new(&member.relative).has_visit_extension
             && best[&key(member)] < 2;
         standing(member) < best[&key(member)]
             && !is_visit_spoiled
-            && !matches!(member.finding, Ok(Finding::Ignored(_) | Finding::Description(_)))
+            && !matches!(member.outcome, Ok(MemberContent::Ignored(_) | MemberContent::Description(_)))
     };
     // Its like is a sidecar even where the visit is missing.
     let kinds: HashSet<String> =
         members.iter().filter(|member| is_outranked(member)).map(extension).collect();
     for member in members.iter_mut().filter(|member| standing(member) < 2) {
         if is_outranked(member)
-            || kinds.contains(&extension(member)) && standing(member) == 0 && member.finding.is_ok()
+            || kinds.contains(&extension(member)) && standing(member) == 0 && member.outcome.is_ok()
         {
-            member.finding = Ok(Finding::Ignored("kept beside a visit's own file"));
+            member.outcome = Ok(MemberContent::Ignored("kept beside a visit's own file"));
         }
     }
 }
 
 /// Tables and arrays beside files of one visit each are nearly always made from those.
-fn leave_out_summaries(sources: &mut Vec<Source>, skipped: &mut Vec<Skipped>) {
+fn leave_out_summaries(sources: &mut Vec<VisitFile>, skipped: &mut Vec<Skipped>) {
     let is_named_visit =
-        |source: &Source| source.items.len() == 1 && Name::new(&source.relative).number.is_some();
+        |source: &VisitFile| source.items.len() == 1 && Name::new(&source.relative).number.is_some();
     if sources.iter().any(is_named_visit) {
-        let is_summary = |source: &mut Source| {
+        let is_summary = |source: &mut VisitFile| {
             source.items.len() > 1
                 && Name::new(&source.relative).number.is_none()
                 && !source.relative.ends_with(".npz")
@@ -275,7 +278,7 @@ fn leave_out_summaries(sources: &mut Vec<Source>, skipped: &mut Vec<Skipped>) {
 }
 
 /// Published sets keep each defence, or a copy that is split for training, in a folder of its own.
-fn several_folders(sources: &[Source]) -> Option<String> {
+fn several_folders(sources: &[VisitFile]) -> Option<String> {
     let whole_sets = sources.iter().filter(|source| {
         !source.needs_path() && source.items.iter().any(|item| item.page != source.items[0].page)
     });
@@ -291,9 +294,9 @@ fn several_folders(sources: &[Source]) -> Option<String> {
 /// The names behind the numbers of a folder that wfeval exported.
 fn page_names(root: &Path, members: &mut Vec<Member>) -> Result<HashMap<String, String>, Error> {
     // Another tool's file of the same name is none of our business.
-    let is_ours = members
-        .iter()
-        .any(|member| member.relative == PAGES_FILE && matches!(member.finding, Ok(Finding::Description(_))));
+    let is_ours = members.iter().any(|member| {
+        member.relative == PAGES_FILE && matches!(member.outcome, Ok(MemberContent::Description(_)))
+    });
     let text =
         if is_ours { take_description(members, PAGES_FILE)?.unwrap_or_default() } else { String::new() };
     let Ok(table) = Table::parse(&root.join(PAGES_FILE), &text, &["page", "name"]) else {

@@ -141,7 +141,7 @@ fn by_last_digits(file: &File) -> Option<Label> {
     let is_visit_word = |(_, word): &(&str, &str)| VISIT_WORDS.contains(&&*word.to_lowercase());
     let page = page.rsplit_once(['_', '-', ' ']).filter(is_visit_word).map_or(page, |(page, _)| page);
     let is_visit = file.is_sure || file.name.has_visit_extension && number.is_some();
-    is_visit.then(|| Label { page: Some(page.into()).filter(|_| !page.is_empty()), number })
+    is_visit.then(|| Label { page: if !page.is_empty() { Some(page.into()) } else { None }, number })
 }
 
 /// What precedes the number at the end, without any separator, and the number.

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
+
 use super::member::{self, MAX_FILES};
 use super::names::Name;
-use super::source::Stored;
 use crate::{Error, ReadOptions, attempts, manifest};
 
 pub(super) struct Listing {
@@ -20,7 +21,7 @@ pub(super) fn list(root: &Path, options: &ReadOptions) -> Result<Listing, Error>
     let descends = !root.join(manifest::FILE_NAME).exists();
     // A crawl writes a visit before its row, so the rows up to here are of files that the listing will have.
     let log_size =
-        fs::metadata(root.join(attempts::FILE_NAME)).ok().filter(|_| !descends).map(|log| log.len());
+        if descends { None } else { fs::metadata(root.join(attempts::FILE_NAME)).ok().map(|log| log.len()) };
     let mut files = Vec::new();
     let mut ignored = Vec::new();
     let mut folders = vec![(root.to_path_buf(), String::new())];
@@ -43,7 +44,7 @@ pub(super) fn list(root: &Path, options: &ReadOptions) -> Result<Listing, Error>
                 }
                 (None, Ok(found)) if !found.is_file() => ignored.push((relative, "not a regular file")),
                 (None, found) => {
-                    let settled = log_size.filter(|_| relative == attempts::FILE_NAME);
+                    let settled = if relative == attempts::FILE_NAME { log_size } else { None };
                     let size = settled.unwrap_or(found.map_or(0, |found| found.len()));
                     files.push(Stored { path, relative, size, may_grow: settled.is_some() })
                 }
@@ -59,4 +60,13 @@ pub(super) fn list(root: &Path, options: &ReadOptions) -> Result<Listing, Error>
         files.retain(|file| !matches!(Name::new(&file.relative), Name { page: None, number: Some(_), .. }));
     }
     Ok(Listing { files, ignored })
+}
+
+/// A file on disk, with its path within the dataset.
+pub(crate) struct Stored {
+    pub(super) path: PathBuf,
+    pub(super) relative: String,
+    pub(super) size: u64,
+    /// If so, nothing past `size` is read.
+    pub(super) may_grow: bool,
 }

@@ -45,11 +45,9 @@ pub(super) fn remove(visits: &mut [&mut Visit], marked: Option<bool>) -> Result<
         if all_marked || is_cells {
             let (up, down) = if is_cells { (1, 1) } else { (up, down) };
             removed += count(visit);
-            visit
-                .sizes_mut()
-                .iter_mut()
-                .filter(|size| is_mark(**size))
-                .for_each(|size| *size = if *size > 0 { up } else { -down });
+            for size in visit.sizes_mut().iter_mut().filter(|size| is_mark(**size)) {
+                *size = if *size > 0 { up } else { -down };
+            }
         }
     }
     let (left, packets) = (marks - removed, marks + counts.values().sum::<usize>());

@@ -47,7 +47,7 @@ impl Pass<'_> {
     }
 }
 
-pub(super) enum Finding {
+pub(super) enum MemberContent {
     Read(Content),
     /// One of wfeval's own files, which describe the others.
     Description(String),
@@ -75,7 +75,7 @@ pub(super) struct Member {
     pub(super) place: usize,
     /// From the dataset's root, with `/` between folders.
     pub(super) relative: String,
-    pub(super) finding: Result<Finding, Failure>,
+    pub(super) outcome: Result<MemberContent, Failure>,
     pub(super) notes: Notes,
 }
 
@@ -99,7 +99,12 @@ pub(super) fn ignored(relative: &str) -> Option<&'static str> {
 
 impl Member {
     pub(super) fn ignored(relative: String, reason: &'static str) -> Self {
-        Self { place: usize::MAX, relative, finding: Ok(Finding::Ignored(reason)), notes: Notes::default() }
+        Self {
+            place: usize::MAX,
+            relative,
+            outcome: Ok(MemberContent::Ignored(reason)),
+            notes: Notes::default(),
+        }
     }
 
     /// `path` is what errors call it. It is opened only if the pass wants it. Running out of memory is an error.
@@ -114,16 +119,16 @@ impl Member {
         let Some(keep) = pass.keep(place) else { return Ok(Self::ignored(relative, "not wanted")) };
         let name = plain_name(relative.rsplit('/').next().unwrap_or(&relative));
         let mut reading = Reading::new(name, pass.options, pass.memory, keep);
-        let finding = open().and_then(|file| unpacked(file, pass.memory)).and_then(|mut file| {
+        let outcome = open().and_then(|file| unpacked(file, pass.memory)).and_then(|mut file| {
             match description(name, &mut file, pass.memory)? {
-                Some(text) => Ok(Finding::Description(text)),
-                None => formats::read(file, &mut reading).map(Finding::Read),
+                Some(text) => Ok(MemberContent::Description(text)),
+                None => formats::read(file, &mut reading).map(MemberContent::Read),
             }
         });
         let notes = reading.notes;
-        match finding.map_err(|fault| Failure { path: path.into(), fault }) {
+        match outcome.map_err(|fault| Failure { path: path.into(), fault }) {
             Err(failure) if failure.fault.is_out_of_memory => Err(failure.into()),
-            finding => Ok(Self { place, relative, finding, notes }),
+            outcome => Ok(Self { place, relative, outcome, notes }),
         }
     }
 }
@@ -156,7 +161,8 @@ fn description(name: &str, file: &mut File, memory: &Memory) -> Result<Option<St
 
 /// Removes one of wfeval's own files from the members, and returns its text.
 pub(super) fn take_description(members: &mut Vec<Member>, name: &str) -> Result<Option<String>, Error> {
-    let is_it = |member: &Member| member.relative == name && !matches!(member.finding, Ok(Finding::Read(_)));
+    let is_it =
+        |member: &Member| member.relative == name && !matches!(member.outcome, Ok(MemberContent::Read(_)));
     let Some(index) = members.iter().position(is_it) else { return Ok(None) };
-    Ok(if let Finding::Description(text) = members.remove(index).finding? { Some(text) } else { None })
+    Ok(if let MemberContent::Description(text) = members.remove(index).outcome? { Some(text) } else { None })
 }

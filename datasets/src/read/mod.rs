@@ -2,6 +2,7 @@
 
 mod archive;
 mod catalogue;
+mod files;
 mod foreign;
 mod labels;
 mod listing;
@@ -9,31 +10,26 @@ mod marks;
 mod member;
 mod names;
 mod own;
-mod source;
 mod suspicions;
 
 use std::collections::HashMap;
 use std::path::Path;
 
 use self::catalogue::{Catalogue, Listed};
+use self::files::DatasetFiles;
 pub(crate) use self::member::PAGES_FILE;
-use self::member::{Finding, Member, Pass, Wanted};
-use self::source::Source;
-use crate::dataset::natural_order;
+use self::member::{Member, MemberContent, Pass, Wanted};
 use crate::filter::Outline;
 use crate::memory::Memory;
+use crate::natural_order::natural_order;
 use crate::{Dataset, Error, Filtered, Filters, Manifest, ReadOptions, manifest};
 
-pub(crate) fn open(
-    path: &Path,
-    options: &ReadOptions,
-    filters: &Filters,
-) -> Result<(Dataset, Vec<Filtered>), Error> {
-    read(&Source::new(path, options)?, options, filters)
+fn open(path: &Path, options: &ReadOptions, filters: &Filters) -> Result<(Dataset, Vec<Filtered>), Error> {
+    read(&DatasetFiles::new(path, options)?, options, filters)
 }
 
 fn read(
-    source: &Source,
+    source: &DatasetFiles,
     options: &ReadOptions,
     filters: &Filters,
 ) -> Result<(Dataset, Vec<Filtered>), Error> {
@@ -62,7 +58,7 @@ fn read(
     Ok((dataset, filtered))
 }
 
-fn catalogue(source: &Source, pass: &Pass) -> Result<Catalogue, Error> {
+fn catalogue(source: &DatasetFiles, pass: &Pass) -> Result<Catalogue, Error> {
     let path = source.path;
     let (mut members, is_alone) = source.members(pass)?;
     members.sort_by(|a, b| natural_order(&a.relative, &b.relative));
@@ -73,7 +69,9 @@ fn catalogue(source: &Source, pass: &Pass) -> Result<Catalogue, Error> {
         [] => foreign::assemble(path, members, is_alone, pass.options)?,
         [folder] => {
             members.retain(|member| member.relative.starts_with(folder));
-            members.iter_mut().for_each(|member| member.relative.replace_range(..folder.len(), ""));
+            for member in members.iter_mut() {
+                member.relative.replace_range(..folder.len(), "");
+            }
             let root = path.join(folder);
             let text = member::take_description(&mut members, manifest::FILE_NAME)?.unwrap_or_default();
             own::assemble(
@@ -104,7 +102,7 @@ fn catalogue(source: &Source, pass: &Pass) -> Result<Catalogue, Error> {
 
 /// Leaves the `visits` that the filters keep, and reads their packets.
 fn choose(
-    source: &Source,
+    source: &DatasetFiles,
     visits: &mut Vec<Listed>,
     filters: &Filters,
     first: &Pass,
@@ -129,17 +127,19 @@ fn choose(
     }
     let (members, _) = source.members(&Pass { wanted: Wanted::Only(&places), ..*first })?;
     let mut found = HashMap::new();
-    for Member { place, finding, .. } in
+    for Member { place, outcome, .. } in
         members.into_iter().filter(|member| places.contains_key(&member.place))
     {
-        if let Finding::Read(content) = finding? {
+        if let MemberContent::Read(content) = outcome? {
             found.extend(
                 content.into_held().into_iter().filter_map(|held| Some(((place, held.place), held.visit?))),
             );
         }
     }
     let mut uses = HashMap::<_, usize>::new();
-    visits.iter().for_each(|listed| *uses.entry((listed.member, listed.held.place)).or_default() += 1);
+    for listed in visits.iter() {
+        *uses.entry((listed.member, listed.held.place)).or_default() += 1;
+    }
     for listed in visits {
         let key = (listed.member, listed.held.place);
         // A pickle may refer to one row twice.
@@ -147,6 +147,28 @@ fn choose(
         listed.held.visit = Some(visit.ok_or_else(|| Error::file(path, "changed while it was being read"))?);
     }
     Ok(filtered)
+}
+
+impl Dataset {
+    /// Reads a folder, an archive or one file, in any format of `docs/datasets.md`.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        Self::open_with(path, &ReadOptions::default())
+    }
+
+    /// As [`open`](Self::open), with what the files leave open settled by `options`.
+    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, Error> {
+        Ok(Self::open_filtered(path, options, &Filters::default())?.0)
+    }
+
+    /// As [`open_with`](Self::open_with) and then [`filter`](Self::filter), but where it can, without ever holding the
+    /// packets of the visits that go.
+    pub fn open_filtered(
+        path: &Path,
+        options: &ReadOptions,
+        filters: &Filters,
+    ) -> Result<(Self, Vec<Filtered>), Error> {
+        open(path, options, filters)
+    }
 }
 
 #[cfg(test)]
@@ -172,7 +194,7 @@ mod tests {
         add_visit(folder.path(), 1);
         add_visit(folder.path(), 2);
         let options = ReadOptions::default();
-        let source = Source::new(folder.path(), &options).unwrap();
+        let source = DatasetFiles::new(folder.path(), &options).unwrap();
         add_visit(folder.path(), 0);
 
         for max_visits in [None, Some(1)] {
@@ -180,7 +202,7 @@ mod tests {
                 read(&source, &options, &Filters { max_visits, ..Filters::default() }).unwrap();
             let lengths = dataset.entries.iter().map(|entry| entry.visit.len());
             assert_eq!(dataset.pages, ["page 1", "page 2"]);
-            assert_eq!(Vec::from_iter(lengths), [2, 3]);
+            assert_eq!(lengths.collect::<Vec<_>>(), [2, 3]);
         }
     }
 }

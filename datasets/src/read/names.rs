@@ -31,11 +31,9 @@ impl<'a> Name<'a> {
         };
         let (stem, extension) = name.rsplit_once('.').filter(is_extension).unzip();
         let stem = stem.unwrap_or(name);
-        let whole = |text: &str| text.parse::<u64>().ok().filter(|_| !text.starts_with('+'));
+        let whole = |text: &str| if text.starts_with('+') { None } else { text.parse::<u64>().ok() };
         let (page, number) = match stem.rsplit_once(['-', '_']) {
-            Some((page, number)) if !page.is_empty() => {
-                (Some(page).filter(|_| whole(number).is_some()), whole(number))
-            }
+            Some((page, number)) if !page.is_empty() => whole(number).map(|number| (page, number)).unzip(),
             _ => (None, whole(stem)),
         };
         let site = page

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::catalogue::{Catalogue, Listed};
-use super::member::{Finding, Member, take_description};
+use super::member::{Member, MemberContent, take_description};
 use crate::compression::plain_name;
 use crate::formats::{Content, Notes};
 use crate::{Capture, Dataset, Error, Manifest, ReadOptions, Skipped, Status, attempts};
@@ -41,8 +41,8 @@ pub(super) fn assemble(
         }
         let missing =
             || Error::file(&root.join(&name), "is listed in visits.csv, but is missing or is not a visit");
-        let Member { place, finding, notes, .. } = files.remove(&name).ok_or_else(missing)?;
-        let Finding::Read(Content::Visit(held)) = finding? else { return Err(missing()) };
+        let Member { place, outcome, notes, .. } = files.remove(&name).ok_or_else(missing)?;
+        let MemberContent::Read(Content::Visit(held)) = outcome? else { return Err(missing()) };
         let page = match options.label.as_ref().map(|label| label.page(&name)) {
             Some(None) => {
                 rest.skipped.push(Skipped::new(name, "--label does not match"));
@@ -57,7 +57,7 @@ pub(super) fn assemble(
         used.push((name, notes));
     }
     let is_unlisted = |(name, member): &(String, Member)| {
-        !name.contains('/') && matches!(member.finding, Ok(Finding::Read(Content::Visit(_))))
+        !name.contains('/') && matches!(member.outcome, Ok(MemberContent::Read(Content::Visit(_))))
     };
     rest.skipped.extend(
         files

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::Format;
+use super::format::Format;
 use super::lines;
 use crate::read::PAGES_FILE;
 use crate::{Attempt, Dataset, Error, Manifest, Origin, attempts, csv_line, write_atomically};

@@ -3,6 +3,7 @@
 mod atomic;
 mod destination;
 mod folder;
+mod format;
 pub(crate) mod lines;
 mod log;
 mod matrix;
@@ -14,23 +15,10 @@ use std::path::Path;
 
 pub use self::atomic::write_atomically;
 pub use self::destination::Destination;
+pub use self::format::Format;
 pub use self::matrix::MatrixFormat;
 pub use self::recorder::{Recorder, StreamRecorder};
 use crate::{Dataset, Error};
-
-/// A way to store a whole dataset.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// wfeval's own folder: the text files, and how they were made.
-    Own,
-    /// A folder of `page-visit` files alone.
-    Text,
-    /// A folder of maybenot's `nanoseconds,s|r,size` logs.
-    Maybenot,
-    /// WFlib's arrays: `X` is direction times seconds, `y` the page.
-    Npz,
-}
 
 impl Dataset {
     /// Writes the dataset whole, or leaves the destination as it was.

@@ -27,7 +27,9 @@ impl Recorder {
             log.cut_to(stored.len())?;
         } else {
             // Other columns or another dialect: new rows would not line up under the old header.
-            log.replace(&Vec::from_iter(header.into_iter().chain(attempts.iter().flat_map(attempts::row))))?;
+            log.replace(
+                &header.into_iter().chain(attempts.iter().flat_map(attempts::row)).collect::<Vec<_>>(),
+            )?;
         }
         Ok(Self { folder: folder.into(), log, attempts })
     }

@@ -42,9 +42,9 @@ pub(super) fn on_clock(nanos: i64, resolution: i64) -> i64 {
 /// with a size of their own would seem to carry the real packets that wait, and so hide their mark.
 fn flagged_by_size(sent: &[Flagged], real: usize) -> impl Iterator<Item = Vec<Flagged>> {
     let mut counts = BTreeMap::<i32, usize>::new();
-    sent.iter()
-        .filter(|(_, flag)| flag.is_none())
-        .for_each(|(packet, _)| *counts.entry(packet.size).or_default() += 1);
+    for (packet, _) in sent.iter().filter(|(_, flag)| flag.is_none()) {
+        *counts.entry(packet.size).or_default() += 1;
+    }
     let splits = counts.into_iter().flat_map(move |(size, count)| {
         [(count == real).then_some((size, false)), (count + real == sent.len()).then_some((size, true))]
     });
@@ -61,8 +61,8 @@ impl Carried {
         way: Direction,
         resolution: i64,
     ) -> Result<Self, String> {
-        let real = Vec::from_iter(visit.packets_going(way));
-        let sent = Vec::from_iter(sent.iter().copied().filter(|(packet, _)| packet.direction() == way));
+        let real: Vec<_> = visit.packets_going(way).collect();
+        let sent: Vec<_> = sent.iter().copied().filter(|(packet, _)| packet.direction() == way).collect();
         let by_size = flagged_by_size(&sent, real.len())
             .map(|sent| Self::by(Packing::Padded, &real, &sent, resolution));
         let readings = [Packing::Unchanged, Packing::Padded, Packing::Split, Packing::Joined];
@@ -70,7 +70,7 @@ impl Carried {
             by_size.chain(readings.into_iter().map(|packing| Self::by(packing, &real, &sent, resolution)));
         tries.find(|carried| carried.times.len() == real.len()).ok_or_else(|| {
             let carriers = sent.iter().filter(|&&(_, flag)| flag != Some(true)).map(|&(packet, _)| packet);
-            shortfall(&real, &Vec::from_iter(carriers), way)
+            shortfall(&real, &carriers.collect::<Vec<_>>(), way)
         })
     }
 
@@ -191,19 +191,23 @@ mod tests {
             let [real, sent] = [4, 8].map(|most| {
                 let count = random.random_range(1..most);
                 let drawn = (0..count).map(|_| (random.random_range(0..6), random.random_range(1..4)));
-                Visit::new(packets(&Vec::from_iter(drawn)))
+                Visit::new(packets(&drawn.collect::<Vec<_>>()))
             });
             // The latest byte needs the latest place, and so on back.
             let [bytes, places] = [&real, &sent].map(|visit| {
-                Vec::from_iter(
-                    visit.packets().rev().flat_map(|packet| vec![packet.nanos; packet.size as usize]),
-                )
+                visit
+                    .packets()
+                    .rev()
+                    .flat_map(|packet| vec![packet.nanos; packet.size as usize])
+                    .collect::<Vec<_>>()
             });
             let fits =
                 bytes.len() <= places.len() && bytes.iter().zip(&places).all(|(byte, place)| byte <= place);
             let found = Carried::find(&real, &unflagged(sent.packets()), Direction::Up, 1000);
             assert_eq!(found.is_ok(), fits);
-            failures += usize::from(!fits);
+            if !fits {
+                failures += 1;
+            }
         }
         assert!((200..1800).contains(&failures));
     }

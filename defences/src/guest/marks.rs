@@ -77,7 +77,9 @@ impl Marks {
 
     pub(super) fn check(&self) -> Result<(), Error> {
         let [mut sizes, down] = self.sizes.clone();
-        down.0.into_iter().for_each(|(size, counts)| sizes.add(size, counts));
+        for (size, counts) in down.0.into_iter() {
+            sizes.add(size, counts);
+        }
         let Counts { real, dummies } = sizes.total();
         let marked =
             || sizes.0.iter().filter(|(_, counts)| RARER * counts.real / real < counts.dummies / dummies);

@@ -2,27 +2,19 @@
 //! through a [`Link`](crate::link::Link).
 
 mod carrying;
+mod function;
 mod marks;
 
-use std::sync::Arc;
-
-use datasets::{Dataset, Direction, Entry, Packet, Visit};
+use datasets::{Dataset, Direction, Entry, Visit};
 use rand::Rng;
 
 use self::carrying::Carried;
+pub use self::function::Function;
+pub(crate) use self::function::Guest;
 use self::marks::{FEW_DUMMIES, Marks};
-use crate::defence::Model;
+use crate::model::Model;
 use crate::replayed::{self, Defended};
-use crate::{Defence, Error, link, source};
-
-/// From a visit and a seed to every packet on the link: on the visit's clock, in any order, and each with whether it is
-/// a dummy. Where that is not said, it is inferred.
-pub type Function = Arc<dyn Fn(&Visit, u64) -> Vec<(Packet, Option<bool>)> + Send + Sync>;
-
-pub(crate) struct Guest {
-    pub(crate) name: String,
-    function: Function,
-}
+use crate::{Error, input, link};
 
 impl Model for Guest {
     fn check(&mut self) -> Result<(), Error> {
@@ -35,15 +27,12 @@ impl Model for Guest {
 }
 
 impl Guest {
-    pub(crate) fn new(name: &str, function: Function) -> Self {
-        // Its results must never pass for a built-in defence's, or for no defence.
-        let lower = name.to_lowercase();
-        let is_taken = lower == "plain" || Defence::named(&lower).is_some();
-        Self { name: if is_taken { format!("{name} (custom)") } else { name.into() }, function }
+    pub(crate) fn new(name: String, function: Function) -> Self {
+        Self { name, function }
     }
 
     pub(crate) fn apply(&self, dataset: &Dataset, seed: u64, copy: u64) -> Result<Dataset, Error> {
-        let resolution = source::resolution(dataset);
+        let resolution = input::resolution(dataset);
         let is_cells = dataset.is_cells();
         let records = dataset.records();
         let mut audit = Audit::default();
@@ -57,14 +46,16 @@ impl Guest {
                 sent = (self.function)(&entry.visit, replayed::random(page, entry, seed, copy).random());
             }
             sent.sort_by_key(|(packet, _)| packet.nanos);
-            let mut packets = Vec::from_iter(sent.iter().map(|&(packet, _)| packet));
+            let mut packets: Vec<_> = sent.iter().map(|&(packet, _)| packet).collect();
             link::check_limits(&packets)?;
             marks::check_units(&packets, is_cells).map_err(broken)?;
             let [up, down] = Direction::BOTH.map(|way| Carried::find(&entry.visit, &sent, way, resolution));
             let carried = [up.map_err(broken)?, down.map_err(broken)?];
             audit.add(&carried, sent.iter().any(|(_, flag)| flag.is_none()))?;
             // The digits of a time would tell dummies from real packets.
-            packets.iter_mut().for_each(|packet| packet.nanos = carrying::on_clock(packet.nanos, resolution));
+            for packet in packets.iter_mut() {
+                packet.nanos = carrying::on_clock(packet.nanos, resolution);
+            }
             let effect = |way: Direction, loaded| carried[way as usize].effect(loaded);
             let visit = Visit::new(packets);
             let row =
@@ -90,7 +81,9 @@ struct Audit {
 
 impl Audit {
     fn add(&mut self, ways: &[Carried; 2], is_inferred: bool) -> Result<(), Error> {
-        self.repacked += u32::from(ways.iter().any(|way| way.is_repacked));
+        if ways.iter().any(|way| way.is_repacked) {
+            self.repacked += 1;
+        }
         for way in ways {
             self.packets += way.packets.len();
             self.has_inferred |= is_inferred && way.dummies() > 0;
@@ -98,9 +91,9 @@ impl Audit {
             let is_slack = is_inferred
                 && way.is_repacked
                 && (way.dummies() as f64) < FEW_DUMMIES * way.packets.len() as f64;
-            way.packets
-                .iter()
-                .for_each(|&(packet, is_dummy)| self.marks.count(packet, is_dummy && !is_slack));
+            for &(packet, is_dummy) in way.packets.iter() {
+                self.marks.count(packet, is_dummy && !is_slack);
+            }
         }
         replayed::check_total(self.packets)
     }

@@ -3,6 +3,7 @@
 //! Every defence sends through this, so none can lose a packet, reorder a direction or send early.
 
 use datasets::{Direction, Packet, Visit};
+use rand_chacha::ChaCha8Rng;
 
 use crate::Error;
 
@@ -18,7 +19,7 @@ const LEAST_ROUND_TRIP_NANOS: i64 = 100_000_000;
 
 /// How recorded packets become the link's.
 #[derive(Clone, Copy)]
-pub(crate) struct Carriage {
+pub(crate) struct LinkModel {
     /// The one size of every packet sent.
     pub(crate) bytes: u32,
     /// Whether a packet sent may carry parts of several.
@@ -54,7 +55,7 @@ struct Way {
 }
 
 pub(crate) struct Link {
-    carriage: Carriage,
+    link_model: LinkModel,
     ways: [Way; 2],
     /// The direction of each piece, in recorded order.
     order: Vec<Direction>,
@@ -116,10 +117,15 @@ pub(crate) fn check_limits(packets: &[Packet]) -> Result<(), Error> {
 impl Link {
     /// A packet up is caused by the last packet down before it. A packet down is caused by the last packet up
     /// that it can answer: one a round trip or more earlier, or any request.
-    pub(crate) fn new(visit: &Visit, carriage: Carriage) -> Result<Self, Error> {
-        let round_trip = carriage.round_trip.unwrap_or_else(|| round_trip(visit));
-        let mut link =
-            Self { carriage, ways: Default::default(), order: Vec::new(), out: Vec::new(), up_first: false };
+    pub(crate) fn new(visit: &Visit, link_model: LinkModel) -> Result<Self, Error> {
+        let round_trip = link_model.round_trip.unwrap_or_else(|| round_trip(visit));
+        let mut link = Self {
+            link_model,
+            ways: Default::default(),
+            order: Vec::new(),
+            out: Vec::new(),
+            up_first: false,
+        };
         let mut answerable = 0;
         for (packet, is_request) in requests(visit) {
             check_time(packet.nanos)?;
@@ -128,17 +134,17 @@ impl Link {
                 answerable += 1;
             }
             let causes = match direction {
-                _ if !carriage.causal => 0,
+                _ if !link_model.causal => 0,
                 Direction::Up => down.pieces.len(),
                 Direction::Down => answerable,
             } as u32;
             let pieces = &mut link.ways[direction as usize].pieces;
             let mut left = packet.size.unsigned_abs();
-            if link.order.len() + left.div_ceil(carriage.bytes) as usize > MAX_PACKETS {
+            if link.order.len() + left.div_ceil(link_model.bytes) as usize > MAX_PACKETS {
                 return Err(TOO_LARGE);
             }
             while left > 0 {
-                let unsent_bytes = left.min(carriage.bytes);
+                let unsent_bytes = left.min(link_model.bytes);
                 let place = link.order.len() as u32;
                 pieces.push(Piece {
                     recorded: packet.nanos,
@@ -245,7 +251,7 @@ impl Link {
     /// As [`send`](Self::send), but only what has been admitted counts as arrived.
     pub(crate) fn send_queued(&mut self, direction: Direction, now: i64) -> Result<bool, Error> {
         let way = &mut self.ways[direction as usize];
-        let mut room = self.carriage.bytes;
+        let mut room = self.link_model.bytes;
         if way.sent == way.arrived {
             return self.pad(direction, now).map(|()| false);
         }
@@ -254,8 +260,10 @@ impl Link {
             let taken = room.min(piece.unsent_bytes);
             piece.unsent_bytes -= taken;
             piece.sent = now;
-            way.sent += usize::from(piece.unsent_bytes == 0);
-            room = if self.carriage.filled { room - taken } else { 0 };
+            if piece.unsent_bytes == 0 {
+                way.sent += 1;
+            }
+            room = if self.link_model.filled { room - taken } else { 0 };
         }
         self.emit(direction, now).map(|()| true)
     }
@@ -288,14 +296,16 @@ impl Link {
             return Err(TOO_LARGE);
         }
         check_time(nanos)?;
-        self.out.push(Packet { nanos, size: direction.sign() * self.carriage.bytes as i32 });
+        self.out.push(Packet { nanos, size: direction.sign() * self.link_model.bytes as i32 });
         Ok(())
     }
 
     /// Rounds every time up to the recorded clock's step, or the digits would tell dummies from real packets.
     pub(crate) fn round_to_recorded_clock(&mut self) {
-        let step = self.carriage.resolution;
-        self.out.iter_mut().for_each(|packet| packet.nanos = (packet.nanos + step - 1) / step * step);
+        let step = self.link_model.resolution;
+        for packet in self.out.iter_mut() {
+            packet.nanos = (packet.nanos + step - 1) / step * step;
+        }
     }
 
     /// What became of one direction, for a load that was complete at the recorded time `loaded`.
@@ -328,3 +338,6 @@ impl Link {
 
 #[cfg(test)]
 mod tests;
+
+/// Sends all of one visit's packets over the link, with whatever dummies and delays the defence adds.
+pub(crate) type Sender<'a> = Box<dyn Fn(&mut Link, &mut ChaCha8Rng) -> Result<(), Error> + Sync + 'a>;

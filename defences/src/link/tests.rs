@@ -4,11 +4,11 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::Defence;
-use crate::source::Source;
+use crate::input::ReplayInput;
 
 const MS: i64 = 1_000_000;
-const CARRIAGE: Carriage =
-    Carriage { bytes: 1500, filled: false, causal: true, round_trip: None, resolution: 1000 };
+const LINK_MODEL: LinkModel =
+    LinkModel { bytes: 1500, filled: false, causal: true, round_trip: None, resolution: 1000 };
 
 fn visit(packets: &[(i64, i32)]) -> Visit {
     Visit::new(packets.iter().map(|&(ms, size)| Packet { nanos: ms * MS, size }).collect())
@@ -18,7 +18,7 @@ fn visit(packets: &[(i64, i32)]) -> Visit {
 fn a_response_inherits_its_requests_delay_and_data_in_flight_does_not() {
     // A request, its answer after 50 ms, an acknowledgement, and more data that was already on its way.
     let packets = visit(&[(0, 100), (50, -1500), (51, 60), (52, -1500), (105, -1500)]);
-    let mut link = Link::new(&packets, Carriage { round_trip: Some(50 * MS), ..CARRIAGE }).unwrap();
+    let mut link = Link::new(&packets, LinkModel { round_trip: Some(50 * MS), ..LINK_MODEL }).unwrap();
     assert_eq!(link.next_arrival(Direction::Down), None);
     assert!(link.send(Direction::Up, 30 * MS).unwrap());
     assert!(!link.send(Direction::Down, 79 * MS).unwrap());
@@ -34,7 +34,7 @@ fn a_response_inherits_its_requests_delay_and_data_in_flight_does_not() {
 fn the_round_trip_is_that_of_the_opening_and_not_of_later_overlapping_exchanges() {
     let opening = [(0, 1), (10, 1), (400, -1), (410, 1), (760, -1), (770, 1), (1700, -1)];
     let overlapping = (0..20).flat_map(|turn| [(2000 + 200 * turn, 1), (2001 + 200 * turn, -1)]);
-    assert_eq!(round_trip(&visit(&Vec::from_iter(opening.into_iter().chain(overlapping)))), 400 * MS);
+    assert_eq!(round_trip(&visit(&opening.into_iter().chain(overlapping).collect::<Vec<_>>())), 400 * MS);
     assert_eq!(round_trip(&visit(&[(0, 1), (10, -1)])), LEAST_ROUND_TRIP_NANOS);
 }
 
@@ -42,7 +42,7 @@ fn the_round_trip_is_that_of_the_opening_and_not_of_later_overlapping_exchanges(
 fn large_packets_are_split_and_small_ones_share_only_if_filled() {
     let packets = visit(&[(0, -4000), (0, -200), (0, -200), (0, -200)]);
     let sent = |filled| {
-        let mut link = Link::new(&packets, Carriage { filled, ..CARRIAGE }).unwrap();
+        let mut link = Link::new(&packets, LinkModel { filled, ..LINK_MODEL }).unwrap();
         (0..10).filter(|_| link.send(Direction::Down, 0).unwrap()).count()
     };
     assert_eq!([false, true].map(sent), [6, 4]);
@@ -91,11 +91,12 @@ fn no_defence_loses_reorders_or_hastens_a_packet_or_answers_before_the_question(
         }
         let (model, _) = (Defence::named(name).unwrap().configure)(&settings.parse().unwrap()).unwrap();
         // With no round trip, every earlier packet the other way is a cause.
-        let carriage = Carriage { filled: model.filled_bytes().is_some(), round_trip: Some(0), ..CARRIAGE };
-        let source = Source { dataset: &dataset, carriage, seed: 0, idle, bottleneck };
-        let send = model.prepare(&source).unwrap();
+        let link_model =
+            LinkModel { filled: model.filled_bytes().is_some(), round_trip: Some(0), ..LINK_MODEL };
+        let input = ReplayInput { dataset: &dataset, link_model, seed: 0, idle, bottleneck };
+        let send = model.prepare(&input).unwrap();
         for entry in &dataset.entries {
-            let mut link = source.link(entry).unwrap();
+            let mut link = input.link(entry).unwrap();
             send(&mut link, &mut random).unwrap();
             let (mut pieces, mut previous) = (link.ways.each_ref().map(|way| way.pieces.iter()), 0);
             for (way, recorded) in link.recorded() {

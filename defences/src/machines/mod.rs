@@ -10,7 +10,7 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
 use self::runner::Runner;
-use crate::defence::Model;
+use crate::model::Model;
 use crate::pacing::{Begin, Drive};
 use crate::{Error, nanos, within};
 
@@ -196,7 +196,8 @@ pub(crate) mod tests {
 
     #[test]
     fn machines_send_when_maybenots_own_simulator_has_them_send() {
-        use maybenot_simulator::{SimulatorArgs, network::Network, parse_trace, sim_advanced};
+        use maybenot_simulator::network::Network;
+        use maybenot_simulator::{SimulatorArgs, parse_trace, sim_advanced};
         use rand::{Rng, SeedableRng};
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         for machine in [echo(20_500.0), blocker(), constant_rate()].iter().cycle().take(30) {
@@ -216,9 +217,10 @@ pub(crate) mod tests {
             let theirs: Vec<i64> =
                 sent.map(|event| (event.time - events[0].time).as_nanos() as i64).collect();
 
-            let ours = Vec::from_iter(
-                defend(vec![visit], &format!("client = '{machine}'"))[0].packets().map(|packet| packet.nanos),
-            );
+            let ours: Vec<_> = defend(vec![visit], &format!("client = '{machine}'"))[0]
+                .packets()
+                .map(|packet| packet.nanos)
+                .collect();
             assert!(ours.len() >= 40 && theirs.starts_with(&ours), "{ours:?}\n{theirs:?}");
         }
     }
@@ -238,7 +240,7 @@ pub(crate) mod tests {
     #[test]
     fn the_example_is_the_constant_rate_machine() {
         let example = parse("", include_str!("../../../examples/constant-rate.machine")).unwrap();
-        assert_eq!(Vec::from_iter(example.iter().map(Machine::serialize)), [constant_rate()]);
+        assert_eq!(example.iter().map(Machine::serialize).collect::<Vec<_>>(), [constant_rate()]);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use tunnel::{Event, Filling, Waiting};
 
-use crate::pacing::Course;
+use crate::pacing::LoadPacer;
 
 /// Nanoseconds on whichever clock drives the defence.
 #[derive(Clone, Copy, Debug)]
@@ -119,10 +119,14 @@ impl Runner {
                 let is_replaced = replace && waiting.packets + self.blocked_dummies > 0;
                 self.trigger(now, TriggerEvent::PaddingSent { machine });
                 if is_blocked {
-                    self.blocked_dummies += usize::from(!is_replaced);
+                    if !is_replaced {
+                        self.blocked_dummies += 1;
+                    }
                     return None;
                 }
-                self.blocked_dummies -= usize::from(is_replaced && waiting.packets == 0);
+                if is_replaced && waiting.packets == 0 {
+                    self.blocked_dummies -= 1;
+                }
                 Some(if is_replaced { Filling::Any } else { Filling::Dummy })
             }
             TriggerAction::BlockOutgoing { duration, bypass, replace, machine, .. } => {
@@ -138,8 +142,8 @@ impl Runner {
     }
 }
 
-impl Course for Runner {
-    fn hear(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
+impl LoadPacer for Runner {
+    fn on_event(&mut self, now: i64, event: Event, _: &mut ChaCha8Rng) {
         let event = match event {
             Event::Queued => TriggerEvent::NormalSent,
             Event::Passed => TriggerEvent::TunnelSent,

@@ -9,9 +9,8 @@ use tunnel::{Event, Filling, Pacer, Waiting};
 
 use super::{Begin, Loads};
 use crate::Error;
-use crate::defence::Sender;
-use crate::link::{Link, opposite};
-use crate::source::Source;
+use crate::input::ReplayInput;
+use crate::link::{Link, Sender, opposite};
 
 /// A bottleneck lets only so many packets through in this time.
 const WINDOW_NANOS: i64 = 100_000_000;
@@ -52,8 +51,8 @@ struct End {
 }
 
 impl Drive {
-    pub(crate) fn new(begin: Begin, source: &Source) -> Self {
-        Self { begin, idle: source.idle, echo: 0, keeps_own_time: false, bottleneck: source.bottleneck }
+    pub(crate) fn new(begin: Begin, input: &ReplayInput) -> Self {
+        Self { begin, idle: input.idle, echo: 0, keeps_own_time: false, bottleneck: input.bottleneck }
     }
 
     pub(crate) fn into_sender(self) -> Sender<'static> {
@@ -105,10 +104,12 @@ impl<'a> Run<'a> {
             self.take(step, way)?;
             while self.link.queued(way) > 0 && self.ends[way as usize].loads.lets_pass() {
                 self.send(way, Filling::Any)?;
-                self.ends[way as usize].loads.hear(self.now, Event::Passed);
+                self.ends[way as usize].loads.on_event(self.now, Event::Passed);
             }
             if self.drive.idle.is_none() && self.link.is_done() {
-                self.ends.iter_mut().for_each(|end| end.loads.end_at(self.last_real));
+                for end in self.ends.iter_mut() {
+                    end.loads.end_at(self.last_real);
+                }
             }
         }
         if self.link.is_done() { Ok(()) } else { Err(Error::Stuck(self.silent_steps)) }
@@ -136,11 +137,11 @@ impl<'a> Run<'a> {
         match step {
             Step::Receive => {
                 let (_, real) = end.incoming.pop_front().expect("it was seen to be coming");
-                end.loads.hear(self.now, Event::Received { real });
+                end.loads.on_event(self.now, Event::Received { real });
             }
             Step::Arrive(_) => {
                 self.link.admit_one(way, self.now);
-                end.loads.hear(self.now, Event::Queued);
+                end.loads.on_event(self.now, Event::Queued);
             }
             Step::Act => {
                 return end.loads.act(self.now, waiting).map_or(Ok(()), |filling| self.send(way, filling));

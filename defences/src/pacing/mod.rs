@@ -11,8 +11,8 @@ use tunnel::{Event, Filling, Pacer, Waiting};
 pub(crate) use self::drive::Drive;
 
 /// What one end does during one page load. The methods are those of a [`Pacer`].
-pub(crate) trait Course: Send {
-    fn hear(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng);
+pub(crate) trait LoadPacer: Send {
+    fn on_event(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng);
 
     fn lets_pass(&self) -> bool;
 
@@ -27,7 +27,7 @@ pub(crate) trait Course: Send {
 }
 
 /// Begins a load at the end that sends this way, at this time.
-pub(crate) type Begin = Arc<dyn Fn(Direction, i64, &mut ChaCha8Rng) -> Box<dyn Course> + Send + Sync>;
+pub(crate) type Begin = Arc<dyn Fn(Direction, i64, &mut ChaCha8Rng) -> Box<dyn LoadPacer> + Send + Sync>;
 
 pub(crate) fn is_real(event: Event) -> bool {
     event != Event::Received { real: false }
@@ -40,14 +40,14 @@ pub(crate) struct Loads {
     way: Direction,
     idle: i64,
     random: ChaCha8Rng,
-    course: Option<Box<dyn Course>>,
+    pacer: Option<Box<dyn LoadPacer>>,
     /// `None` once it has been told to wind down.
     ends: Option<i64>,
 }
 
 impl Loads {
     pub(crate) fn new(begin: Begin, way: Direction, idle: i64, random: ChaCha8Rng) -> Self {
-        Self { begin, way, idle, random, course: None, ends: None }
+        Self { begin, way, idle, random, pacer: None, ends: None }
     }
 
     /// Ends the load at a time that only a replay can know.
@@ -61,40 +61,40 @@ impl Loads {
 }
 
 impl Pacer for Loads {
-    fn hear(&mut self, now: i64, event: Event) {
+    fn on_event(&mut self, now: i64, event: Event) {
         if is_real(event) {
             self.ends = Some(now.saturating_add(self.idle));
-            self.course.get_or_insert_with(|| (self.begin)(self.way, now, &mut self.random));
+            self.pacer.get_or_insert_with(|| (self.begin)(self.way, now, &mut self.random));
         }
-        if let Some(course) = &mut self.course {
-            course.hear(now, event, &mut self.random);
+        if let Some(pacer) = &mut self.pacer {
+            pacer.on_event(now, event, &mut self.random);
         }
     }
 
     fn lets_pass(&self) -> bool {
-        self.course.as_ref().is_some_and(|course| course.lets_pass())
+        self.pacer.as_ref().is_some_and(|pacer| pacer.lets_pass())
     }
 
     fn due(&self, waiting: Waiting) -> Option<i64> {
-        self.course.as_ref()?.due(waiting).into_iter().chain(self.end(waiting)).min()
+        self.pacer.as_ref()?.due(waiting).into_iter().chain(self.end(waiting)).min()
     }
 
     fn act(&mut self, now: i64, waiting: Waiting) -> Option<Filling> {
         let end = self.end(waiting);
-        let course = self.course.as_mut()?;
+        let pacer = self.pacer.as_mut()?;
         let mut filling = None;
         let mut goes_on = true;
-        if course.due(waiting).is_some_and(|due| end.is_none_or(|end| due <= end)) {
-            filling = course.act(now, waiting, &mut self.random);
+        if pacer.due(waiting).is_some_and(|due| end.is_none_or(|end| due <= end)) {
+            filling = pacer.act(now, waiting, &mut self.random);
             if filling == Some(Filling::Any) && waiting.packets > 0 {
                 self.ends = Some(now.saturating_add(self.idle));
             }
         } else {
             self.ends = None;
-            goes_on = course.wind_down(&mut self.random);
+            goes_on = pacer.wind_down(&mut self.random);
         }
-        if self.ends.is_none() && !(goes_on && course.due(waiting).is_some()) {
-            self.course = None;
+        if self.ends.is_none() && !(goes_on && pacer.due(waiting).is_some()) {
+            self.pacer = None;
         }
         filling
     }

@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use self::sequences::{common_supersequence, distance, positions};
-use crate::defence::{Model, Sender};
-use crate::link::Link;
-use crate::source::Source;
+use crate::input::ReplayInput;
+use crate::link::{Link, Sender};
+use crate::model::Model;
 use crate::{Error, nanos, within};
 
 /// The defaults are Wang's for class-level knowledge, with the Seculink paper's 40 pages in 100.
@@ -58,17 +58,17 @@ impl Model for Supersequence {
         ((self.training_share * pages as f64).round() as usize).min(pages.saturating_sub(1)).max(1)
     }
 
-    fn prepare<'a>(&'a self, source: &Source) -> Result<Sender<'a>, Error> {
-        let pages = source.dataset.pages.len();
+    fn prepare<'a>(&'a self, input: &ReplayInput) -> Result<Sender<'a>, Error> {
+        let pages = input.dataset.pages.len();
         if pages < 2 {
             return Err(Error::TooFewPages(pages));
         }
         let mut members = Vec::new();
-        for (page, entry) in source.dataset.monitored().filter(|&(page, _)| page < self.training_pages(pages))
+        for (page, entry) in input.dataset.monitored().filter(|&(page, _)| page < self.training_pages(pages))
         {
-            members.push(Member { page, directions: directions(&source.link(entry)?) });
+            members.push(Member { page, directions: directions(&input.link(entry)?) });
         }
-        let clusters = cluster(&members, self.clusters as usize, source.seed);
+        let clusters = cluster(&members, self.clusters as usize, input.seed);
         let covers: Vec<Cover> =
             clusters.par_iter().map(|members| Cover::new(members, self.accuracy)).collect();
         Ok(Box::new(move |link, _| self.send(link, &covers)))
@@ -126,7 +126,7 @@ impl Cover {
     /// Each stop is the earliest at which no page has more than `accuracy` of the visits that end there.
     fn new(members: &[&Member], accuracy: f64) -> Self {
         let mut sequence =
-            common_supersequence(&Vec::from_iter(members.iter().map(|member| &member.directions[..])));
+            common_supersequence(&members.iter().map(|member| &member.directions[..]).collect::<Vec<_>>());
         // Any visit must fit in the end.
         sequence.extend(Direction::BOTH);
         let length = |member: &&Member| {
@@ -136,7 +136,9 @@ impl Cover {
         lengths.sort_unstable();
         let (mut stops, mut visits) = (Vec::new(), std::collections::HashMap::<usize, usize>::new());
         for equal in lengths.chunk_by(|a, b| a.0 == b.0) {
-            equal.iter().for_each(|&(_, page)| *visits.entry(page).or_default() += 1);
+            for &(_, page) in equal.iter() {
+                *visits.entry(page).or_default() += 1;
+            }
             if visits
                 .values()
                 .max()
@@ -169,7 +171,7 @@ mod tests {
     fn stops_are_the_earliest_that_mix_enough_pages() {
         let members = [(0, 1), (0, 2), (1, 3), (1, 4), (2, 5), (3, 6), (3, 9)]
             .map(|(page, length)| Member { page, directions: vec![Direction::Down; length] });
-        let cover = Cover::new(&Vec::from_iter(&members), 0.5);
+        let cover = Cover::new(&members.iter().collect::<Vec<_>>(), 0.5);
         assert_eq!(cover.stops, [4, 9]);
         assert_eq!([1, 4, 5, 10].map(|needed| cover.stop(needed)), [4, 4, 9, 18]);
     }

@@ -13,7 +13,9 @@ pub(super) fn distance(a: &[Direction], b: &[Direction]) -> usize {
 fn longest_common_subsequence(a: &[Direction], b: &[Direction]) -> usize {
     let words = a.len().div_ceil(64);
     let mut matches = [vec![0_u64; words], vec![0; words]];
-    a.iter().enumerate().for_each(|(index, &way)| matches[way as usize][index / 64] |= 1 << (index % 64));
+    for (index, &way) in a.iter().enumerate() {
+        matches[way as usize][index / 64] |= 1 << (index % 64);
+    }
     let mut row = vec![u64::MAX; words];
     for &way in b {
         let mut carry = false;
@@ -35,7 +37,9 @@ pub(super) fn common_supersequence(members: &[&[Direction]]) -> Vec<Direction> {
             return sequence;
         }
         let way = if 4 * rests.iter().filter(|rest| rest[0] == Up).count() > rests.len() { Up } else { Down };
-        rests.iter_mut().filter(|rest| rest[0] == way).for_each(|rest| *rest = &rest[1..]);
+        for rest in rests.iter_mut().filter(|rest| rest[0] == way) {
+            *rest = &rest[1..];
+        }
         sequence.push(way);
     }
 }
@@ -75,7 +79,7 @@ mod tests {
     fn a_supersequence_holds_every_member() {
         let mut random = ChaCha8Rng::seed_from_u64(2);
         let members: Vec<_> = (0..20).map(|_| random_directions(&mut random)).collect();
-        let sequence = common_supersequence(&Vec::from_iter(members.iter().map(Vec::as_slice)));
+        let sequence = common_supersequence(&members.iter().map(Vec::as_slice).collect::<Vec<_>>());
         assert!(members.iter().all(|member| longest_common_subsequence(member, &sequence) == member.len()));
         assert_eq!(common_supersequence(&[&[Up, Down], &[Down, Down, Up]]), [Up, Down, Down, Up]);
     }

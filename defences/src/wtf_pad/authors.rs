@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use tunnel::{Event, Filling, Waiting};
 
 use super::histogram::Histogram;
-use crate::pacing::Course;
+use crate::pacing::LoadPacer;
 
 /// Only the packets that an end sends change this, and it matters only in that a resting end draws nothing.
 #[derive(Clone, Copy, PartialEq)]
@@ -80,8 +80,8 @@ impl Drop for Simulated {
     }
 }
 
-impl Course for Simulated {
-    fn hear(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
+impl LoadPacer for Simulated {
+    fn on_event(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
         match event {
             Event::Passed => {
                 self.planned.clear();

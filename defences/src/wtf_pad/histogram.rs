@@ -38,7 +38,9 @@ impl Histogram {
             nanos(mean + deviation * radius * (TAU * random.random::<f64>()).cos())
         };
         let mut full = [0; BINS];
-        (0..DRAWS).map(normal).filter(|&delay| delay > 0).for_each(|delay| full[bin(delay)] += 1);
+        for delay in (0..DRAWS).map(normal).filter(|&delay| delay > 0) {
+            full[bin(delay)] += 1;
+        }
         let finite = full.iter().sum();
         let infinite = ((f64::from(finite) / odds).ceil() as u32).max(1);
         Self { full, tokens: full, finite, infinite, spent_infinite: 0 }
@@ -111,7 +113,9 @@ mod tests {
     #[test]
     fn tokens_come_from_below_first_and_an_empty_histogram_refills() {
         let mut full = [0; BINS];
-        [3, 20, 29].into_iter().for_each(|bin| full[bin] = 1);
+        for bin in [3, 20, 29].into_iter() {
+            full[bin] = 1;
+        }
         let mut histogram = Histogram { full, tokens: full, finite: 3, infinite: 1, spent_infinite: 0 };
         let mut spend = |delay| {
             histogram.spend(delay);

@@ -12,8 +12,8 @@ use tunnel::{Event, Filling, Waiting};
 
 use self::authors::{Simulated, Tokens};
 use self::histogram::{Fit, Histogram};
-use crate::defence::Model;
-use crate::pacing::{Begin, Course};
+use crate::model::Model;
+use crate::pacing::{Begin, LoadPacer};
 use crate::{Error, within};
 
 /// The defaults are the authors' `normal_rcv`, which they fitted to their own link.
@@ -90,6 +90,10 @@ impl Model for WtfPad {
         self.authors
     }
 
+    fn usual_sweep(&self) -> &'static [&'static str] {
+        &["authors=false,true"]
+    }
+
     fn pacing(&self, seed: u64) -> Option<Begin> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(u64::MAX);
@@ -133,8 +137,8 @@ impl Machine {
     }
 }
 
-impl Course for Machine {
-    fn hear(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
+impl LoadPacer for Machine {
+    fn on_event(&mut self, now: i64, event: Event, random: &mut ChaCha8Rng) {
         match event {
             Event::Passed => self.restart(now, State::Burst, random),
             Event::Received { real: true } => self.restart(now, State::BurstAfterReceiving, random),

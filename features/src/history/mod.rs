@@ -148,7 +148,9 @@ impl<'a> Fit<'a> {
     }
 
     fn book(&mut self, start: usize, sign: i32) {
-        self.shape.offsets.iter().for_each(|offset| self.residual[start + offset] -= sign);
+        for offset in self.shape.offsets.iter() {
+            self.residual[start + offset] -= sign;
+        }
     }
 
     fn solve(&mut self) {
@@ -246,7 +248,7 @@ fn lasting_surplus(residual: &[i32]) -> Vec<i32> {
         *total += count;
         Some(*total)
     });
-    fill_dips(&Vec::from_iter([0].into_iter().chain(totals)))
+    fill_dips(&[0].into_iter().chain(totals).collect::<Vec<_>>())
 }
 
 /// Morphological closing: dips narrower than a stall are filled, and every rise stays where it is.

@@ -24,7 +24,9 @@ pub(super) struct SelfMatch {
 impl SelfMatch {
     pub(super) fn new(offsets: &[usize]) -> Self {
         let mut counts = vec![0; offsets.last().unwrap_or(&0) + TAIL];
-        offsets.iter().for_each(|&offset| counts[offset] += 1);
+        for &offset in offsets.iter() {
+            counts[offset] += 1;
+        }
         Self { smooth: smoothed(&counts), by_shift: vec![OnceLock::new(); counts.len()] }
     }
 
@@ -141,9 +143,9 @@ impl Descent<'_> {
                 }
             }
             if let Some((length, step)) = best(gains.into_iter()) {
-                run[..length]
-                    .iter()
-                    .for_each(|&index| self.shift(index, self.movers[index].start.wrapping_add_signed(step)));
+                for &index in run[..length].iter() {
+                    self.shift(index, self.movers[index].start.wrapping_add_signed(step));
+                }
                 moved = true;
             }
         }

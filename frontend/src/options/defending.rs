@@ -1,5 +1,7 @@
 use anyhow::Result;
+use datasets::TunnelKind;
 use defences::{Defence, Replay};
+use tunnel::LiveDefence;
 
 use crate::wrong_call;
 
@@ -23,7 +25,7 @@ impl std::str::FromStr for Named {
         let defence = Defence::named(&name.to_lowercase()).ok_or_else(|| {
             format!(
                 "the defences are {}",
-                Vec::from_iter(Defence::ALL.iter().map(|defence| defence.name())).join(", ")
+                Defence::ALL.iter().map(|defence| defence.name()).collect::<Vec<_>>().join(", ")
             )
         })?;
         Ok(Self { defence, settings: parts.map(setting).collect::<Result<_, _>>()? })
@@ -44,7 +46,11 @@ pub fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut quoted = false;
     let splits = move |c: char| {
         quoted ^= c == '"';
-        depth += i32::from(c == '[' && !quoted) - i32::from(c == ']' && !quoted);
+        match c {
+            '[' if !quoted => depth += 1,
+            ']' if !quoted => depth -= 1,
+            _ => {}
+        }
         c == separator && depth == 0 && !quoted
     };
     text.split(splits).map(str::trim)
@@ -61,22 +67,22 @@ impl Named {
         Replay::new(self.defence, self.settings.clone()).map_err(|error| self.explain(error))
     }
 
-    /// The defence for the live tunnel, and its settings.
-    pub fn live(&self) -> Result<(tunnel::Pacing, toml::Table)> {
-        self.replay()?.live().map_err(|error| self.explain(error))
+    /// The defence as the live tunnel runs it, and every setting in force there.
+    pub fn live(&self) -> Result<(LiveDefence, toml::Table)> {
+        let replay = self.replay()?;
+        Ok((replay.live_defence().map_err(|error| self.explain(error))?, replay.live_settings()))
     }
 
-    /// Seculink's settings, if this is Seculink. Those that it names change `base`.
-    pub fn shaping(&self, base: &tunnel::Settings) -> Result<Option<tunnel::Parameters>> {
-        if self.defence.name() != "seculink" {
-            return Ok(None);
-        }
-        let mut settings = toml::Table::try_from(base)?;
+    /// Whether it has the scheduler whose settings also come as options, and from a gateway's `[shaping]`.
+    pub fn is_seculink(&self) -> bool {
+        TunnelKind::named(self.defence.name()) == TunnelKind::Seculink
+    }
+
+    /// If it is Seculink, its own settings change `base`, and not the defaults.
+    pub fn over(&self, base: &tunnel::Settings) -> Result<Self> {
+        let mut settings = if self.is_seculink() { toml::Table::try_from(base)? } else { toml::Table::new() };
         settings.extend(self.settings.clone());
-        let wrong = |cause: &str| wrong_call(format!("seculink: {cause}"));
-        let settings: tunnel::Settings =
-            settings.try_into().map_err(|error: toml::de::Error| wrong(error.message()))?;
-        settings.check().map(Some).map_err(|error| wrong(&error.to_string()))
+        Ok(Self { defence: self.defence, settings })
     }
 
     pub fn explain(&self, error: defences::Error) -> anyhow::Error {
@@ -88,9 +94,8 @@ impl Named {
 
     /// The defence's name in prose, with the settings that were given.
     pub fn title(&self) -> String {
-        let settings = self.settings.iter().map(|(name, value)| {
-            format!(" {name}={}", value.as_str().map_or(value.to_string(), String::from))
-        });
+        let settings =
+            self.settings.iter().map(|(name, value)| format!(" {name}={}", study::words::setting(value)));
         self.defence.title().to_owned() + &settings.collect::<String>()
     }
 }
@@ -120,6 +125,6 @@ mod tests {
     fn lists_and_quotes_keep_their_separators() {
         let NamedList(list) = r#"FRONT, seculink:shape=[3,1]:trace-slots=50,maybenot:client="a,b:c":server=m.txt"#.parse().unwrap();
         let titles = ["FRONT", "Seculink shape=[3, 1] trace_slots=50", "Maybenot client=a,b:c server=m.txt"];
-        assert_eq!(Vec::from_iter(list.iter().map(Named::title)), titles);
+        assert_eq!(list.iter().map(Named::title).collect::<Vec<_>>(), titles);
     }
 }

@@ -116,12 +116,11 @@ impl Reading {
         let Data { dataset, provenance } = &data;
         let skipped =
             dataset.skipped.iter().map(|skipped| format!("skipped {}: {}", skipped.file, skipped.reason));
-        observer.warn(&Vec::from_iter(skipped));
+        observer.warn(&skipped.collect::<Vec<_>>());
         observer.warn(&dataset.warnings);
-        provenance
-            .filters
-            .iter()
-            .for_each(|done| observer.note(&format!("{} removed {} visits", done.filter, done.removed)));
+        for done in provenance.filters.iter() {
+            observer.note(&format!("{} removed {} visits", done.filter, done.removed));
+        }
         Ok(data)
     }
 

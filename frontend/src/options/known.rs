@@ -12,7 +12,7 @@ use crate::{Caller, wrong_call};
 
 /// Where the histories that the eavesdropper knows come from.
 #[derive(Clone, Copy)]
-pub enum Source<'a> {
+pub enum KnownData<'a> {
     /// A histories file, or a dataset.
     Path(&'a Path),
     Data(&'a Data),
@@ -75,7 +75,7 @@ impl Knowledge {
 
 impl Reasoning {
     /// A `stream` that is to be checked gives the rate of fetches, and the scheduler's settings to a histories file.
-    pub fn open(&self, source: Source, caller: &Caller, stream: Option<&Stream>) -> Result<Knowledge> {
+    pub fn open(&self, source: KnownData, caller: &Caller, stream: Option<&Stream>) -> Result<Knowledge> {
         let has_rates = self.learn_from.is_some() || stream.is_some();
         match self.model {
             Model::Uniform if !has_rates && (self.prior.is_some() || self.fetches_per_minute.is_some()) => {
@@ -89,13 +89,13 @@ impl Reasoning {
             _ => {}
         }
         let (mut subject, histories, parameters) = match source {
-            Source::Path(path) if Histories::is_at(path) => {
+            KnownData::Path(path) if Histories::is_at(path) => {
                 let subject = Subject::new(Provenance::new(path.display().to_string(), None));
                 let recorded = study::settings_of(stream.map(|stream| &stream.manifest))?;
                 (subject, Histories::open(path)?, self.trace.over(recorded)?)
             }
-            Source::Path(path) => self.recover(&self.reading.open(path, caller.observer)?)?,
-            Source::Data(data) => self.recover(data)?,
+            KnownData::Path(path) => self.recover(&self.reading.open(path, caller.observer)?)?,
+            KnownData::Data(data) => self.recover(data)?,
         };
         let mut settings = Settings::default();
         settings.ticks = self.ticks;

@@ -9,7 +9,7 @@ mod shaping;
 pub use attacking::{Attacking, attack_names};
 pub use defending::{Named, NamedList, catalogue, setting, split};
 pub use input::{Input, Reading, record};
-pub use known::{Knowledge, Reasoning, Source};
+pub use known::{Knowledge, KnownData, Reasoning};
 pub use shaping::{Shaping, TraceOptions};
 
 /// A parser for one of a fixed list of words, which `--help` then lists.

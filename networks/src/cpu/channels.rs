@@ -42,9 +42,9 @@ mod tests {
 
     #[test]
     fn whole_registers_and_the_rest_get_the_same_rule() {
-        let places = Vec::from_iter((0..37).map(|place| place as f32));
+        let places: Vec<_> = (0..37).map(|place| place as f32).collect();
         let mut out = vec![1.0; 37];
         update(&mut out, [&places, &[2.0; 37]], |own, [place, two]| own + place * two);
-        assert_eq!(out, Vec::from_iter(places.iter().map(|place| 1.0 + 2.0 * place)));
+        assert_eq!(out, places.iter().map(|place| 1.0 + 2.0 * place).collect::<Vec<_>>());
     }
 }

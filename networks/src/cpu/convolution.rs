@@ -5,7 +5,8 @@
 
 use std::borrow::Cow;
 
-use super::product::{Mode, Packed, Strided, multiply};
+use super::operands::{Mode, Packed, Strided};
+use super::product::multiply;
 use crate::architecture::Stage;
 
 /// The positions whose share of a kernel's gradient is summed at once: they stay in the first cache.
@@ -56,8 +57,9 @@ impl Convolution {
             return matrix;
         }
         let mut kernel = vec![0.0; self.stage.kernel_shape().iter().product()];
-        self.runs()
-            .for_each(|(from, to)| super::add(&mut kernel[to..], &matrix[from..][..self.stage.outputs]));
+        for (from, to) in self.runs() {
+            super::add(&mut kernel[to..], &matrix[from..][..self.stage.outputs]);
+        }
         kernel
     }
 

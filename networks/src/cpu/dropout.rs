@@ -2,7 +2,10 @@
 
 /// Zeroes a `share` of the values, chosen by `seed` and their place, and scales up the others.
 pub(super) fn drop_out(values: &mut [f32], share: f32, seed: Option<u64>) {
-    let Some(seed) = seed.filter(|_| share > 0.0) else { return };
+    let Some(seed) = seed else { return };
+    if share <= 0.0 {
+        return;
+    }
     let threshold = (share * 65_536.0) as u16;
     let scale = (1.0 - share).recip();
     for (four, place) in values.chunks_mut(4).zip(0..) {

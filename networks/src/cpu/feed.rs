@@ -73,9 +73,9 @@ impl<'a> Padded<'a> {
 
     pub(super) fn load(&mut self, first: usize, count: usize) -> &[f32] {
         let slots = self.values[self.start..].chunks_exact_mut(self.size).zip(&mut self.finishes);
-        slots
-            .zip(first..first + count)
-            .for_each(|((out, finish), sample)| self.feed.fill(finish, sample, out));
+        for ((out, finish), sample) in slots.zip(first..first + count) {
+            self.feed.fill(finish, sample, out);
+        }
         &self.values
     }
 }

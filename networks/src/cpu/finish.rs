@@ -157,7 +157,9 @@ impl<'a> Finish<'a> {
         match self.stage.regroup {
             Regroup::None | Regroup::Flatten => out.copy_from_slice(values),
             Regroup::Pairs => {
-                values.iter().zip(paired(length, channels)).for_each(|(&value, to)| out[to] = value)
+                for (&value, to) in values.iter().zip(paired(length, channels)) {
+                    out[to] = value;
+                }
             }
             Regroup::Average => mean(values, out),
             Regroup::AverageAndPeak => {
@@ -177,7 +179,9 @@ impl<'a> Finish<'a> {
         match self.stage.regroup {
             Regroup::None | Regroup::Flatten => out.copy_from_slice(gradient),
             Regroup::Pairs => {
-                out.iter_mut().zip(paired(length, channels)).for_each(|(value, from)| *value = gradient[from])
+                for (value, from) in out.iter_mut().zip(paired(length, channels)) {
+                    *value = gradient[from];
+                }
             }
             Regroup::Average => share_out(gradient, out),
             Regroup::AverageAndPeak => {

@@ -26,7 +26,9 @@ impl<'a> Gate<'a> {
         for branch in values.chunks_exact(channels) {
             update(&mut means, [branch], |sum, [value]| sum + value);
         }
-        means.iter_mut().for_each(|sum| *sum /= positions);
+        for sum in means.iter_mut() {
+            *sum /= positions;
+        }
         let units: [f32; GATE_UNITS] = std::array::from_fn(|unit| {
             means.iter().zip(squeeze.chunks(GATE_UNITS)).map(|(mean, row)| mean * row[unit]).sum()
         });

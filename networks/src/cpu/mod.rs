@@ -8,6 +8,7 @@ mod feed;
 mod finish;
 mod gate;
 mod normalisation;
+mod operands;
 pub(crate) mod product;
 mod rounding;
 #[cfg(test)]
@@ -21,21 +22,19 @@ pub(crate) use self::dropout::mix;
 use self::feed::{Feed, Padded};
 use self::finish::Finish;
 use self::normalisation::{Affine, Reverse, Sums};
-use self::product::Packed;
+use self::operands::add;
+pub(crate) use self::operands::{Mode, Packed, Strided};
 pub(crate) use self::rounding::Precision;
 use crate::architecture::Stage;
 use crate::engine::Engine;
+use crate::error::Error;
 use crate::layer::Layer;
-use crate::{Error, probabilities};
+use crate::probabilities;
 
 const MAX_GIGABYTES: usize = 16;
 const SHARDS: usize = 8;
 /// Each shard has its own sum of a kernel's gradient, which fewer inputs would not pay for.
 const LEAST_SHARD: usize = 8;
-
-fn add<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
-    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
-}
 
 pub(crate) struct Cpu {
     stages: Vec<Stage>,
@@ -125,10 +124,9 @@ impl Cpu {
         let classes = self.stages[layers.len() - 1].outputs;
         let mut finish = feed.finishes(1);
         let mut scores = vec![0.0; batch * classes];
-        scores
-            .chunks_mut(classes)
-            .enumerate()
-            .for_each(|(sample, out)| feed.fill(&mut finish[0], sample, out));
+        for (sample, out) in scores.chunks_mut(classes).enumerate() {
+            feed.fill(&mut finish[0], sample, out);
+        }
         Ok(Pass { affines, results, scores })
     }
 
@@ -155,7 +153,7 @@ impl Cpu {
             // Numbers too small to matter would turn denormal further back, and those are slow.
             let gradient =
                 errors.iter().map(|&error| if error.abs() < 1e-15 { 0.0 } else { (error / batch) as f32 });
-            finish.backward(convolved, &mut Vec::from_iter(gradient), out, &mut sums);
+            finish.backward(convolved, &mut gradient.collect::<Vec<_>>(), out, &mut sums);
         }
         (loss, sums)
     }
@@ -210,7 +208,9 @@ impl Cpu {
             earlier[..batch * earlier_size].par_chunks_mut(shard * earlier_size).zip(&mut self.partial_sums);
         let sums: Vec<Sums> = parts.enumerate().map(work).collect();
         let mut matrix = self.partial_sums[0].clone();
-        self.partial_sums[1..shards].iter().for_each(|part| add(&mut matrix, part));
+        for part in self.partial_sums[1..shards].iter() {
+            add(&mut matrix, part);
+        }
         pass.results[index].kernel = convolution.kernel_gradient(matrix);
         self.gradients.swap(0, 1);
         sums.into_iter().fold(Sums::new(channels), Sums::merge)
@@ -231,7 +231,9 @@ impl Engine for Cpu {
     ) -> Result<(f64, Vec<Layer>), Error> {
         let mut pass = self.forward(layers, inputs, Some(seed))?;
         let largest = self.convolved.iter().map(Vec::len).max().unwrap_or(0);
-        self.gradients.iter_mut().for_each(|gradient| gradient.resize(largest, 0.0));
+        for gradient in self.gradients.iter_mut() {
+            gradient.resize(largest, 0.0);
+        }
         (&self.stages, layers, &mut self.kernels)
             .into_par_iter()
             .for_each(|(&stage, layer, packed)| Convolution::new(stage).pack_reversed(&layer.kernel, packed));

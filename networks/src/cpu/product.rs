@@ -6,43 +6,17 @@
 use std::cell::RefCell;
 use std::sync::LazyLock;
 
+use super::operands::{Line, Mode, PANEL, Packed, Strided};
 use super::rounding::{Precision, pair, round};
 use super::tiles::{Product, paired_product, products};
 use crate::vectorised::{is_portable, widely_vectorised};
-
-/// The columns that are multiplied at once.
-pub(super) const PANEL: usize = 32;
 
 static PLAIN: LazyLock<Product> = LazyLock::new(|| {
     let products = products();
     products[if is_portable() { 0 } else { products.len() - 1 }]
 });
-static PAIRED: LazyLock<Option<Product>> = LazyLock::new(|| paired_product().filter(|_| !is_portable()));
-
-/// A matrix whose entry (row, k) is `values[row * row_step + k * step]`.
-#[derive(Clone, Copy)]
-pub(crate) struct Strided<'a> {
-    pub(crate) values: &'a [f32],
-    pub(crate) row_step: usize,
-    pub(crate) step: usize,
-}
-
-/// One row of a panel, which starts a cache line.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-pub(super) struct Line(pub(super) [f32; PANEL]);
-
-/// A right-hand matrix, cut into panels of columns.
-#[derive(Default)]
-pub(crate) struct Packed {
-    pub(super) lines: Vec<Line>,
-    /// The lines of a panel. Where the processor multiplies pairs, each holds two of the `rows`.
-    pub(super) depth: usize,
-    pub(super) columns: usize,
-    rows: usize,
-    /// Of what it is filled with from now on, and of the products with that.
-    pub(crate) precision: Precision,
-}
+static PAIRED: LazyLock<Option<Product>> =
+    LazyLock::new(|| if is_portable() { None } else { paired_product() });
 
 impl Packed {
     pub(crate) fn new(precision: Precision) -> Self {
@@ -50,7 +24,7 @@ impl Packed {
     }
 
     fn paired(&self) -> Option<Product> {
-        PAIRED.filter(|_| self.precision == Precision::Rounded)
+        if self.precision == Precision::Rounded { *PAIRED } else { None }
     }
 
     /// Becomes the matrix whose row k starts at `values[start(k)]` and has its entries `step` apart.
@@ -79,7 +53,9 @@ impl Packed {
                                 *value = pair(*value, second);
                             }
                         } else if self.precision == Precision::Rounded {
-                            line.iter_mut().for_each(|value| *value = round(*value));
+                            for value in line.iter_mut() {
+                                *value = round(*value);
+                            }
                         }
                     }
                 }
@@ -91,19 +67,17 @@ impl Packed {
 /// Up to `used` values that lie `step` apart, then zeros.
 #[inline(always)]
 fn gather(row: &[f32], step: usize, used: usize) -> [f32; PANEL] {
-    if let Some(whole) = row.first_chunk().filter(|_| step == 1 && used == PANEL) {
+    if let Some(whole) = row.first_chunk()
+        && step == 1
+        && used == PANEL
+    {
         return *whole;
     }
     let mut line = [0.0; PANEL];
-    line[..used].iter_mut().zip(row.iter().step_by(step)).for_each(|(to, from)| *to = *from);
+    for (to, from) in line[..used].iter_mut().zip(row.iter().step_by(step)) {
+        *to = *from;
+    }
     line
-}
-
-/// Whether a product replaces what is there, or is added to it.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Mode {
-    Set,
-    Add,
 }
 
 /// Multiplies as many rows of `left` as `out` has.
@@ -153,7 +127,7 @@ mod tests {
             let [rows, depth, columns, row_step, step, apart] =
                 [30, 20, 80, 5, 5, 3].map(|most| random.random_range(1..most));
             let mut draw =
-                |count: usize| Vec::from_iter((0..count).map(|_| random.random_range(-1.0_f32..1.0)));
+                |count: usize| (0..count).map(|_| random.random_range(-1.0_f32..1.0)).collect::<Vec<_>>();
             let left = draw((rows - 1) * row_step + (depth - 1) * step + 1);
             let right = draw(depth * columns * apart);
             let before = draw(rows * columns);
@@ -174,13 +148,13 @@ mod tests {
                 let expected = (0..out.len()).map(|index| {
                     sum(index, |value| value) + if mode == Mode::Add { before[index] } else { 0.0 }
                 });
-                assert_eq!(out, Vec::from_iter(expected));
+                assert_eq!(out, expected.collect::<Vec<_>>());
             }
             let mut rounded = Packed::new(Precision::Rounded);
             rounded.fill([depth, columns], &right, |k| k * columns * apart, apart);
             let mut out = before;
             multiply(Strided { values: &left, row_step, step }, &rounded, &mut out, Mode::Set);
-            assert_eq!(out, Vec::from_iter((0..out.len()).map(|index| sum(index, round))));
+            assert_eq!(out, (0..out.len()).map(|index| sum(index, round)).collect::<Vec<_>>());
         }
     }
 }

@@ -62,7 +62,10 @@ fn gate_weights(gate: &[f64], values: &Image) -> Vec<f64> {
     let sum = |output: usize| {
         (0..2).map(|index| unit(index) * gate[2 * channels + index * values.len() + output]).sum::<f64>()
     };
-    (0..values.len()).filter(|_| !gate.is_empty()).map(|output| 1.0 / (1.0 + (-sum(output)).exp())).collect()
+    if gate.is_empty() {
+        return Vec::new();
+    }
+    (0..values.len()).map(|output| 1.0 / (1.0 + (-sum(output)).exp())).collect()
 }
 
 fn pool_and_regroup(stage: &Stage, gate: &[f64], mut values: Image) -> Image {
@@ -156,11 +159,15 @@ fn small(kind: Kind, random: &mut ChaCha8Rng) -> (Vec<Stage>, Vec<Layer>, Vec<f3
         stage.outputs /= 16;
         stage.precision = Precision::Single;
     }
-    let mut layers = Vec::from_iter(stages.iter().map(|stage| Layer::initial(Kind::Df, stage, random)));
+    let mut layers: Vec<_> = stages.iter().map(|stage| Layer::initial(Kind::Df, stage, random)).collect();
     for Layer { scale, shift, gate, mean, variance, .. } in &mut layers {
         gate.fill_with(|| random.random_range(-3.0..3.0));
-        scale.iter_mut().chain(variance).for_each(|value| *value = random.random_range(0.5..1.5));
-        shift.iter_mut().chain(mean).for_each(|value| *value = random.random_range(-0.2..0.2));
+        for value in scale.iter_mut().chain(variance) {
+            *value = random.random_range(0.5..1.5);
+        }
+        for value in shift.iter_mut().chain(mean) {
+            *value = random.random_range(-0.2..0.2);
+        }
     }
     let size = design.input_size();
     let value = |index: usize| if index % size < size * 3 / 4 { random.random_range(-2.0..2.0) } else { 0.0 };
@@ -178,25 +185,31 @@ fn agrees_with_the_definitions(engine: impl Fn(Vec<Stage>) -> Box<dyn Engine>, d
     let mut random = ChaCha8Rng::seed_from_u64(1);
     for kind in [Kind::Rf, Kind::Df, Kind::Compact, Kind::Wfcat] {
         let (mut stages, layers, inputs) = small(kind, &mut random);
-        stages.iter_mut().filter(|_| !dropout).for_each(|stage| stage.dropout = 0.0);
+        if !dropout {
+            for stage in &mut stages {
+                stage.dropout = 0.0;
+            }
+        }
         let mut engine = engine(stages.clone());
         let exact = widened(&layers);
         let ours = engine.scores(&layers, &inputs).unwrap();
         let expected = scores(&stages, &exact, &inputs, false).concat();
         assert_eq!(ours.len(), expected.len());
-        ours.iter()
-            .zip(expected)
-            .for_each(|(&ours, expected)| assert!((f64::from(ours) - expected).abs() < 1e-5, "{kind:?}"));
+        for (&ours, expected) in ours.iter().zip(expected) {
+            assert!((f64::from(ours) - expected).abs() < 1e-5, "{kind:?}");
+        }
 
         let (our_loss, gradients) = engine.step(&layers, &inputs, &LABELS, SEED).unwrap();
         assert!((our_loss - loss(&stages, &exact, &inputs)).abs() < 1e-4, "{kind:?}");
         for (index, part) in (0..stages.len()).flat_map(|index| (0..4).map(move |part| (index, part))) {
             let gradient = gradients[index].parts()[part];
             assert_eq!(gradient.len(), exact[index][part].len());
-            let direction = Vec::from_iter(gradient.iter().map(|_| random.random_range(-1.0..1.0)));
+            let direction: Vec<_> = gradient.iter().map(|_| random.random_range(-1.0..1.0)).collect();
             let moved = |step: f64| {
                 let mut layers = exact.clone();
-                layers[index][part].iter_mut().zip(&direction).for_each(|(value, way)| *value += step * way);
+                for (value, way) in layers[index][part].iter_mut().zip(&direction) {
+                    *value += step * way;
+                }
                 loss(&stages, &layers, &inputs)
             };
             let slope = (moved(1e-8) - moved(-1e-8)) / 2e-8;
@@ -221,9 +234,9 @@ fn rounded_products_give_nearly_the_same_gradients() {
     let mut random = ChaCha8Rng::seed_from_u64(2);
     let design = Design { kind: Kind::Wfcat, length: 301, classes: 3 };
     let stages = design.stages().unwrap();
-    let layers = Vec::from_iter(stages.iter().map(|stage| Layer::initial(design.kind, stage, &mut random)));
-    let inputs =
-        Vec::from_iter((0..LABELS.len() * design.input_size()).map(|_| random.random_range(0.0..2.0)));
+    let layers: Vec<_> = stages.iter().map(|stage| Layer::initial(design.kind, stage, &mut random)).collect();
+    let inputs: Vec<_> =
+        (0..LABELS.len() * design.input_size()).map(|_| random.random_range(0.0..2.0)).collect();
     let [single, rounded] = [Precision::Single, Precision::Rounded].map(|precision| {
         let mut engine = Cpu::new(stages.iter().map(|&stage| Stage { precision, ..stage }).collect());
         engine.step(&layers, &inputs, &LABELS, SEED).unwrap().1

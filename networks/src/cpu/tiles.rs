@@ -1,6 +1,6 @@
 //! A product's inner loops, for each instruction set.
 
-use super::product::{Line, Mode, PANEL, Packed, Strided};
+use super::operands::{Line, Mode, PANEL, Packed, Strided};
 
 pub(super) type Product = fn(Strided, &Packed, &mut [f32], Mode);
 
@@ -93,7 +93,11 @@ unsafe fn tiles<V: Lanes, const ROWS: usize>(left: Strided, right: &Packed, out:
 fn store(out: &mut [f32], sums: &[f32], mode: Mode) {
     match mode {
         Mode::Set => out.copy_from_slice(sums),
-        Mode::Add => out.iter_mut().zip(sums).for_each(|(out, sum)| *out += sum),
+        Mode::Add => {
+            for (out, sum) in out.iter_mut().zip(sums) {
+                *out += sum;
+            }
+        }
     }
 }
 

@@ -1,11 +1,10 @@
 use attacks::{Evaluation, PageScore, Score};
-use study::Outcome;
+use study::words::{or_dash, percent};
+use study::{Outcome, Subject};
 
-use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};
-use study::words::{or_dash, percent};
 
 /// The rows of a table of features or of confusions.
 const LISTED: usize = 8;

@@ -1,10 +1,10 @@
 //! How far the probabilities can be trusted, and the learned ones beside the paper's.
 
+use study::Subject;
 use study::deniability::widest;
 use study::sharing::{Calibration, LearnedPage, Trial};
 use study::words::{approximate, or_dash, percent};
 
-use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Point, Series};
 use crate::document::{Block, Figure, Section, Table};

@@ -1,11 +1,11 @@
 use packing::{Analysis, Formula, PageRisk};
+use study::Subject;
 use study::deniability::{TickPoint, by_exposure, summary, watching, widest};
+use study::words::{approximate, count, list, or_dash, percent};
 
-use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section, Table};
-use study::words::{approximate, count, list, or_dash, percent};
 
 /// The rows of a table of histories, and of one of pages.
 const NAMED: usize = 8;

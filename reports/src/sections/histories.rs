@@ -2,12 +2,12 @@ use std::ops::Range;
 
 use datasets::{Direction, Histories, History};
 use packing::Analysis;
+use study::Subject;
+use study::words::count;
 
-use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section};
-use study::words::count;
 
 const EXAMPLES: usize = 4;
 

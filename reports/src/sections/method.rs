@@ -1,8 +1,9 @@
 use packing::Model;
+use serde::Serialize;
+use study::Subject;
+use study::words::count;
 
 use crate::document::{Block, Section, Table};
-use crate::{Method, Subject};
-use study::words::count;
 
 pub(crate) fn repeat(method: &Method) -> Vec<Block> {
     let version = env!("CARGO_PKG_VERSION");
@@ -94,4 +95,13 @@ fn facts(subject: &Subject) -> Vec<(&str, String)> {
         facts.push(("Deniability", text));
     }
     facts
+}
+
+/// How to repeat a result.
+#[derive(Clone, Debug, Serialize)]
+pub struct Method {
+    /// The command line, quoted for a shell.
+    pub command: String,
+    /// The seed.
+    pub seed: u64,
 }

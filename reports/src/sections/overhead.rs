@@ -1,10 +1,10 @@
 use defences::{Cost, Overhead};
+use study::Subject;
+use study::words::{extra_time, or_dash, percent};
 
-use crate::Subject;
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section, Table};
-use study::words::{extra_time, or_dash, percent};
 
 pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     let measured = || subjects.iter().filter_map(|subject| Some((&subject.name, subject.overhead.as_ref()?)));

@@ -1,12 +1,12 @@
 //! The figures of the tunnel's experiments.
 
+use serde::{Deserialize, Serialize};
+use study::words::percent;
 use tunnel::{Measurement, Sample};
 
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section};
-use crate::{Experiment, Run};
-use study::words::percent;
 
 /// What a figure plots against the value that its experiment varies.
 #[derive(Clone, Copy)]
@@ -80,11 +80,8 @@ pub(crate) fn sections(runs: &[Run]) -> Vec<Section> {
         ),
     ];
     let section = |(heading, introduction, figures): (&str, &str, Vec<Figure>)| {
-        super::introduced(
-            heading,
-            introduction,
-            Vec::from_iter((!figures.is_empty()).then_some(Block::Figures(figures))),
-        )
+        let blocks = if figures.is_empty() { Vec::new() } else { vec![Block::Figures(figures)] };
+        super::introduced(heading, introduction, blocks)
     };
     sections.into_iter().filter_map(section).collect()
 }
@@ -122,7 +119,7 @@ fn sweep(runs: &[Run], x: &Axis, outcomes: &[Outcome]) -> Vec<Figure> {
             chart: Chart { x: x.clone(), y, series: names.iter().map(series).collect() },
         }
     };
-    outcomes.iter().filter(|_| !runs.is_empty()).map(figure).collect()
+    if runs.is_empty() { Vec::new() } else { outcomes.iter().map(figure).collect() }
 }
 
 impl Outcome {
@@ -192,4 +189,77 @@ fn convergence(run: &Run) -> Figure {
             series: vec![series("down", DOWN), series("up", UP)],
         },
     }
+}
+
+/// One question about the tunnel's performance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Experiment {
+    /// One long TCP download; `x` is its MB.
+    Download,
+    /// No traffic at all.
+    Idle,
+    /// Whether send times tell data from dummies.
+    Timing,
+    /// UDP at a constant rate; `x` is γ.
+    UdpGamma,
+    /// UDP at a constant rate; `x` is the packets a second.
+    UdpRate,
+    /// The long download; `x` is γ.
+    TcpGamma,
+    /// Downloads with and without shaping; `x` is their MB.
+    FileSize,
+    /// A download of 1 MB; `x` is a trace's packets a millisecond, and the series its length.
+    TraceShape,
+    /// Users who browse; `x` is their number.
+    Flows,
+    /// Each scheduler under a load that steps up and down.
+    Schedulers,
+}
+
+impl Experiment {
+    /// Those that run on the live tunnel.
+    pub const LIVE: [Self; 9] = [
+        Self::Download,
+        Self::Idle,
+        Self::Timing,
+        Self::UdpGamma,
+        Self::UdpRate,
+        Self::TcpGamma,
+        Self::FileSize,
+        Self::TraceShape,
+        Self::Flows,
+    ];
+
+    /// Its name on the command line and in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Download => "download",
+            Self::Idle => "idle",
+            Self::Timing => "timing",
+            Self::UdpGamma => "udp-gamma",
+            Self::UdpRate => "udp-rate",
+            Self::TcpGamma => "tcp-gamma",
+            Self::FileSize => "file-size",
+            Self::TraceShape => "trace-shape",
+            Self::Flows => "flows",
+            Self::Schedulers => "schedulers",
+        }
+    }
+}
+
+/// One point of an experiment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Run {
+    /// What it belongs to.
+    pub experiment: Experiment,
+    /// Which curve of the experiment, if it has several.
+    pub series: String,
+    /// The value that the experiment varies.
+    pub x: f64,
+    /// Whether it was cut too short to mean anything.
+    pub quick: bool,
+    /// What came out.
+    pub measurement: Measurement,
 }

@@ -104,7 +104,9 @@ pub(crate) fn summary(pages: &str, judged: &[(&Subject, Verdict)]) -> Vec<Block>
         rows: judged.iter().map(row).collect(),
     };
     if judged.iter().all(|(subject, _)| subject.cost().bandwidth.is_none()) {
-        table.rows.iter_mut().chain([&mut table.header]).for_each(|row| row.truncate(header.len() - 2));
+        for row in table.rows.iter_mut().chain([&mut table.header]) {
+            row.truncate(header.len() - 2);
+        }
     }
     let task = format!(
         "The eavesdropper studied recorded visits to {pages}, and then had to say which of them a new visit was to."

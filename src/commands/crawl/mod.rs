@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use capture::{CrawlSettings, Egress, External, SharedCrawl, Users, Web};
+use capture::{CrawlSettings, Egress, External, SharedCrawl, Tunnel, Users, Web};
 use clap::{ValueEnum, value_parser};
+use datasets::TunnelKind;
 use frontend::options::{Named, Shaping, number_within};
 use frontend::wrong_call;
 
@@ -14,21 +15,14 @@ pub(super) use self::running::{crawl, describe, restore_signals};
 use crate::console::Console;
 use crate::lab::LabOptions;
 
-#[derive(Clone)]
-enum Tunnel {
-    Defended(Named),
-    Plain,
-    External,
-}
-
-fn carrier(text: &str) -> Result<Tunnel, String> {
-    match text {
-        "plain" => Ok(Tunnel::Plain),
-        "external" => Ok(Tunnel::External),
-        _ => text
-            .parse()
-            .map(Tunnel::Defended)
-            .map_err(|cause| format!("must be plain, external or a defence: {cause}")),
+/// The word after --tunnel, checked. Other options complete it.
+fn tunnel_word(text: &str) -> Result<String, String> {
+    match TunnelKind::named(text) {
+        TunnelKind::Plain | TunnelKind::External => Ok(text.into()),
+        _ => match text.parse::<Named>() {
+            Ok(_) => Ok(text.into()),
+            Err(cause) => Err(format!("must be plain, external or a defence: {cause}")),
+        },
     }
 }
 
@@ -59,8 +53,8 @@ pub(crate) struct Crawl {
     sites: Option<PathBuf>,
     /// A defence, as NAME or NAME:SETTING=VALUE:…, which `wfeval defend --help` lists; plain, which only encrypts and
     /// pads sizes; or external, your own VPN or proxy, which needs --interface and --filter
-    #[arg(long, default_value = "seculink", value_name = "DEFENCE|plain|external", value_parser = carrier)]
-    tunnel: Tunnel,
+    #[arg(long, default_value = "seculink", value_name = "DEFENCE|plain|external", value_parser = tunnel_word)]
+    tunnel: String,
     /// How many pages to monitor, from the first
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = value_parser!(u64).range(1..=10_000))]
     pages: u64,
@@ -202,20 +196,6 @@ impl Crawl {
     fn settings(&self, console: &Console) -> Result<CrawlSettings> {
         let mut settings = CrawlSettings::default();
         settings.web = self.web(console)?;
-        let shaping = self.shaping.parameters()?;
-        settings.shaping = None;
-        if let Tunnel::Defended(named) = &self.tunnel {
-            settings.shaping = named.shaping(shaping.settings())?;
-            if settings.shaping.is_none() {
-                if shaping != tunnel::Parameters::default() {
-                    return Err(wrong_call(
-                        "the options of Seculink's scheduler do not apply to another defence; give its settings as NAME:SETTING=VALUE",
-                    ));
-                }
-                let (pacing, parameters) = named.live()?;
-                settings.defend_with(named.defence.name(), parameters, pacing);
-            }
-        }
         settings.pages = self.pages;
         settings.unmonitored = self.unmonitored;
         settings.visits = self.visits;
@@ -243,17 +223,38 @@ impl Crawl {
                 "--shard splits the rounds of visits, so it needs no more parts than --visits",
             ));
         }
-        if let ExternalOptions { interface: Some(interface), filter, proxy } = &self.external {
-            if !matches!(self.tunnel, Tunnel::External) || !matches!(settings.web, Web::Internet(_)) {
-                return Err(wrong_call(
-                    "--interface needs --tunnel external, and that needs --web internet and --sites",
-                ));
-            }
-            let filter = filter.as_deref().unwrap_or("");
-            settings.external =
-                Some(External::open_with_buffer(interface, filter, proxy.as_deref(), self.capture_buffer)?);
-        }
+        settings.set_tunnel(self.tunnel(&settings.web)?);
         Ok(settings)
+    }
+
+    fn tunnel(&self, web: &Web) -> Result<Tunnel> {
+        let shaping = self.shaping.parameters()?;
+        let ExternalOptions { interface, filter, proxy } = &self.external;
+        match (TunnelKind::named(&self.tunnel), interface) {
+            (TunnelKind::External, Some(interface)) if matches!(web, Web::Internet(_)) => {
+                let filter = filter.as_deref().unwrap_or("");
+                Ok(Tunnel::External(External::open_with_buffer(
+                    interface,
+                    filter,
+                    proxy.as_deref(),
+                    self.capture_buffer,
+                )?))
+            }
+            (TunnelKind::External, _) | (_, Some(_)) => Err(wrong_call(
+                "--interface needs --tunnel external, and that needs --web internet and --sites",
+            )),
+            (TunnelKind::Plain, None) => Ok(Tunnel::Plain),
+            (_, None) => {
+                let named: Named = self.tunnel.parse().map_err(wrong_call)?;
+                if !named.is_seculink() && shaping != tunnel::Parameters::default() {
+                    return Err(wrong_call(
+                        "the options of Seculink's scheduler do not apply to another defence; give its settings as NAME:SETTING=VALUE",
+                    ));
+                }
+                let (defence, parameters) = named.over(shaping.settings())?.live()?;
+                Ok(Tunnel::Defended { name: named.defence.name().into(), parameters, defence })
+            }
+        }
     }
 
     fn web(&self, console: &Console) -> Result<Web> {
@@ -268,7 +269,9 @@ impl Crawl {
             _ => {}
         }
         let list = self.sites.as_deref().map(datasets::Sites::open).transpose()?;
-        list.iter().for_each(|list| console.warn(&list.warnings));
+        for list in list.iter() {
+            console.warn(&list.warnings);
+        }
         let web = match list.map(|list| list.sites) {
             Some(sites) if self.web.to_str() == Some("internet") => Web::Internet(sites),
             sites => Web::at(&self.web, sites.as_deref())?,

@@ -25,7 +25,7 @@ pub(crate) fn crawl(
     folder: &Path,
     bar: &ProgressBar,
 ) -> Result<Summary> {
-    let shape = settings.shaping.as_ref().map(study::trace_shape);
+    let shape = settings.tunnel().defence().and_then(tunnel::LiveDefence::traces).map(study::trace_shape);
     let mut crawl = capture::Crawl::open(lab, browser, settings, folder)?;
     if let Some(shape) = shape {
         crawl = crawl.recovering_with(Box::new(move |visit| shape.recover(visit).starts_ms));

@@ -92,8 +92,10 @@ impl Findings {
         ));
         lines.extend((!cells).then(|| format!("{} bytes up, {} down", bytes.up, bytes.down)));
         let row = |(key, name, decimals): (&str, &str, usize)| {
-            let Spread { min, lower_quartile, median, upper_quartile, max } =
-                *spread.get(key).filter(|_| key != "bytes" || !cells)?;
+            if key == "bytes" && *cells {
+                return None;
+            }
+            let Spread { min, lower_quartile, median, upper_quartile, max } = *spread.get(key)?;
             let [a, b, c, d, e] =
                 [min, lower_quartile, median, upper_quartile, max].map(|value| format!("{value:.decimals$}"));
             Some([name.into(), a, b, c, d, e])

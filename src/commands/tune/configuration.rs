@@ -1,6 +1,7 @@
 use std::path::Path;
 
 use anyhow::Result;
+use datasets::TunnelKind;
 use defences::Replay;
 
 const TEMPLATES: [(&str, &str); 2] = [
@@ -12,11 +13,10 @@ const TEMPLATES: [(&str, &str); 2] = [
 pub(super) fn write(folder: &Path, replay: &Replay) -> Result<Vec<String>> {
     let defence = replay.defence();
     let defaults = defence.defaults();
-    let mut settings = replay.live_settings();
+    let settings = replay.live_settings();
     let changed = settings.iter().filter(|&(name, value)| defaults.get(name).is_some_and(|own| own != value));
-    let mut named = Vec::from_iter(changed.map(|(name, value)| format!(":{name}={value}")));
-    let section = if defence.name() == "seculink" {
-        settings.remove("idle");
+    let mut named: Vec<_> = changed.map(|(name, value)| format!(":{name}={value}")).collect();
+    let section = if TunnelKind::named(defence.name()) == TunnelKind::Seculink {
         "[shaping]".into()
     } else {
         named.extend(replay.settings().contains_key("idle").then(|| format!(":idle={}", settings["idle"])));

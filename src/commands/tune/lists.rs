@@ -4,18 +4,9 @@ use anyhow::Result;
 use frontend::options::{self, Named, number_within};
 use frontend::wrong_call;
 use study::Variant;
-use tunnel::Settings;
 
 /// More would take days.
 const MAX_CANDIDATES: usize = 10_000;
-/// What is tried without `--sweep`: the published values, and others for links faster than Tor.
-const USUAL: [(&str, &[&str]); 5] = [
-    ("front", &["dummies_up=425,1700", "dummies_down=425,1700,6800", "max_window=2,5,14"]),
-    ("tamaraw", &["interval_up=0.004,0.012,0.04", "interval_down=0.001,0.004,0.012", "multiple=50,500"]),
-    ("buflo", &["interval=0.002,0.005,0.02", "min_duration=2.5,5,10"]),
-    ("regulator", &["rate=277,1108", "budget=888,3550", "ratio=1,2,3.95"]),
-    ("wtf-pad", &["authors=false,true"]),
-];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Seculink's lists")]
@@ -54,15 +45,10 @@ impl std::str::FromStr for Values {
     }
 }
 
-pub(super) enum Lists {
-    Seculink(Vec<Settings>),
-    Other(Vec<Variant>),
-}
-
-pub(super) fn combine(named: &Named, swept: &[Values], seculink: &SeculinkLists) -> Result<Lists> {
+pub(super) fn combine(named: &Named, swept: &[Values], seculink: &SeculinkLists) -> Result<Vec<Variant>> {
     let name = named.defence.name();
-    if name == "seculink" && named.settings.is_empty() && swept.is_empty() {
-        return seculink.settings().map(Lists::Seculink);
+    if named.is_seculink() && named.settings.is_empty() && swept.is_empty() {
+        return seculink.variants();
     }
     if !seculink.is_unchanged() {
         return Err(wrong_call(
@@ -74,8 +60,8 @@ pub(super) fn combine(named: &Named, swept: &[Values], seculink: &SeculinkLists)
             "supersequence cannot be tuned: it has no timing, and cannot run in the tunnel",
         ));
     }
-    let usual = USUAL.iter().filter(|(defence, _)| *defence == name).flat_map(|(_, lists)| *lists);
-    let usual = usual.map(|list| list.parse::<Values>().expect("a built-in list"));
+    let usual =
+        named.defence.usual_sweep().iter().map(|list| list.parse::<Values>().expect("a built-in list"));
     let mut lists = swept.to_vec();
     if lists.is_empty() {
         lists.extend(usual.filter(|Values(name, _)| !named.settings.contains_key(name)));
@@ -99,7 +85,7 @@ pub(super) fn combine(named: &Named, swept: &[Values], seculink: &SeculinkLists)
     }
     let variant =
         |swept| Variant::new(named.defence, &named.settings, swept).map_err(|error| named.explain(error));
-    combinations.into_iter().map(variant).collect::<Result<_>>().map(Lists::Other)
+    combinations.into_iter().map(variant).collect()
 }
 
 fn check_count(lengths: impl IntoIterator<Item = usize>) -> Result<()> {
@@ -115,7 +101,7 @@ impl SeculinkLists {
     }
 
     /// Every combination.
-    fn settings(&self) -> Result<Vec<Settings>> {
+    fn variants(&self) -> Result<Vec<Variant>> {
         check_count([self.rates.len(), self.durations.len(), self.gammas.len(), self.grids.len()])?;
         let mut all = Vec::new();
         for (&rate, &duration) in
@@ -128,7 +114,7 @@ impl SeculinkLists {
                 settings.gamma = gamma;
                 settings.grid = grid;
                 settings.clone().check().map_err(wrong_call)?;
-                all.push(settings);
+                all.push(Variant::of_traces(settings)?);
             }
         }
         Ok(all)

@@ -13,7 +13,7 @@ use frontend::text::aligned;
 use serde_json::json;
 use study::{Search, Shard, Tunable};
 
-use self::lists::{Lists, SeculinkLists, Values};
+use self::lists::{SeculinkLists, Values};
 use crate::console::Console;
 use crate::watcher::Watcher;
 
@@ -58,13 +58,7 @@ pub(crate) struct Tune {
 impl Tune {
     pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
         self.input.reading.monitored_only = true;
-        match lists::combine(&self.defence, &self.sweep, &self.seculink)? {
-            Lists::Seculink(settings) => self.search(console, &settings),
-            Lists::Other(variants) => self.search(console, &variants),
-        }
-    }
-
-    fn search<P: Tunable>(&self, console: &Console, settings: &[P]) -> Result<()> {
+        let settings = &lists::combine(&self.defence, &self.sweep, &self.seculink)?;
         console.start_threads()?;
         let search = Search {
             settings,

@@ -60,7 +60,8 @@ impl GuardCommand {
         };
         if self.print {
             let rules = guard.describe(&interfaces)?;
-            return console.print(&json!({"rules": rules}), &Vec::from_iter(rules.lines().map(String::from)));
+            return console
+                .print(&json!({"rules": rules}), &rules.lines().map(String::from).collect::<Vec<_>>());
         }
         if self.remove {
             guard.remove()?;

@@ -38,9 +38,8 @@ impl Up {
         let written = config.defence.take().map(|table| self.named(table)).transpose()?;
         if let Some(named) = self.defence.as_ref().or(written.as_ref()) {
             let base = config.shaping.take().unwrap_or_default();
-            config.shaping = named.shaping(base.settings())?;
-            config.pacing =
-                config.shaping.is_none().then(|| named.live()).transpose()?.map(|(pacing, _)| pacing);
+            let (defence, _) = named.over(base.settings())?.live()?;
+            config.set_defence(defence);
         }
         let mut sentry = Sentry::new(&config, Guard::parse(&self.config, &text)?);
         let signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
@@ -49,7 +48,7 @@ impl Up {
         let monitor = tunnel.monitor();
         sentry.look(console, &monitor, Duration::ZERO);
         let running = std::thread::spawn(move || tunnel.run());
-        let trace_ms = config.shaping.as_ref().map(|shaping| shaping.settings().trace_slots);
+        let trace_ms = config.live_defence().traces().map(|traces| traces.settings().trace_slots);
         // The traces that run, and those that the queue and the running average may still start.
         let patience = trace_ms.map_or(LOAD_PATIENCE, |ms| 3 * Duration::from_millis(ms.into()));
         supervise(console, &monitor, sentry, signals, patience, || running.is_finished());

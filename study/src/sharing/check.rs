@@ -3,17 +3,17 @@
 use std::collections::BTreeSet;
 
 use attacks::Tally;
-use datasets::{Fetch, Histories, ReadOptions, Stream};
+use datasets::{Fetch, Histories, ReadOptions, Stream, TunnelKind};
 use packing::{Model, Settings, View};
 use serde::Serialize;
 use tunnel::Parameters;
 
 use super::learned::Labelled;
 use super::reliability::{Forecast, Reliability};
-use super::stretch::{self, Stretch, Truth};
+use super::stretch::{self, Probabilities, Stretch, Truth};
 use super::timeline::packed;
-use super::{LearnedPage, Learner, Probabilities};
-use crate::Error;
+use super::{LearnedPage, Learner};
+use crate::error::Error;
 use crate::words::{count, percent, some_of};
 
 /// With fewer stretches, chance alone makes a large error.
@@ -116,7 +116,7 @@ pub fn check(
     parameters: &Parameters,
 ) -> Result<(Calibration, Vec<LearnedPage>), Error> {
     let pages: BTreeSet<&str> = known.visits().iter().map(|visit| &*visit.page).collect();
-    let mut notes = Vec::from_iter(unknown_pages(stream, &pages)?);
+    let mut notes: Vec<_> = unknown_pages(stream, &pages)?.into_iter().collect();
     let labelled = labelled(stream, parameters)?;
     let Labelled { periods, stretches, fetched } = &labelled;
     let trial = |model, view, answers: Vec<Option<Probabilities>>| {
@@ -132,7 +132,9 @@ pub fn check(
             periods: answers.len(),
             unexplained: answers.iter().filter(|answer| answer.is_none()).count() as f64
                 / answers.len() as f64,
-            reliability: Reliability::of(&Vec::from_iter(answers.iter().zip(fetched).flat_map(forecasts))),
+            reliability: Reliability::of(
+                &answers.iter().zip(fetched).flat_map(forecasts).collect::<Vec<_>>(),
+            ),
         }
     };
     let mut models = Vec::new();
@@ -190,7 +192,7 @@ fn unknown_pages(stream: &Stream, known: &BTreeSet<&str>) -> Result<Option<Strin
 /// The stretches of every capture, but those that its end cuts short.
 fn labelled<'a>(stream: &'a Stream, parameters: &Parameters) -> Result<Labelled<'a>, Error> {
     let settings = parameters.settings();
-    if stream.manifest.defence.as_deref() != Some("seculink") {
+    if stream.manifest.tunnel() != Some(TunnelKind::Seculink) {
         return Err(Error::Unlike("the stream did not go through Seculink".into()));
     } else if crate::settings_of(Some(&stream.manifest))? != *settings {
         return Err(Error::Unlike(
@@ -215,7 +217,7 @@ fn labelled<'a>(stream: &'a Stream, parameters: &Parameters) -> Result<Labelled<
                 + last_offset;
             (ends_ms > last.until_ms + CUT_MS).then_some((periods.len() - 1, last.until_ms))
         });
-        let mut part = Labelled::new(periods, &Vec::from_iter(fetches.iter().map(truth)), trace_ms);
+        let mut part = Labelled::new(periods, &fetches.iter().map(truth).collect::<Vec<_>>(), trace_ms);
         let is_whole = |stretch: &Stretch| {
             cut_at.is_none_or(|(period, at)| {
                 stretch.period < period || stretch.until_ms + TRACES_AHEAD * trace_ms < at

@@ -13,12 +13,11 @@ use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 use tunnel::Parameters;
 
-use super::Probabilities;
-use super::mixture::{self, Mixture, Source};
+use super::mixture::{self, Mixture, VisitPool};
 use super::reliability::{Forecast, Mending};
 use super::spotter::Spotter;
-use super::stretch::{self, Period, Stretch};
-use crate::Error;
+use super::stretch::{self, Period, Probabilities, Stretch};
+use crate::error::Error;
 
 /// The limit of every probability that the learned model gives.
 pub const LEARNED_LIMIT: &str = "The learned model knows only the recorded pages, and has an answer even for a page that it has \
@@ -88,7 +87,7 @@ impl<'a> Labelled<'a> {
     /// `scores` has a row for each stretch, and in it a column for each of the `pages`.
     pub(super) fn forecasts(&self, pages: &[&str], scores: &[Vec<f64>]) -> Vec<Forecast> {
         let row = |(fetched, scores): (&BTreeSet<&str>, &Vec<f64>)| {
-            Vec::from_iter(pages.iter().zip(scores).map(|(page, &score)| (score, fetched.contains(page))))
+            pages.iter().zip(scores).map(|(page, &score)| (score, fetched.contains(page))).collect::<Vec<_>>()
         };
         self.fetched.iter().zip(scores).flat_map(row).collect()
     }
@@ -120,7 +119,7 @@ impl Learner<'_> {
         let mut held_out_scores = Vec::new();
         let mut asked_scores = Vec::new();
         for fold in 0..folds {
-            let turns = Vec::from_iter((0..folds).map(|turn| usize::from(turn == fold)));
+            let turns: Vec<_> = (0..folds).map(|turn| usize::from(turn == fold)).collect();
             let (spotter, part) = self.learn(&link, &sources, &pages, &turns, fold as u64)?;
             let mut scores =
                 spotter.scores(&[(&part.periods, &part.stretches), (periods, stretches)], self.seed);
@@ -137,8 +136,9 @@ impl Learner<'_> {
                 .map(|(page, &name)| (name.into(), sum(page) / folds.len() as f64))
                 .collect()
         };
-        let asked = |stretch: usize| mean(&Vec::from_iter(asked_scores.iter().map(|fold| &fold[stretch])));
-        let own = Vec::from_iter(held_out_scores.iter().map(|scores| mean(&[scores])));
+        let asked =
+            |stretch: usize| mean(&asked_scores.iter().map(|fold| &fold[stretch]).collect::<Vec<_>>());
+        let own: Vec<_> = held_out_scores.iter().map(|scores| mean(&[scores])).collect();
         Ok(((0..stretches.len()).map(asked).collect(), when_fetched(&pages, &held_out, &own)))
     }
 
@@ -146,7 +146,7 @@ impl Learner<'_> {
     fn learn<'a>(
         &self,
         link: &SharedLink,
-        sources: &[Source<'a>],
+        sources: &[VisitPool<'a>],
         pages: &'a [&'a str],
         turns: &[usize],
         fold: u64,
@@ -181,7 +181,7 @@ impl Learner<'_> {
         Ok((spotter, with_real_singles(held_out?, &singles, trace_ms)))
     }
 
-    fn sources(&self) -> Result<Vec<Source<'_>>, Error> {
+    fn sources(&self) -> Result<Vec<VisitPool<'_>>, Error> {
         let mut sources = mixture::sources(self.plain, self.fetches_per_minute)?;
         let known: BTreeSet<&str> = self.known.visits().iter().map(|visit| &*visit.page).collect();
         sources.retain(|source| known.contains(source.page));
@@ -190,12 +190,13 @@ impl Learner<'_> {
                 "the undefended visits have none of {page}, which the histories have"
             )));
         }
-        let weight =
-            |source: &Source| self.prior.map_or(1.0, |prior| prior.get(source.page).copied().unwrap_or(0.0));
+        let weight = |source: &VisitPool| {
+            self.prior.map_or(1.0, |prior| prior.get(source.page).copied().unwrap_or(0.0))
+        };
         let total: f64 = sources.iter().map(weight).sum();
-        sources
-            .iter_mut()
-            .for_each(|source| source.per_minute = self.fetches_per_minute * weight(source) / total);
+        for source in sources.iter_mut() {
+            source.per_minute = self.fetches_per_minute * weight(source) / total;
+        }
         Ok(sources)
     }
 }
@@ -273,9 +274,12 @@ mod tests {
             let packets = [Packet { nanos: 0, size: 1 }].into_iter().chain(down).collect();
             (Some(page.to_string()), number, Visit::new(packets))
         };
-        Dataset::from_visits(Vec::from_iter(
-            (0..5).flat_map(|page| (0..visits).map(move |number| (page, number))).map(visit),
-        ))
+        Dataset::from_visits(
+            (0..5)
+                .flat_map(|page| (0..visits).map(move |number| (page, number)))
+                .map(visit)
+                .collect::<Vec<_>>(),
+        )
     }
 
     #[test]
@@ -308,7 +312,7 @@ mod tests {
         let stream = mixture::mix(&link, &parameters, &sources, 6000.0, random(9, 0)).unwrap();
         let truth = Labelled::new(stream.periods, &stream.fetches, 400);
         let (answers, _) = learner.answer(&truth.periods, &truth.stretches).unwrap();
-        let scores = Vec::from_iter(answers.into_iter().map(|answer| answer.into_values().collect()));
+        let scores: Vec<_> = answers.into_iter().map(|answer| answer.into_values().collect()).collect();
         let forecasts = truth.forecasts(&["0", "1", "2", "3", "4"], &scores);
         let prior = forecasts.iter().filter(|forecast| forecast.1).count() as f64 / forecasts.len() as f64;
         let reliability = Reliability::of(&forecasts);

@@ -8,14 +8,14 @@ use rand_chacha::ChaCha8Rng;
 use tunnel::Parameters;
 
 use super::stretch::{Period, Truth, periods_of_starts};
-use crate::Error;
+use crate::error::Error;
 
 /// More would take hours.
 const MOST_PACKETS: f64 = 5e9;
 
 /// Visits to draw from, and how often each page is.
 #[derive(Clone)]
-pub(super) struct Source<'a> {
+pub(super) struct VisitPool<'a> {
     pub(super) page: &'a str,
     pub(super) visits: Vec<&'a Visit>,
     pub(super) per_minute: f64,
@@ -31,30 +31,32 @@ pub(super) struct Mixture<'a> {
 }
 
 /// Each page of an undefended dataset, with equal shares of `per_minute`.
-pub(super) fn sources(dataset: &Dataset, per_minute: f64) -> Result<Vec<Source<'_>>, Error> {
+pub(super) fn sources(dataset: &Dataset, per_minute: f64) -> Result<Vec<VisitPool<'_>>, Error> {
     if dataset.manifest.as_ref().is_some_and(datasets::Manifest::is_defended) {
         return Err(Error::DefendedMixture);
     }
     let per_minute = per_minute / dataset.pages.len() as f64;
-    let mut sources =
-        Vec::from_iter(dataset.pages.iter().map(|page| Source { page, visits: Vec::new(), per_minute }));
-    dataset.monitored().for_each(|(page, entry)| sources[page].visits.push(&entry.visit));
+    let mut sources: Vec<_> =
+        dataset.pages.iter().map(|page| VisitPool { page, visits: Vec::new(), per_minute }).collect();
+    for (page, entry) in dataset.monitored() {
+        sources[page].visits.push(&entry.visit);
+    }
     sources.retain(|source| !source.visits.is_empty());
     if sources.is_empty() { Err(Error::NoPages) } else { Ok(sources) }
 }
 
 /// The sources' visits in parts: each page's go round the parts in the order of `turns`.
 pub(super) fn divide<'a, const PARTS: usize>(
-    sources: &[Source<'a>],
+    sources: &[VisitPool<'a>],
     turns: &[usize],
-) -> Result<[Vec<Source<'a>>; PARTS], Error> {
+) -> Result<[Vec<VisitPool<'a>>; PARTS], Error> {
     if let Some(source) = sources.iter().find(|source| source.visits.len() < PARTS) {
         return Err(Error::TooFewToLearn { page: source.page.into(), needed: PARTS });
     }
     Ok(std::array::from_fn(|part| {
-        let own = |source: &Source<'a>| {
+        let own = |source: &VisitPool<'a>| {
             let visits = source.visits.iter().zip(turns.iter().cycle()).filter(|&(_, &turn)| turn == part);
-            Source { visits: visits.map(|(&visit, _)| visit).collect(), ..*source }
+            VisitPool { visits: visits.map(|(&visit, _)| visit).collect(), ..*source }
         };
         sources.iter().map(own).collect()
     }))
@@ -64,11 +66,11 @@ pub(super) fn divide<'a, const PARTS: usize>(
 pub(super) fn mix<'a>(
     link: &SharedLink,
     parameters: &Parameters,
-    sources: &[Source<'a>],
+    sources: &[VisitPool<'a>],
     seconds: f64,
     mut random: ChaCha8Rng,
 ) -> Result<Mixture<'a>, Error> {
-    let mean_packets = |source: &Source| {
+    let mean_packets = |source: &VisitPool| {
         source.visits.iter().map(|visit| visit.len() as f64).sum::<f64>() / source.visits.len() as f64
     };
     let packets =

@@ -12,9 +12,6 @@ mod users;
 pub use self::check::{Calibration, Trial, check, recorded_rate};
 pub use self::learned::{LEARNED_LIMIT, LearnedPage, Learner};
 pub use self::reliability::{Bin, Reliability};
-pub use self::stretch::{Period, Stretch, busy_periods, periods_of_starts};
+pub use self::stretch::{Period, Probabilities, Stretch, busy_periods, periods_of_starts};
 pub use self::timeline::{Reading, Timeline, timeline};
 pub use self::users::{Crowd, Detection, Sharing};
-
-/// Each page's probability, by its name. A page that is left out has 0.
-pub type Probabilities = std::collections::BTreeMap<String, f64>;

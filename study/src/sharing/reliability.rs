@@ -47,7 +47,9 @@ impl Reliability {
         for &(given, is_fetched) in forecasts {
             let (sum, tally) = &mut sums[EDGES.partition_point(|&edge| edge <= given)];
             *sum += given;
-            tally.hits += usize::from(is_fetched);
+            if is_fetched {
+                tally.hits += 1;
+            }
             tally.trials += 1;
         }
         let bin = |(sum, fetched): (f64, Tally)| Bin { given: sum / fetched.trials as f64, fetched };
@@ -124,7 +126,7 @@ mod tests {
         // Ten pages get 80 %, and two of them were fetched. A thousand rightly get 0.2 %.
         let high = (0..10).map(|page| (0.8, page < 2));
         let low = (0..1000).map(|page| (0.002, page < 2));
-        let reliability = Reliability::of(&Vec::from_iter(high.chain(low)));
+        let reliability = Reliability::of(&high.chain(low).collect::<Vec<_>>());
         assert!((reliability.error.unwrap() - 0.6 * 8.0 / 10.0).abs() < 1e-9);
         assert_eq!(reliability.worst_bin(0.1).unwrap().fetched, Tally { hits: 2, trials: 10 });
         assert!(reliability.worst_bin(0.4).is_none());
@@ -138,7 +140,7 @@ mod tests {
             let score: f64 = random.random();
             (score, random.random_bool(score * score))
         };
-        let mending = Mending::fit(&Vec::from_iter((0..40_000).map(&mut forecast)));
+        let mending = Mending::fit(&(0..40_000).map(&mut forecast).collect::<Vec<_>>());
         for score in [0.1, 0.3, 0.5, 0.7, 0.9] {
             assert!((mending.apply(score) - score * score).abs() < 0.04, "{score}");
         }

@@ -36,7 +36,7 @@ impl<'a> Spotter<'a> {
             }
             let moments = (0..).step_by(self.moment_ms as usize);
             let rows = moments.map(|now| features::moment::extract(&period.starts_ms, self.trace_ms, now));
-            self.rows.extend(Vec::from_iter(rows.zip(classes)));
+            self.rows.extend(rows.zip(classes).collect::<Vec<_>>());
         }
     }
 
@@ -67,10 +67,9 @@ impl<'a> Spotter<'a> {
         let mut score = |periods: &[Period], stretch: &Stretch| {
             let mut absent = vec![1.0; self.pages.len()];
             for votes in votes.by_ref().take(moments(periods, stretch).count()) {
-                absent
-                    .iter_mut()
-                    .zip(&votes[1..])
-                    .for_each(|(absent, &vote)| *absent *= 1.0 - f64::from(vote).min(1.0));
+                for (absent, &vote) in absent.iter_mut().zip(&votes[1..]) {
+                    *absent *= 1.0 - f64::from(vote).min(1.0);
+                }
             }
             absent.into_iter().map(|absent| 1.0 - absent).collect()
         };

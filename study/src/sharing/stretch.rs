@@ -97,8 +97,8 @@ pub fn busy_periods(capture: &Visit, parameters: &Parameters) -> Vec<Period> {
 pub fn periods_of_starts(starts_ms: &[Vec<u64>; 2], parameters: &Parameters) -> Vec<Period> {
     let length = u64::from(parameters.offsets().last().copied().unwrap_or(0));
     let rest = rest_ms(parameters);
-    let mut starts =
-        Vec::from_iter((0..2).flat_map(|way| starts_ms[way].iter().map(move |&start| (start, way))));
+    let mut starts: Vec<_> =
+        (0..2).flat_map(|way| starts_ms[way].iter().map(move |&start| (start, way))).collect();
     starts.sort_unstable();
     let period = |starts: &[(u64, usize)]| {
         let from_ms = starts[0].0;
@@ -153,6 +153,9 @@ pub(super) fn fetched<'a>(
     stretches.iter().map(pages).collect()
 }
 
+/// Each page's probability, by its name. A page that is left out has 0.
+pub type Probabilities = std::collections::BTreeMap<String, f64>;
+
 #[cfg(test)]
 mod tests {
     use datasets::Packet;
@@ -162,7 +165,7 @@ mod tests {
     #[test]
     fn a_capture_is_cut_where_the_link_rests_and_a_long_period_into_windows() {
         let parameters = Parameters::default();
-        let up = Vec::from_iter([0, 9615].into_iter().chain((0..20).map(|trace| 60_000 + trace * 9615)));
+        let up: Vec<_> = [0, 9615].into_iter().chain((0..20).map(|trace| 60_000 + trace * 9615)).collect();
         let starts_ms = [up, vec![40, 3000, 60_030]];
         let mut packets = vec![Packet { nanos: 40_000_000_000, size: 1 }];
         for (starts, size) in starts_ms.iter().zip([1, -1]) {
@@ -180,11 +183,13 @@ mod tests {
 
         let parts = stretches(&periods, 9615);
         assert_eq!(
-            Vec::from_iter(parts.iter().map(|part| part.is_window)),
+            parts.iter().map(|part| part.is_window).collect::<Vec<_>>(),
             [[false].as_slice(), &[true; 6]].concat()
         );
         let fetches = [("a", 0..4000), ("slow", 5000..61_000), ("b", 100_000..150_000)];
-        let pages = fetched(&periods, &parts, &fetches).into_iter().map(Vec::from_iter);
-        assert_eq!(Vec::from_iter(pages.take(4)), [vec!["a", "slow"], vec!["slow"], vec!["b"], vec![]]);
+        let pages = fetched(&periods, &parts, &fetches)
+            .into_iter()
+            .map(|pages| pages.into_iter().collect::<Vec<_>>());
+        assert_eq!(pages.take(4).collect::<Vec<_>>(), [vec!["a", "slow"], vec!["slow"], vec!["b"], vec![]]);
     }
 }

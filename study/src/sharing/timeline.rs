@@ -4,10 +4,10 @@ use datasets::{Histories, History};
 use packing::{Settings, View};
 use serde::Serialize;
 
-use super::stretch::{self, Period, Stretch};
-use super::{Learner, Probabilities};
-use crate::Error;
-use crate::deniability::is_exposed;
+use super::Learner;
+use super::stretch::{self, Period, Probabilities, Stretch};
+use crate::error::Error;
+use crate::statistics::is_exposed;
 use crate::words::{count, percent};
 
 /// What the models make of one stretch.
@@ -63,9 +63,9 @@ impl Timeline {
         let best = self.readings.iter().filter_map(|reading| {
             Reading::likeliest(if has_learned { &reading.learned } else { &reading.probability })
         });
-        let (answered, exposed) = best.fold((0, 0), |(answered, exposed), (_, chance)| {
-            (answered + 1, exposed + usize::from(is_exposed(chance)))
-        });
+        let chances: Vec<f64> = best.map(|(_, chance)| chance).collect();
+        let answered = chances.len();
+        let exposed = chances.into_iter().filter(|&chance| is_exposed(chance)).count();
         let unanswered = 1.0 - answered as f64 / self.readings.len().max(1) as f64;
         let model = if has_learned { "the learned model" } else { "the packing search" };
         let rest = if answered < self.readings.len() {
@@ -96,7 +96,7 @@ pub(super) fn packed(
         History { page: "observed".into(), visit: stretch.period as u64, starts_ms }
     };
     let explained =
-        packing::explain_all(known, &Vec::from_iter(stretches.iter().map(history)), view, settings)?;
+        packing::explain_all(known, &stretches.iter().map(history).collect::<Vec<_>>(), view, settings)?;
     let answer = |explained: packing::Explained| {
         Some((explained.probability.filter(|pages| !pages.is_empty())?, explained.exact))
     };

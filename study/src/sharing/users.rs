@@ -10,7 +10,7 @@ use super::learned::{Labelled, random};
 use super::mixture;
 use super::reliability::Forecast;
 use super::spotter::Spotter;
-use crate::Error;
+use crate::error::Error;
 
 /// Of every four visits of a page, the watcher learns from two, sets its threshold on one and is tested on one.
 const TURNS: [usize; 4] = [0, 1, 2, 0];
@@ -98,7 +98,9 @@ impl Sharing<'_> {
             ));
         }
         let cover = (users - 1) as f64 * self.fetches_per_minute / (sources.len() / 2) as f64;
-        sources.iter_mut().skip(1).step_by(2).for_each(|source| source.per_minute += cover);
+        for source in sources.iter_mut().skip(1).step_by(2) {
+            source.per_minute += cover;
+        }
         let monitored: Vec<&str> = sources.iter().step_by(2).map(|source| source.page).collect();
         let link = SharedLink::new(self.parameters, self.plain)?;
         let trace_ms = u64::from(self.parameters.settings().trace_slots);

@@ -6,33 +6,15 @@ mod tuning;
 
 use std::path::Path;
 
-use attacks::Attack;
-use datasets::{Dataset, Manifest, Origin};
-use defences::Defence;
-use tunnel::Settings;
+use datasets::Dataset;
 
 use self::sweep::Sweep;
-pub use self::sweep::trace;
+pub use self::sweep::{Search, trace};
 pub use self::tunable::{Tunable, Variant};
 pub use self::tuning::{Candidate, TraceLength, Tuning};
 use crate::cells::Cells;
-use crate::{Data, Error, Observer, Provenance, Shard, Share, Subject};
-
-/// The settings to try, and the budget.
-pub struct Search<'a, P = Settings> {
-    /// Tried besides the paper's.
-    pub settings: &'a [P],
-    /// The most extra data, as a share; if not given, what the paper's setting costs.
-    pub max_overhead: Option<f64>,
-    /// The most extra time, likewise.
-    pub max_latency: Option<f64>,
-    /// The attacks on each setting. The choice is scored by these and by the default ones.
-    pub attacks: &'a [Attack],
-    /// The share of each page's visits that is kept for scoring the choice.
-    pub holdout: f64,
-    /// Of the split, the replays and the attacks.
-    pub seed: u64,
-}
+use crate::error::Error;
+use crate::{Data, Observer, Provenance, Shard, Share, Subject};
 
 impl<P: Tunable> Search<'_, P> {
     /// Replays and attacks every setting. Finished cells are kept under `out`.
@@ -55,19 +37,20 @@ impl<P: Tunable> Search<'_, P> {
         let baseline = sweep.baseline()?;
         let score = |candidate| sweep.score(candidate, &baseline, &provenance);
         let chosen = sweep::best(&candidates, max_overhead, max_latency).map(score).transpose()?;
-        let overruns = |chosen: &&Candidate<P>| {
-            chosen.overhead.bandwidth > Some(max_overhead) || chosen.overhead.latency > Some(max_latency)
-        };
-        let notes = Vec::from_iter(chosen.as_ref().filter(overruns).map(|_| {
-            "The choice kept to the budget on the visits that chose it, but costs more on the held-out ones.".into()
-        }));
+        let mut notes = Vec::new();
+        if let Some(Candidate { overhead, .. }) = &chosen
+            && (overhead.bandwidth > Some(max_overhead) || overhead.latency > Some(max_latency))
+        {
+            let note = "The choice kept to the budget on the visits that chose it, but costs more on the held-out ones.";
+            notes.push(note.into());
+        }
         let paper = score(paper)?;
         let tuning = Tuning {
             max_overhead,
             max_latency,
             chosen,
             paper,
-            trace_lengths: if defence.name() == "seculink" { sweep.trace_lengths()? } else { Vec::new() },
+            trace_lengths: sweep.trace_lengths(defence)?,
             candidates,
         };
         Ok((Subject { notes, ..Subject::new(provenance) }, tuning))
@@ -94,8 +77,8 @@ impl<P: Tunable> Search<'_, P> {
         }
         share.deal(|| sweep.baseline())?;
         share.deal(|| sweep.on_held_out(&all[0]))?;
-        if all[0].defence().name() == "seculink" {
-            share.deal(|| sweep.trace_lengths())?;
+        if sweep::has_traces(all[0].defence()) {
+            share.deal(|| sweep.trace_lengths(all[0].defence()))?;
         }
         Ok(share)
     }
@@ -113,12 +96,4 @@ impl<P: Tunable> Search<'_, P> {
         let published = P::published(self.settings)?.ok_or(Error::NothingToTune)?;
         Ok(crate::words::distinct([published].iter().chain(self.settings).cloned()))
     }
-}
-
-/// Where a replay of `recorded` through `defence` comes from.
-fn replayed(recorded: &Provenance, defence: Defence) -> Provenance {
-    let mut manifest = recorded.manifest.clone().unwrap_or_else(|| Manifest::new(Origin::Replayed));
-    manifest.origin = Origin::Replayed;
-    manifest.defence = Some(defence.name().into());
-    Provenance { manifest: Some(manifest), ..recorded.clone() }
 }

@@ -1,16 +1,19 @@
 //! Settings replayed and attacked on some visits, and the choice among them scored on the others.
 
-use datasets::{Dataset, Direction};
-use defences::Cost;
+use attacks::Attack;
+use datasets::{Dataset, Direction, TunnelKind};
+use defences::{Cost, Defence};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use serde_json::json;
 use tunnel::Settings;
 
-use super::{Candidate, Search, TraceLength, Tunable};
+use super::tuning::replayed;
+use super::{Candidate, TraceLength, Tunable};
 use crate::cells::{Cells, Traffic};
+use crate::error::Error;
 use crate::verdict::Baseline;
-use crate::{Error, Observer, Outcome, Provenance};
+use crate::{Observer, Outcome, Provenance};
 
 type Result<T> = std::result::Result<T, Error>;
 
@@ -141,7 +144,7 @@ impl<'a, P: Tunable> Sweep<'a, P> {
         let (overhead, outcome) = self.on_held_out(&candidate.parameters)?;
         let replay = candidate.parameters.replay()?;
         let survey = self.cells.survey(&self.choosing.through(&replay, self.search.seed)?)?;
-        let data = recorded.replayed(super::replayed(recorded, replay.defence()).manifest, survey);
+        let data = recorded.replayed(replayed(recorded, replay.defence()).manifest, survey);
         let outcome = outcome.judged(Some(Baseline::new(undefended, recorded)), &data);
         Ok(Candidate { overhead, outcome, ..candidate.clone() })
     }
@@ -154,7 +157,10 @@ impl<'a, P: Tunable> Sweep<'a, P> {
     }
 
     /// The paper's section IV: traces of its rate and of several lengths, one at a time.
-    pub(super) fn trace_lengths(&self) -> Result<Vec<TraceLength>> {
+    pub(super) fn trace_lengths(&self, defence: Defence) -> Result<Vec<TraceLength>> {
+        if !has_traces(defence) {
+            return Ok(Vec::new());
+        }
         let paper = Settings::default();
         let measure = |duration_ms: u32| {
             let mut settings =
@@ -183,6 +189,10 @@ impl<'a, P: Tunable> Sweep<'a, P> {
     }
 }
 
+pub(super) fn has_traces(defence: Defence) -> bool {
+    TunnelKind::named(defence.name()) == TunnelKind::Seculink
+}
+
 /// Accuracy, extra data and extra time: less of each is better.
 fn figures<P>(candidate: &Candidate<P>) -> [f64; 3] {
     let Cost { bandwidth, latency, .. } = candidate.overhead;
@@ -200,4 +210,20 @@ pub(super) fn best<P>(
         .iter()
         .filter(affordable)
         .min_by(|a, b| figures(a).partial_cmp(&figures(b)).expect("no figure is NaN"))
+}
+
+/// The settings to try, and the budget.
+pub struct Search<'a, P = Settings> {
+    /// Tried besides the paper's.
+    pub settings: &'a [P],
+    /// The most extra data, as a share; if not given, what the paper's setting costs.
+    pub max_overhead: Option<f64>,
+    /// The most extra time, likewise.
+    pub max_latency: Option<f64>,
+    /// The attacks on each setting. The choice is scored by these and by the default ones.
+    pub attacks: &'a [Attack],
+    /// The share of each page's visits that is kept for scoring the choice.
+    pub holdout: f64,
+    /// Of the split, the replays and the attacks.
+    pub seed: u64,
 }

@@ -4,7 +4,10 @@ use defences::{Defence, Replay};
 use serde::Serialize;
 use tunnel::Settings;
 
-use crate::Error;
+use crate::error::Error;
+
+/// What Seculink's paper calls the settings that it sweeps.
+pub(super) const TRACE_HEADINGS: [&str; 4] = ["Packets/s", "Trace (ms)", "γ", "Grid"];
 
 /// One setting of a defence, among those that a [`Search`](super::Search) tries.
 pub trait Tunable: Clone + PartialEq + Serialize {
@@ -40,7 +43,7 @@ impl Tunable for Settings {
     fn columns(&self) -> Vec<(String, String)> {
         let values =
             [rate(self), self.trace_slots.to_string(), self.gamma.to_string(), self.grid.to_string()];
-        super::Candidate::HEADER.into_iter().map(String::from).zip(values).collect()
+        TRACE_HEADINGS.into_iter().map(String::from).zip(values).collect()
     }
 
     fn describe(&self) -> String {
@@ -63,6 +66,9 @@ pub struct Variant {
     fixed: toml::Table,
     #[serde(skip)]
     swept: toml::Table,
+    /// The same settings, if they are to be shown in the terms of Seculink's paper.
+    #[serde(skip)]
+    traces: Option<Settings>,
     settings: toml::Table,
 }
 
@@ -71,7 +77,20 @@ impl Variant {
     pub fn new(defence: Defence, fixed: &toml::Table, swept: toml::Table) -> Result<Self, defences::Error> {
         let settings =
             Replay::new(defence, fixed.clone().into_iter().chain(swept.clone()).collect())?.settings();
-        Ok(Self { defence, fixed: fixed.clone(), swept, settings })
+        Ok(Self { defence, fixed: fixed.clone(), swept, traces: None, settings })
+    }
+
+    /// Seculink with these `settings`, shown by its traces' rate and length.
+    pub fn of_traces(settings: Settings) -> Result<Self, Error> {
+        let replay = settings.replay()?;
+        let none = toml::Table::new;
+        Ok(Self {
+            defence: replay.defence(),
+            fixed: none(),
+            swept: none(),
+            traces: Some(settings),
+            settings: replay.settings(),
+        })
     }
 }
 
@@ -84,6 +103,9 @@ impl PartialEq for Variant {
 impl Tunable for Variant {
     fn published(others: &[Self]) -> Result<Option<Self>, Error> {
         let Some(first) = others.first() else { return Ok(None) };
+        if first.traces.is_some() {
+            return Self::of_traces(Settings::default()).map(Some);
+        }
         let mut published = Self::new(first.defence, &first.fixed, toml::Table::new())?;
         let value = |name| first.fixed.get(name).or(published.settings.get(name)).cloned();
         let swept = first.swept.keys().map(|name| (name.clone(), value(name).unwrap_or("–".into())));
@@ -100,17 +122,22 @@ impl Tunable for Variant {
     }
 
     fn columns(&self) -> Vec<(String, String)> {
+        if let Some(traces) = &self.traces {
+            return traces.columns();
+        }
         let show = |value: &toml::Value| match value {
-            toml::Value::String(text) => text.clone(),
             // A default of 1024.0 stands beside a typed 4096.
             toml::Value::Float(number) => number.to_string(),
-            other => other.to_string(),
+            other => crate::words::setting(other),
         };
         self.swept.iter().map(|(name, value)| (name.clone(), show(value))).collect()
     }
 
     fn describe(&self) -> String {
+        if let Some(traces) = &self.traces {
+            return traces.describe();
+        }
         let settings = self.columns().into_iter().map(|(name, value)| format!("{name}={value}"));
-        format!("settings {}", crate::words::list(&Vec::from_iter(settings)))
+        format!("settings {}", crate::words::list(&settings.collect::<Vec<_>>()))
     }
 }

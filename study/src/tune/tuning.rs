@@ -1,12 +1,13 @@
 //! What a sweep of a defence's settings found.
 
-use defences::Cost;
+use datasets::{Manifest, Origin};
+use defences::{Cost, Defence};
 use serde::{Deserialize, Serialize};
 use tunnel::Settings;
 
-use super::Tunable;
+use super::tunable::{TRACE_HEADINGS, Tunable};
 use crate::words::{extra_time, or_dash, percent};
-use crate::{Cell, Outcome, REPLAYED, Subject, Verdict};
+use crate::{AttackSummary, Outcome, Provenance, REPLAYED, Subject, Verdict};
 
 /// One setting of a defence, replayed and attacked.
 #[derive(Clone, Debug, Serialize)]
@@ -30,7 +31,7 @@ impl<P> Candidate<P> {
 
     /// Extra data, extra time and the best attack, in words.
     pub(super) fn results(&self) -> [String; 3] {
-        let attack = self.outcome.strongest().map_or("–".into(), Cell::describe);
+        let attack = self.outcome.strongest().map_or("–".into(), AttackSummary::describe);
         [or_dash(self.overhead.bandwidth, percent), extra_time(&self.overhead), attack]
     }
 }
@@ -43,8 +44,10 @@ impl<P: Tunable> Candidate<P> {
 
 impl Candidate {
     /// The columns of [`row`](Self::row).
-    pub const HEADER: [&str; 7] =
-        ["Packets/s", "Trace (ms)", "γ", "Grid", "Extra data", "Extra time", "Best attack"];
+    pub const HEADER: [&str; 7] = {
+        let [rate, length, gamma, grid] = TRACE_HEADINGS;
+        [rate, length, gamma, grid, "Extra data", "Extra time", "Best attack"]
+    };
 
     /// The swept settings and their results.
     pub fn row(&self) -> [String; 7] {
@@ -108,7 +111,7 @@ impl<P: Tunable> Tuning<P> {
         let [data, time, _] = chosen.results();
         let defence = chosen.parameters.defence();
         let name = format!("Tuned {}", defence.title());
-        let tuned = Subject { name, ..Subject::new(super::replayed(&subject.data, defence)) };
+        let tuned = Subject { name, ..Subject::new(replayed(&subject.data, defence)) };
         format!(
             "{} Its {} cost {data} extra data and {time} extra time.",
             self.verdict(subject).headline(&tuned),
@@ -156,4 +159,12 @@ impl Tuning {
             column.checked_sub(1).map_or("Held out", |column| Candidate::HEADER[column])
         })
     }
+}
+
+/// Where a replay of `recorded` through `defence` comes from.
+pub(crate) fn replayed(recorded: &Provenance, defence: Defence) -> Provenance {
+    let mut manifest = recorded.manifest.clone().unwrap_or_else(|| Manifest::new(Origin::Replayed));
+    manifest.origin = Origin::Replayed;
+    manifest.defence = Some(defence.name().into());
+    Provenance { manifest: Some(manifest), ..recorded.clone() }
 }

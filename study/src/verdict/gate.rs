@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
+use super::Check;
 use super::checks::STRONG_ATTACKS;
-use super::{Check, Finding, Verdict};
+use super::finding::{Finding, Verdict};
 use crate::words::{count, percent, some_of};
-use crate::{Row, judged_rows};
 
 /// What every row but the baseline must be shown to stay under. Any limit also needs every check to pass.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -31,21 +31,6 @@ impl Gate {
     /// Whether it sets any limit.
     pub fn is_set(&self) -> bool {
         self.max_accuracy.is_some() || self.max_exposed_pages.is_some()
-    }
-
-    /// `None` if it sets no limit.
-    pub fn decide(&self, rows: &[Row]) -> Option<Decision> {
-        if !self.is_set() {
-            return None;
-        }
-        let mut failures = Vec::new();
-        for row in judged_rows(rows) {
-            failures.extend(self.failures(&row.verdict(), &row.subject.name));
-        }
-        if rows.is_empty() {
-            failures.push("nothing was attacked".into());
-        }
-        Some(Decision { passed: failures.is_empty(), failures })
     }
 
     /// Why the traffic called `name` does not pass. Empty if it does.

@@ -15,8 +15,8 @@ pub const REPLAYED: &str = "Replayed results come from recorded visits and a mod
 pub(super) fn all(outcome: &Outcome, sources: &[&Provenance]) -> Vec<String> {
     let Some(best) = outcome.strongest() else { return origin_limits(sources) };
     let evidence = &best.evidence;
-    let names = outcome.attacks.iter().map(|cell| cell.name.as_str());
-    let titles: Vec<&String> = outcome.attacks.iter().map(|cell| &cell.title).collect();
+    let names = outcome.attacks.iter().map(|summary| summary.name.as_str());
+    let titles: Vec<&String> = outcome.attacks.iter().map(|summary| &summary.title).collect();
     let tried = format!("Only {} {} tried.", list(&titles), if titles.len() == 1 { "was" } else { "were" });
 
     let mut limits = Vec::new();
@@ -89,7 +89,7 @@ fn recording_limit(data: &Provenance) -> Option<String> {
 
 /// What must be said if none of the attacks with these names is a neural one.
 pub fn neural_caveat<'a>(names: impl IntoIterator<Item = &'a str>) -> Option<&'static str> {
-    let attacks = Vec::from_iter(names.into_iter().map(Attack::named));
+    let attacks: Vec<_> = names.into_iter().map(Attack::named).collect();
     if attacks.iter().flatten().any(|attack| attack.is_neural()) {
         None
     } else if attacks.iter().any(Option::is_none) {

@@ -2,7 +2,7 @@
 
 use attacks::Tally;
 
-use crate::Cell;
+use crate::AttackSummary;
 use crate::outcome::{Evidence, PageEvidence};
 use crate::statistics::{binomial_tail, hypergeometric_tail};
 use crate::words::distinct;
@@ -17,28 +17,30 @@ const NAMED: f64 = 0.5;
 /// that gives one name to a crowd of pages that look alike exposes none of them.
 const FLOOR: f64 = 0.25;
 
-pub(super) fn exposed(cells: &[Cell]) -> Vec<String> {
+pub(super) fn exposed(summaries: &[AttackSummary]) -> Vec<String> {
     let mut exposed: Vec<&PageEvidence> = Vec::new();
-    for evidence in cells.iter().map(|cell| &cell.evidence).filter(|evidence| !evidence.is_overlapping()) {
-        exposed.extend(evidence.pages.iter().filter(|page| is_exposed(page, evidence, tests(cells))));
+    for evidence in
+        summaries.iter().map(|summary| &summary.evidence).filter(|evidence| !evidence.is_overlapping())
+    {
+        exposed.extend(evidence.pages.iter().filter(|page| is_exposed(page, evidence, tests(summaries))));
     }
     exposed.sort_by(|a, b| b.named.interval()[0].total_cmp(&a.named.interval()[0]));
     distinct(exposed.iter().map(|page| page.page.clone()))
 }
 
-/// The pages that `cell` tested too seldom to list, even if it had always named them.
-pub(super) fn untested(cell: &Cell, cells: &[Cell]) -> usize {
+/// The pages that `summary` tested too seldom to list, even if it had always named them.
+pub(super) fn untested(summary: &AttackSummary, summaries: &[AttackSummary]) -> usize {
     let is_untested = |page: &&PageEvidence| {
         let trials = page.named.trials;
         let always =
             PageEvidence { page: String::new(), named: Tally { hits: trials, trials }, claims: trials };
-        !is_exposed(&always, &cell.evidence, tests(cells))
+        !is_exposed(&always, &summary.evidence, tests(summaries))
     };
-    cell.evidence.pages.iter().filter(is_untested).count()
+    summary.evidence.pages.iter().filter(is_untested).count()
 }
 
-fn tests(cells: &[Cell]) -> f64 {
-    cells.iter().map(|cell| cell.evidence.pages.len()).sum::<usize>() as f64
+fn tests(summaries: &[AttackSummary]) -> f64 {
+    summaries.iter().map(|summary| summary.evidence.pages.len()).sum::<usize>() as f64
 }
 
 fn is_exposed(page: &PageEvidence, evidence: &Evidence, tests: f64) -> bool {

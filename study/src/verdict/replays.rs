@@ -2,6 +2,8 @@
 
 use defences::Defence;
 
+use crate::words::inflect;
+
 /// Beyond any of these a replay gets a warning.
 const TOLERATED: Gap = Gap { bytes: 0.15, load_time: 0.25, accuracy: 0.1 };
 
@@ -33,14 +35,14 @@ pub fn replay_warning(name: &str) -> Option<String> {
     let amount = |value: f64, unit: &str, [under, over]: [&str; 2]| {
         format!("{:.0}\u{a0}{unit} {}", value.abs() * 100.0, if value < 0.0 { under } else { over })
     };
-    let points = if (gap.accuracy.abs() * 100.0).round() == 1.0 { "point" } else { "points" };
+    let points = inflect("point", (gap.accuracy.abs() * 100.0).round() as usize);
     is_off.then(|| {
         format!(
             "The replay of {title} is known to be off. Beside a live crawl of 30 pages at its default settings, it sent {} bytes, \
              its loads were {}, and the best attack's accuracy was {}. Check it with `crawl --tunnel {name}`.",
             amount(gap.bytes, "%", ["fewer", "more"]),
             amount(gap.load_time, "%", ["shorter", "longer"]),
-            amount(gap.accuracy, points, ["lower", "higher"])
+            amount(gap.accuracy, &points, ["lower", "higher"])
         )
     })
 }

@@ -3,7 +3,7 @@
 use attacks::Tally;
 
 use super::pages;
-use crate::Cell;
+use crate::AttackSummary;
 use crate::statistics::binomial_tail;
 
 /// The chance that guessing alone is taken for a leak, over all attacks together. With that of an exposed page, 2.5 %.
@@ -24,31 +24,37 @@ pub(super) fn hidden_under(chance: f64) -> f64 {
 }
 
 /// From the highest of the attacks' lower ends to the highest of their upper ends.
-pub(super) fn interval(cells: &[Cell]) -> [f64; 2] {
-    let low = |cell: &Cell| earned(cell).interval_with(cell.evidence.design_effect())[0];
-    let high = |cell: &Cell| cell.evidence.named_at_most.interval_with(cell.evidence.design_effect())[1];
-    [cells.iter().map(low).fold(0.0, f64::max), cells.iter().map(high).reduce(f64::max).unwrap_or(1.0)]
+pub(super) fn interval(summaries: &[AttackSummary]) -> [f64; 2] {
+    let low = |summary: &AttackSummary| earned(summary).interval_with(summary.evidence.design_effect())[0];
+    let high = |summary: &AttackSummary| {
+        summary.evidence.named_at_most.interval_with(summary.evidence.design_effect())[1]
+    };
+    [
+        summaries.iter().map(low).fold(0.0, f64::max),
+        summaries.iter().map(high).reduce(f64::max).unwrap_or(1.0),
+    ]
 }
 
 /// Whether some attack beats guessing, over all pages or on one.
-pub(super) fn leaks(cells: &[Cell]) -> bool {
-    cells.iter().any(|cell| beats_guessing(cell, cells.len())) || !pages::exposed(cells).is_empty()
+pub(super) fn leaks(summaries: &[AttackSummary]) -> bool {
+    summaries.iter().any(|summary| beats_guessing(summary, summaries.len()))
+        || !pages::exposed(summaries).is_empty()
 }
 
 /// Whether the attacks leak, and may reach the line.
-pub(super) fn exposes(cells: &[Cell]) -> bool {
-    let chance = cells.iter().map(|cell| cell.evidence.chance).fold(0.0, f64::max);
-    leaks(cells) && interval(cells)[1] >= exposed_from(chance)
+pub(super) fn exposes(summaries: &[AttackSummary]) -> bool {
+    let chance = summaries.iter().map(|summary| summary.evidence.chance).fold(0.0, f64::max);
+    leaks(summaries) && interval(summaries)[1] >= exposed_from(chance)
 }
 
-pub(super) fn beats_guessing(cell: &Cell, attacks: usize) -> bool {
-    let Tally { hits, trials } = cell.evidence.as_if_independent(earned(cell));
-    binomial_tail(hits, trials, cell.evidence.chance_at_most()) < LEAK_RISK / attacks as f64
+pub(super) fn beats_guessing(summary: &AttackSummary, attacks: usize) -> bool {
+    let Tally { hits, trials } = summary.evidence.as_if_independent(earned(summary));
+    binomial_tail(hits, trials, summary.evidence.chance_at_most()) < LEAK_RISK / attacks as f64
 }
 
 /// The named visits, without those that the attack had been given in training.
-fn earned(cell: &Cell) -> Tally {
-    let Tally { hits, trials } = cell.evidence.named;
-    let given = cell.evidence.repeats.same_visit;
+fn earned(summary: &AttackSummary) -> Tally {
+    let Tally { hits, trials } = summary.evidence.named;
+    let given = summary.evidence.repeats.same_visit;
     Tally { hits: hits.saturating_sub(given), trials: trials.saturating_sub(given) }
 }

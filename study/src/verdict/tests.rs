@@ -12,7 +12,7 @@ use crate::{Data, Losses};
 const RUNS: usize = 1000;
 
 /// An attack that gives `answer(page, visit)`.
-fn cell(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usize) -> Cell {
+fn summary(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usize) -> AttackSummary {
     let page = |page: usize| crate::outcome::PageEvidence {
         page: page.to_string(),
         named: Tally { hits: 0, trials: visits },
@@ -22,7 +22,9 @@ fn cell(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usi
     for (page, visit) in (0..pages).flat_map(|page| (0..visits).map(move |visit| (page, visit))) {
         let guess = answer(page, visit);
         tallies[guess].claims += 1;
-        tallies[page].named.hits += usize::from(guess == page);
+        if guess == page {
+            tallies[page].named.hits += 1;
+        }
     }
     let named: Tally = tallies.iter().map(|page| page.named).sum();
     let chance = 1.0 / pages as f64;
@@ -35,7 +37,7 @@ fn cell(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usi
         pages: tallies,
         ..Evidence::default()
     };
-    Cell {
+    AttackSummary {
         name: "kfp".into(),
         title: "k-FP".into(),
         accuracy: named.share().unwrap(),
@@ -50,35 +52,35 @@ fn cell(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usi
 }
 
 /// Right in exactly `right` visits, spread evenly over the pages.
-fn scoring(pages: usize, visits: usize, right: usize) -> Cell {
-    cell(pages, visits, |page, visit| if visit * pages + page < right { page } else { (page + 1) % pages })
+fn scoring(pages: usize, visits: usize, right: usize) -> AttackSummary {
+    summary(pages, visits, |page, visit| if visit * pages + page < right { page } else { (page + 1) % pages })
 }
 
-fn with_accuracy(pages: usize, visits: usize, accuracy: f64, random: &mut ChaCha8Rng) -> Cell {
-    cell(pages, visits, |page, _| {
+fn with_accuracy(pages: usize, visits: usize, accuracy: f64, random: &mut ChaCha8Rng) -> AttackSummary {
+    summary(pages, visits, |page, _| {
         if random.random_bool(accuracy) { page } else { (page + random.random_range(1..pages)) % pages }
     })
 }
 
-fn outcome(attacks: impl IntoIterator<Item = Cell>) -> Outcome {
+fn outcome(attacks: impl IntoIterator<Item = AttackSummary>) -> Outcome {
     Outcome { attacks: attacks.into_iter().collect(), ..Outcome::default() }
 }
 
 /// The verdict if every check passes.
-fn judge_all(attacks: impl IntoIterator<Item = Cell>) -> Verdict {
+fn judge_all(attacks: impl IntoIterator<Item = AttackSummary>) -> Verdict {
     let passed =
         Check { name: "any".into(), passed: true, status: CheckStatus::Passed, detail: String::new() };
     let data = Provenance::new(String::new(), None);
     Verdict::with_checks(&Test::new(&outcome(attacks), &data, None), vec![passed])
 }
 
-fn judge(cell: Cell) -> Verdict {
-    judge_all([cell])
+fn judge(summary: AttackSummary) -> Verdict {
+    judge_all([summary])
 }
 
-/// The strong attacks, each with the results of `cell`.
-fn strong(cell: &Cell) -> Outcome {
-    outcome(["kfp", "residual", "compact"].map(|name| Cell { name: name.into(), ..cell.clone() }))
+/// The strong attacks, each with the results of `summary`.
+fn strong(summary: &AttackSummary) -> Outcome {
+    outcome(["kfp", "residual", "compact"].map(|name| AttackSummary { name: name.into(), ..summary.clone() }))
 }
 
 /// Ten pages of fifty visits, with nothing wrong in them.
@@ -159,9 +161,9 @@ fn a_failed_check_takes_away_protection_but_never_exposure() {
     ];
     for (change, baseline, data, doubt) in cases {
         let [low, high] = [50, 450].map(|right| {
-            let mut cell = scoring(10, 50, right);
-            change(&mut cell.evidence);
-            Verdict::new(&strong(&cell), baseline, &[data])
+            let mut summary = scoring(10, 50, right);
+            change(&mut summary.evidence);
+            Verdict::new(&strong(&summary), baseline, &[data])
         });
         assert_eq!(high.finding, Finding::Exposed);
         assert_eq!(low.finding, if doubt.is_some() { Finding::Undecided } else { Finding::Hidden });
@@ -209,11 +211,13 @@ fn chance_seldom_names_a_page_or_a_leak() {
         [(2, 30, 0.5), (4, 5, 0.25), (8, 10, 0.125), (100, 9, 0.01), (100, 9, 0.25), (30, 40, 0.25)]
     {
         let verdict = |_| judge_all((0..4).map(|_| with_accuracy(pages, visits, accuracy, &mut random)));
-        let verdicts: Vec<Verdict> = (0..RUNS).map(verdict).collect();
+        // Enough to tell a true 2 % from the 2.5 % that is promised, where runs are cheap.
+        let runs = if pages * visits < 100 { 20 * RUNS } else { 2 * RUNS };
+        let verdicts: Vec<Verdict> = (0..runs).map(verdict).collect();
         let named = verdicts.iter().filter(|verdict| !verdict.exposed_pages.is_empty()).count();
         let leaks = verdicts.iter().filter(|verdict| verdict.leaks).count();
-        assert!(20 * named <= RUNS, "{pages} x {visits}: {named}");
-        assert!(40 * leaks <= RUNS || accuracy > 1.0 / pages as f64, "{pages} x {visits}: {leaks}");
+        assert!(20 * named <= runs, "{pages} x {visits}: {named}");
+        assert!(40 * leaks <= runs || accuracy > 1.0 / pages as f64, "{pages} x {visits}: {leaks}");
     }
 }
 
@@ -221,14 +225,17 @@ fn chance_seldom_names_a_page_or_a_leak() {
 fn a_low_mean_does_not_hide_the_pages_that_are_named() {
     let mut random = ChaCha8Rng::seed_from_u64(3);
     // 14 pages stand out, 20 look alike and get one name, and the rest are guessed.
-    let verdict = judge(cell(100, 90, |page, _| match page {
+    let verdict = judge(summary(100, 90, |page, _| match page {
         0..14 if random.random_bool(0.7) => page,
         14..34 => 14,
         _ => random.random_range(0..100),
     }));
     let mut exposed: Vec<usize> = verdict.exposed_pages.iter().map(|page| page.parse().unwrap()).collect();
     exposed.sort_unstable();
-    assert_eq!(exposed, Vec::from_iter(0..14));
+    assert_eq!(exposed, (0..14).collect::<Vec<_>>());
     assert!(verdict.finding == Finding::PartlyHidden && verdict.reasons[1].contains("14 pages"));
-    assert!(judge(cell(3, 100, |_, _| 0)).exposed_pages.is_empty(), "one answer to everything names nothing");
+    assert!(
+        judge(summary(3, 100, |_, _| 0)).exposed_pages.is_empty(),
+        "one answer to everything names nothing"
+    );
 }

@@ -1,10 +1,11 @@
 //! A verdict in words.
 
 use super::checks::PAGES_PRESENT;
+use super::finding::{Finding, Verdict};
 use super::significance::{beats_guessing, hidden_under};
-use super::{CheckStatus, Finding, Verdict, details};
+use super::{CheckStatus, details};
 use crate::words::{count, percent, some_of};
-use crate::{Cell, Outcome, Subject};
+use crate::{AttackSummary, Outcome, Subject};
 
 /// What more looks must add to be worth a sentence.
 const NOTABLE_GAIN: f64 = 0.05;
@@ -76,13 +77,13 @@ impl Verdict {
                 some_of(&self.exposed_pages)
             ));
         }
-        for cell in &outcome.attacks {
+        for summary in &outcome.attacks {
             // A weak attack's clue would only distract from what the strong ones found.
-            if let Some(clue) = &cell.evidence.clue
-                && beats_guessing(cell, outcome.attacks.len())
-                && cell.strength() >= self.interval[0]
+            if let Some(clue) = &summary.evidence.clue
+                && beats_guessing(summary, outcome.attacks.len())
+                && summary.strength() >= self.interval[0]
             {
-                reasons.push(format!("{} went by {clue}.", cell.title));
+                reasons.push(format!("{} went by {clue}.", summary.title));
             }
         }
         if let Some(last) = self.looks.last()
@@ -113,7 +114,7 @@ impl Verdict {
     }
 
     /// What the attacks' accuracy shows.
-    fn ground(&self, best: &Cell) -> Option<String> {
+    fn ground(&self, best: &AttackSummary) -> Option<String> {
         let [low, high] = self.interval.map(percent);
         let attack = &best.title;
         let is_wide = self.interval[1] >= self.exposed_from;

@@ -118,7 +118,9 @@ impl Channel {
     pub(super) fn seal(&mut self, now: Now, packet: &[u8]) -> Vec<u8> {
         self.unanswered_since.get_or_insert(now.elapsed);
         let counter = self.take_counter();
-        if let Some(session) = self.current.as_ref().filter(|_| self.can_send(now)) {
+        if let Some(session) = self.current.as_ref()
+            && self.can_send(now)
+        {
             return session.seal(Message::Scheduled, counter, packet, self.mtu);
         }
         let mut noise =
@@ -129,7 +131,10 @@ impl Channel {
 
     /// `None` for anything forged, replayed, cut or foreign, which then leaves no mark on the channel.
     pub(super) fn open(&mut self, now: Now, datagram: &[u8]) -> Option<Opened> {
-        let header = Header::parse(datagram).filter(|_| datagram.len() == OVERHEAD + self.mtu)?;
+        if datagram.len() != OVERHEAD + self.mtu {
+            return None;
+        }
+        let header = Header::parse(datagram)?;
         self.forget_old_keys(now);
         let opened = match header.message {
             Message::Initiation => return self.respond(now, header, datagram),

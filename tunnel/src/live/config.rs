@@ -5,7 +5,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 
 use super::{PrivateKey, PublicKey};
-use crate::{Pacing, Parameters};
+use crate::{LiveDefence, Pacing, Parameters};
 
 /// Which end of the tunnel a gateway is. It decides which address of a packet names the user.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -78,5 +78,21 @@ impl Config {
             pacing: None,
             defence: None,
         }
+    }
+
+    /// What `shaping` and `pacing` amount to.
+    pub fn live_defence(&self) -> LiveDefence {
+        match (&self.pacing, &self.shaping) {
+            (Some(pacing), _) => LiveDefence::Paced(pacing.clone()),
+            (None, Some(parameters)) => LiveDefence::Seculink(parameters.clone()),
+            (None, None) => LiveDefence::Plain,
+        }
+    }
+
+    /// Runs `defence` in place of any other.
+    pub fn set_defence(&mut self, defence: LiveDefence) {
+        self.shaping = defence.traces().cloned();
+        self.pacing = if let LiveDefence::Paced(pacing) = defence { Some(pacing) } else { None };
+        self.defence = None;
     }
 }

@@ -66,12 +66,12 @@ pub(super) struct Peer {
 
 /// A file's name and text, for errors that name a line.
 #[derive(Clone, Copy)]
-struct Source<'a> {
+struct ConfigText<'a> {
     path: &'a Path,
     text: &'a str,
 }
 
-impl Source<'_> {
+impl ConfigText<'_> {
     fn error(self, offset: usize, cause: impl ToString) -> Error {
         let line = self.text.get(..offset).unwrap_or("").matches('\n').count() + 1;
         Error::Line { path: self.path.into(), line, cause: cause.to_string() }
@@ -109,7 +109,7 @@ impl Source<'_> {
 
 impl ConfigFile {
     pub(super) fn parse(path: &Path, text: &str) -> Result<Self, Error> {
-        let source = Source { path, text };
+        let source = ConfigText { path, text };
         let file: Written = toml::from_str(text).map_err(|error| {
             // A key file given by mistake must not be quoted.
             let cause = error.message().lines().next().unwrap_or("not TOML");
@@ -166,7 +166,7 @@ impl Config {
         let private_key = PrivateKey::load(&folder.join(file.private_key))?;
         let peer_key = PublicKey::load(&folder.join(file.peer_key))?;
         let look_up = |Peer { written, .. }| {
-            let source = Source { path, text };
+            let source = ConfigText { path, text };
             resolve(written.get_ref(), file.listen).map_err(|cause| source.error(written.span().start, cause))
         };
         let peer = file.peer.map(look_up).transpose()?;

@@ -45,7 +45,9 @@ impl Link {
         let genuine = self.sender.seal(at(1), packet);
         for original in self.seen.iter().chain([&genuine]) {
             let mut damaged = original.clone();
-            damaged.iter_mut().zip(data).for_each(|(byte, flips)| *byte ^= flips);
+            for (byte, flips) in damaged.iter_mut().zip(data) {
+                *byte ^= flips;
+            }
             if damaged != genuine {
                 assert_eq!(self.receiver.open(at(1), &damaged), None);
             }

@@ -10,7 +10,7 @@ pub mod fuzzing;
 mod guard;
 mod inner;
 mod keys;
-mod paced;
+mod outbox;
 mod program;
 mod realtime;
 mod replay;

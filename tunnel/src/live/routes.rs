@@ -26,7 +26,9 @@ fn change(config: &Config, verb: &str) -> Result<(), Error> {
 
 pub(super) fn add(config: &Config) -> Result<(), Error> {
     change(config, "add")?;
-    if let Some(peer) = config.peer.filter(|_| !config.routes.is_empty()) {
+    if let Some(peer) = config.peer
+        && !config.routes.is_empty()
+    {
         // No route yet is no fault: the network may come up later.
         let way = ip(&["route", "get", &peer.ip().to_string()]).unwrap_or_default();
         if way.contains(&format!(" dev {} ", config.device)) {

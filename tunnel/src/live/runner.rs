@@ -231,7 +231,9 @@ impl Tunnel {
     fn send(&mut self, deadline: Option<Instant>) {
         for datagram in &self.outgoing {
             if let Some(peer) = self.peer {
-                self.send_errors += u64::from(self.socket.send_to(&datagram.bytes, peer).is_err());
+                if self.socket.send_to(&datagram.bytes, peer).is_err() {
+                    self.send_errors += 1;
+                }
             }
             if let Some(deadline) = deadline {
                 self.lateness.add(deadline.elapsed().as_micros() as u64);

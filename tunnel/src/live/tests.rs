@@ -37,7 +37,7 @@ struct Metronome {
 }
 
 impl Pacer for Metronome {
-    fn hear(&mut self, now: i64, event: Event) {
+    fn on_event(&mut self, now: i64, event: Event) {
         if event == Event::Queued {
             self.next = self.next.max(now);
             self.until = now + 1_000_000_000;
@@ -79,7 +79,9 @@ impl Pair {
         configs[0].peer = Some(([127, 0, 0, 1], 1).into());
         let settings =
             Settings { trace_slots: 1000, trace_packets: 50, gamma: 20.0, grid, ..Settings::default() };
-        configs.iter_mut().for_each(|config| config.shaping = settings.clone().check().ok());
+        for config in configs.iter_mut() {
+            config.shaping = settings.clone().check().ok();
+        }
         let ends = configs.each_ref().map(|config| Endpoint::new(config, at(0, 0)));
         let random = ChaCha8Rng::seed_from_u64(1);
         Self {
@@ -120,11 +122,14 @@ impl Pair {
         self.delivered = [0; 2];
         for _ in 0..seconds * 1000 {
             self.slot += 1;
-            talkers
-                .iter()
-                .filter(|_| self.slot.is_multiple_of(50))
-                .for_each(|&end| self.ends[end].submit(&packet()));
-            (0..2).for_each(|end| self.send(end));
+            if self.slot.is_multiple_of(50) {
+                for &end in talkers {
+                    self.ends[end].submit(&packet());
+                }
+            }
+            for end in 0..2 {
+                self.send(end);
+            }
         }
         self.delivered
     }

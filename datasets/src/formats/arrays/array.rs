@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::{ItemType, numeric_label};
+use super::ItemType;
 use crate::formats::Fault;
 use crate::formats::reading::VISIT_BYTES;
 use crate::memory::Memory;
@@ -88,7 +88,7 @@ impl Array {
             if is_transposed {
                 block = transposed(&block, rows, self.item.bytes);
             }
-            visit(&Vec::from_iter((0..count).map(|row| &block[row * row_bytes..][..row_bytes])))?;
+            visit(&(0..count).map(|row| &block[row * row_bytes..][..row_bytes]).collect::<Vec<_>>())?;
         }
         // An archive checks its sum only at the end.
         Ok(data.read(&mut [0]).map(drop).map_err(|cause| format!("is damaged: {cause}"))?)
@@ -158,4 +158,18 @@ fn header(data: &mut dyn Read) -> Result<String, String> {
         .iter()
         .rfold(0, |length, &byte| length << 8 | usize::from(byte));
     Ok(take(length)?.into_iter().filter(|byte| !byte.is_ascii_whitespace()).map(char::from).collect())
+}
+
+/// One row's label, from its number or from the place of its one 1.
+pub(crate) fn numeric_label(row: usize, values: &[f64]) -> Result<String, String> {
+    let mut set = (0..values.len()).filter(|&column| values[column] != 0.0);
+    match (values, set.next(), set.next()) {
+        ([value], ..) if value.is_finite() => Ok((value + 0.0).to_string()),
+        (_, Some(column), None) if values[column] == 1.0 => Ok(column.to_string()),
+        (_, _, Some(_)) => Err(format!(
+            "gives row {row} several labels, as multi-tab sets do. wfeval judges one page a visit: save the rows with \
+             one label each, such as the first tab's"
+        )),
+        _ => Err(format!("has no label in row {row}")),
+    }
 }

@@ -4,8 +4,8 @@ mod array;
 mod item;
 mod rows;
 
-pub(super) use self::array::Array;
 pub(crate) use self::array::NUMPY_MAGIC;
+pub(super) use self::array::{Array, numeric_label};
 pub(super) use self::item::ItemType;
 pub(super) use self::rows::Rows;
 use super::{Fault, Held, Item, Page};
@@ -49,20 +49,6 @@ impl Part {
         };
         part(&[("x", false), ("y", true)])
             .or_else(|| part(&[("data", false), ("traces", false), ("labels", true), ("label", true)]))
-    }
-}
-
-/// One row's label, from its number or from the place of its one 1.
-pub(super) fn numeric_label(row: usize, values: &[f64]) -> Result<String, String> {
-    let mut set = (0..values.len()).filter(|&column| values[column] != 0.0);
-    match (values, set.next(), set.next()) {
-        ([value], ..) if value.is_finite() => Ok((value + 0.0).to_string()),
-        (_, Some(column), None) if values[column] == 1.0 => Ok(column.to_string()),
-        (_, _, Some(_)) => Err(format!(
-            "gives row {row} several labels, as multi-tab sets do. wfeval judges one page a visit: save the rows with \
-             one label each, such as the first tab's"
-        )),
-        _ => Err(format!("has no label in row {row}")),
     }
 }
 

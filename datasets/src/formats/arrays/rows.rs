@@ -196,7 +196,9 @@ impl<'a> Rows<'a> {
                 return Err(format!("the number {value}, which cannot be a time or a size"));
             }
             let nanos = ((nanos + 0.5) as i64).saturating_add(if is_gaps { latest } else { 0 });
-            tally.backwards += usize::from(nanos < latest);
+            if nanos < latest {
+                tally.backwards += 1;
+            }
             latest = nanos;
             packets.push(Packet { nanos, size });
         }

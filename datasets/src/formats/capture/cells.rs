@@ -79,9 +79,10 @@ fn records(segments: &[Segment], emit: &mut impl FnMut(i64, i64)) -> i64 {
         [0, 1, 2, 3, 4].map(|index| byte(at + index))
     {
         let length = i64::from(u16::from_be_bytes([high, low]));
-        let Some(last) =
-            holding(at + RECORD_HEADER_BYTES + length - 1).filter(|_| length <= MAX_RECORD_BYTES)
-        else {
+        if length > MAX_RECORD_BYTES {
+            break;
+        }
+        let Some(last) = holding(at + RECORD_HEADER_BYTES + length - 1) else {
             break;
         };
         if kind == APPLICATION_DATA {

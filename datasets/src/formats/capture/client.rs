@@ -142,8 +142,10 @@ fn hosts(packet: &IpPacket) -> impl Iterator<Item = IpAddr> + use<> {
 /// Each address with its count, the commonest first.
 fn ranked(addresses: impl Iterator<Item = IpAddr>) -> Vec<(IpAddr, usize)> {
     let mut counts = BTreeMap::new();
-    addresses.for_each(|address| *counts.entry(address).or_insert(0) += 1);
-    let mut ranked = Vec::from_iter(counts);
+    for address in addresses {
+        *counts.entry(address).or_insert(0) += 1;
+    }
+    let mut ranked: Vec<_> = counts.into_iter().collect();
     ranked.sort_by_key(|&(_, count)| Reverse(count));
     ranked
 }

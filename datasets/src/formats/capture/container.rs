@@ -156,7 +156,9 @@ fn pcapng<'a>(mut rest: &'a [u8], frames: &mut Vec<Frame<'a>>, remarks: &mut Rem
         if let Some((high, low)) = time {
             let nanos = interface.nanos(high, low).ok_or(Stop::Damaged("a time is out of range"))?;
             if latest.replace(nanos).is_none() {
-                frames.iter_mut().for_each(|frame| frame.nanos = nanos);
+                for frame in frames.iter_mut() {
+                    frame.nanos = nanos;
+                }
             }
         } else {
             untimed += 1;

@@ -76,7 +76,7 @@ impl<'a> IpPacket<'a> {
         };
         let size = i32::try_from(size.unwrap_or(on_the_wire)).ok().filter(|&size| size > 0)?;
         let protocol = ip.payload().ip_number;
-        let fragment = Fragment::of(&ip).filter(|_| ip.payload().fragmented);
+        let fragment = if ip.payload().fragmented { Fragment::of(&ip) } else { None };
         let payload =
             if fragment.is_none_or(|fragment| fragment.is_first) { ip.payload().payload } else { &[] };
         let ports = match (protocol, payload) {
@@ -84,18 +84,17 @@ impl<'a> IpPacket<'a> {
             _ => [0; 2],
         };
         // Read by hand, since a snap length often cuts the options and a parser would then give nothing.
-        let tcp = payload
-            .first_chunk::<14>()
-            .filter(|_| protocol == IpNumber::TCP && fragment.is_none())
-            .map(|start| {
-                let tcp_header = usize::from(start[12] >> 4) * 4;
-                Tcp {
-                    sequence: u32::from_be_bytes([start[4], start[5], start[6], start[7]]),
-                    flags: start[13],
-                    length: (size as u32).saturating_sub((header + tcp_header) as u32),
-                    captured: payload.get(tcp_header..).unwrap_or_default(),
-                }
-            });
+        let is_whole_tcp = protocol == IpNumber::TCP && fragment.is_none();
+        let tcp_start = if is_whole_tcp { payload.first_chunk::<14>() } else { None };
+        let tcp = tcp_start.map(|start| {
+            let tcp_header = usize::from(start[12] >> 4) * 4;
+            Tcp {
+                sequence: u32::from_be_bytes([start[4], start[5], start[6], start[7]]),
+                flags: start[13],
+                length: (size as u32).saturating_sub((header + tcp_header) as u32),
+                captured: payload.get(tcp_header..).unwrap_or_default(),
+            }
+        });
         let udp =
             if protocol == IpNumber::UDP { payload.split_first_chunk::<UDP_HEADER_BYTES>() } else { None };
         Some(Self {

@@ -79,6 +79,9 @@ fn after_wifi(frame: &[u8], start: usize, padded: bool) -> Option<usize> {
         (false, _) => 0,
     };
     let body = start + if padded { header.next_multiple_of(4) } else { header };
-    let (ethertype, at) = after_llc(frame, body).filter(|_| is_data && !protected)?;
+    if !is_data || protected {
+        return None;
+    }
+    let (ethertype, at) = after_llc(frame, body)?;
     after_ethertype(frame, ethertype, at)
 }

@@ -6,8 +6,9 @@ use std::net::{IpAddr, SocketAddr};
 use etherparse::IpNumber;
 
 use super::ip::IpPacket;
+use super::visit::{FULL_FRAME_BYTES, visit_of};
 use crate::error::quoted;
-use crate::formats::timeline::{BACKWARDS, Clockwork, check_length};
+use crate::formats::timeline::{BACKWARDS, LineClock, check_length};
 use crate::formats::{Fault, Reading};
 use crate::{Visit, WarningKind};
 
@@ -45,13 +46,13 @@ impl<'a> Sighting<'a> {
 }
 
 pub(in crate::formats) struct Sightings {
-    pub(in crate::formats) clock: Clockwork,
+    pub(in crate::formats) clock: LineClock,
     packets: Vec<IpPacket<'static>>,
     others: usize,
 }
 
 impl Sightings {
-    pub(in crate::formats) fn new(clock: Clockwork) -> Self {
+    pub(in crate::formats) fn new(clock: LineClock) -> Self {
         Self { clock, packets: Vec::new(), others: 0 }
     }
 
@@ -110,7 +111,7 @@ impl Sightings {
             .certain());
         }
         share_ports(&mut self.packets);
-        Ok(super::visit_of(self.packets, super::FULL_FRAME_BYTES, reading)?)
+        Ok(visit_of(self.packets, FULL_FRAME_BYTES, reading)?)
     }
 }
 

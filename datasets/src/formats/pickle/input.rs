@@ -98,7 +98,9 @@ pub(super) fn narrow(bytes: &mut [u8], last: &mut u8) -> usize {
         for place in start..end {
             let byte = bytes[place];
             bytes[length] = if byte < 0x80 { byte } else { *last << 6 | byte & 0x3F };
-            length += usize::from(byte < 0xC0);
+            if byte < 0xC0 {
+                length += 1;
+            }
             *last = byte;
         }
     }

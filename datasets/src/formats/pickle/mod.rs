@@ -10,17 +10,17 @@ use std::io::Read;
 use self::input::{Input, Narrowed, OneWay};
 use self::machine::Machine;
 use self::objects::{Data, Object, Value};
-use super::arrays::{self, Array, PAIRS, Part, Rows, numeric_label};
+use super::arrays::{Array, PAIRS, Part, Rows, numeric_label};
 use super::file::Stream;
-use super::reading::VISIT_BYTES;
-use super::{Answer, Content, Fault, File, Held, Page, Reading};
+use super::reading::{ReadResult, VISIT_BYTES};
+use super::{Content, Fault, File, Held, Page, Reading, arrays};
 
 /// How protocols 0 and 1 begin a list, a tuple, a dictionary or an object.
 const OLD_STARTS: [&[u8]; 10] =
     [b"(dp", b"(lp", b"((lp", b"(cnumpy", b"cnumpy", b"ccopy_reg", b"cpandas", b"]q\0", b"]q\x01", b"}q"];
 const NO_ROWS: &str = "holds no list or array with a row of numbers for each visit";
 
-pub(super) fn read(file: &mut File, reading: &mut Reading) -> Answer {
+pub(super) fn read(file: &mut File, reading: &mut Reading) -> ReadResult {
     let head = file.head();
     let is_named = [".pkl", ".pickle"].iter().any(|ending| reading.name.ends_with(ending))
         && matches!(head, [b'(' | b'c' | b']' | b'}', ..]);
@@ -190,7 +190,9 @@ impl<'a, 'b> Pickle<'a, 'b> {
     fn finish(self, places: &[usize], reading: &mut Reading) -> Result<Vec<Held>, Fault> {
         let mut all = self.machine.rows.expect("it was loaded for rows").finish(reading)?;
         let mut uses = vec![0_usize; all.len()];
-        places.iter().for_each(|&place| uses[place] += 1);
+        for &place in places.iter() {
+            uses[place] += 1;
+        }
         let held = |&place: &usize| {
             uses[place] -= 1;
             if uses[place] > 0 {

@@ -163,7 +163,9 @@ impl<'a> Objects<'a> {
         let holds_rows = |list: &[Value]| {
             list.first().is_none_or(|&first| matches!(self.get(first), Some(Object::Row(_))))
         };
-        if let Some(rows) = rows.filter(|_| self.list(target).is_some_and(holds_rows)) {
+        if let Some(rows) = rows
+            && self.list(target).is_some_and(holds_rows)
+        {
             self.convert(&values, rows)?;
         }
         self.charge(VALUE_BYTES * values.len() as u64)?;

@@ -75,7 +75,9 @@ impl Columns {
         columns.unit = columns.time_column().and_then(|column| meanings[column].unit);
         // A direction is surer than addresses, from which the client would have to be found.
         if [Direction, IsUp, IsDown].into_iter().any(|role| columns.has(role)) {
-            [Source, Destination].into_iter().for_each(|role| columns.replace(role, Ignored));
+            for role in [Source, Destination].into_iter() {
+                columns.replace(role, Ignored);
+            }
         }
         let has_packets = [Size, Direction, IsUp, IsDown, Source].into_iter().any(|role| columns.has(role));
         let unknown: Vec<&String> = columns
@@ -134,7 +136,9 @@ impl Columns {
                 "the columns {a} and {b} seem to hold the same thing; --columns can say which to use"
             ));
         }
-        rivals.iter().skip(1).for_each(|&(_, column)| self.roles[column] = None);
+        for &(_, column) in rivals.iter().skip(1) {
+            self.roles[column] = None;
+        }
         Ok(())
     }
 
@@ -143,7 +147,9 @@ impl Columns {
     }
 
     fn replace(&mut self, old: Column, new: Column) {
-        self.roles.iter_mut().filter(|role| **role == Some(old)).for_each(|role| *role = Some(new));
+        for role in self.roles.iter_mut().filter(|role| **role == Some(old)) {
+            *role = Some(new);
+        }
     }
 
     pub(super) fn time_column(&self) -> Option<usize> {
@@ -184,7 +190,7 @@ impl Columns {
                 None => role.name().into(),
             }
         };
-        Vec::from_iter(self.roles.iter().enumerate().map(describe)).join(", ")
+        self.roles.iter().enumerate().map(describe).collect::<Vec<_>>().join(", ")
     }
 }
 

@@ -37,7 +37,7 @@ impl Unused {
                 varies: changes > 0,
                 is_like_sizes: !is_counter
                     && cells.iter().all(|cell| is_number(cell))
-                    && HashSet::<&&str>::from_iter(cells.iter().take(1000)).len() > 2,
+                    && cells.iter().take(1000).collect::<HashSet<_>>().len() > 2,
                 is_in_runs: changes > 0 && changes * RUN_ROWS < cells.len(),
             })
         };
@@ -79,7 +79,8 @@ pub(super) fn check(
             suspects(|column| column.is_in_runs),
         ),
     ];
-    match doubts.into_iter().find_map(|(applies, sign, cause)| Some((sign, cause.filter(|_| applies)?))) {
+    let applicable = doubts.into_iter().filter(|(applies, ..)| *applies);
+    match applicable.filter_map(|(_, sign, cause)| Some((sign, cause?))).next() {
         Some((sign, cause)) => Err(Fault::at(
             visits.first_backwards.unwrap_or(first_line),
             format!("{sign}, and {cause}; --columns can say what each column is"),

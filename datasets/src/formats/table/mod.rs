@@ -16,11 +16,12 @@ use self::row::Row;
 use self::top::{Header, Line, Top};
 pub(super) use self::values::label;
 use self::visits::Visits;
-use super::{Answer, Content, Fault, Item, Page, Reading};
+use super::reading::ReadResult;
+use super::{Content, Fault, Item, Page, Reading};
 use crate::options::Column;
 use crate::{Visit, WarningKind};
 
-pub(super) fn read(text: &str, reading: &mut Reading) -> Answer {
+pub(super) fn read(text: &str, reading: &mut Reading) -> ReadResult {
     let mut items = Table::default().visits(text, 1, 0, reading)?;
     let is_plain = |item: &mut Item| item.page == Page::Unsaid;
     let only = if items.len() == 1 { items.pop_if(is_plain) } else { None };

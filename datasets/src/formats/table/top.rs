@@ -64,9 +64,10 @@ impl Header {
             .unwrap_or(',');
         let mut names = Vec::<String>::new();
         for cell in fields::cells(text, delimiter) {
-            match names.last_mut().filter(|_| delimiter == ' ' && cell.starts_with(['(', '['])) {
-                Some(name) => *name += cell,
-                None => names.push(cell.into()),
+            let is_unit = delimiter == ' ' && cell.starts_with(['(', '[']);
+            match names.last_mut() {
+                Some(name) if is_unit => *name += cell,
+                _ => names.push(cell.into()),
             }
         }
         names.truncate(names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
@@ -133,7 +134,9 @@ impl<'a> Top<'a> {
         let width = first.fields().len();
         self.header.take_if(|header| !header.is_sure && header.names.len() != width);
         let is_spoiled = |title: &&Line| is_spoiled(**title, first);
-        if let Some(title) = self.titles.iter().find(is_spoiled).filter(|_| self.header.is_none()) {
+        if let Some(title) = self.titles.iter().find(is_spoiled)
+            && self.header.is_none()
+        {
             let cells = fields::cells(title.text, title.delimiter());
             let is_wrong = |(cell, good): &(&&str, &str)| is_number(good) && !is_number(cell);
             let cause = match cells.iter().zip(first.fields()).enumerate().find(|(_, pair)| is_wrong(pair)) {

@@ -59,7 +59,8 @@ pub(super) fn truth(cell: &str) -> Option<bool> {
 pub(super) fn size(cell: &str, mark: Option<char>) -> Result<i32, &'static str> {
     match mark.map_or_else(|| parse_whole(cell), |mark| parse_whole_with_mark(cell, mark)) {
         Ok(size) => i32::try_from(size).ok().filter(|&size| size != i32::MIN).ok_or("is too large"),
-        Err(cause) => sign(cell).filter(|_| !cell.contains(['.', ','])).ok_or(cause),
+        Err(cause) if cell.contains(['.', ',']) => Err(cause),
+        Err(cause) => sign(cell).ok_or(cause),
     }
 }
 

@@ -7,7 +7,7 @@ use super::row::Row;
 use super::values::label;
 use crate::error::quoted;
 use crate::formats::capture::{Sighting, Sightings};
-use crate::formats::timeline::{Clockwork, Timeline};
+use crate::formats::timeline::{LineClock, Timeline};
 use crate::formats::{Fault, Item, Page, Reading};
 use crate::options::Column;
 
@@ -17,7 +17,7 @@ enum Packets {
 }
 
 impl Packets {
-    fn clock(&mut self) -> &mut Clockwork {
+    fn clock(&mut self) -> &mut LineClock {
         match self {
             Self::Signed(timeline) => &mut timeline.clock,
             Self::Addressed(sightings) => &mut sightings.clock,
@@ -57,7 +57,9 @@ impl<'a> Visits<'a> {
     pub(super) fn add(&mut self, line: usize, row: Row<'a>, follows_header: bool) -> Result<(), String> {
         let latest = self.visits.get_mut(self.current).and_then(|(_, packets)| packets.clock().latest);
         let can_begin = follows_header && self.columns.has(Column::Time) && !self.columns.has(Column::Visit);
-        self.section += usize::from(can_begin && latest.is_some_and(|latest| row.nanos < latest));
+        if can_begin && latest.is_some_and(|latest| row.nanos < latest) {
+            self.section += 1;
+        }
         self.turn_to((row.page, row.visit, self.section))?;
 
         let packets = &mut self.visits[self.current].1;
@@ -83,7 +85,7 @@ impl<'a> Visits<'a> {
         }
         self.current = *self.places.entry(key.clone()).or_insert(self.visits.len());
         if self.current == self.visits.len() {
-            let clock = Clockwork::new(self.columns.has(Column::Gap));
+            let clock = LineClock::new(self.columns.has(Column::Gap));
             let is_addressed = self.columns.has(Column::Source);
             self.visits.push((
                 key,

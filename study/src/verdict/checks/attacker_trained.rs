@@ -1,6 +1,10 @@
 //! The attacker learned from the kind of traffic that it was tested on. One who never met the defence shows nothing.
 
-use super::{Examine, Seen, Test, same_conditions, same_pages};
+use datasets::TunnelKind;
+
+use super::check::Seen;
+use super::common::Examine;
+use super::{Test, same_conditions, same_pages};
 use crate::Provenance;
 use crate::statistics::RankTest;
 use crate::survey::{Survey, VisitSummary};
@@ -49,7 +53,7 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
             "{unknown}. The tested visits are too few to learn from instead. {detail}"
         ));
     }
-    let reached = own.strongest().map_or(1.0, |cell| cell.strength());
+    let reached = own.strongest().map_or(1.0, |summary| summary.strength());
     if significance::leaks(&own.attacks) && reached > significance::interval(&test.outcome.attacks)[1] {
         Seen::Failed(format!(
             "{introduction}. Those that learn from the tested visits name {}. {remedy}",
@@ -63,7 +67,9 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
 /// Whether only a trial can tell that the two have the same defence.
 pub(crate) fn needs_cross_validation(training: &Provenance, tested: &Provenance) -> bool {
     // That name stands for any tunnel of the user's.
-    [training, tested].iter().any(|data| matches!(data.defence(), None | Some("external")) || is_custom(data))
+    [training, tested]
+        .iter()
+        .any(|data| matches!(data.tunnel(), None | Some(TunnelKind::External)) || is_custom(data))
 }
 
 /// A custom defence's name does not say what it does.

@@ -1,7 +1,8 @@
 //! The same attacks name these pages when there is no defence.
 
-use super::{Seen, Test};
-use crate::Cell;
+use super::Test;
+use super::check::Seen;
+use crate::AttackSummary;
 use crate::survey::Survey;
 use crate::verdict::significance::{exposed_from, interval};
 use crate::words::percent;
@@ -14,8 +15,9 @@ pub(super) fn check(test: &Test, _: &Survey) -> Seen {
                 .into(),
         );
     };
-    let is_shared = |other: &&Cell| test.outcome.attacks.iter().any(|cell| cell.name == other.name);
-    let shared: Vec<Cell> = baseline.outcome.attacks.iter().filter(is_shared).cloned().collect();
+    let is_shared =
+        |other: &&AttackSummary| test.outcome.attacks.iter().any(|summary| summary.name == other.name);
+    let shared: Vec<AttackSummary> = baseline.outcome.attacks.iter().filter(is_shared).cloned().collect();
     let Some(first) = shared.first() else {
         return Seen::Failed(
             "None of these attacks ran on the undefended traffic, so nothing shows that they work. Add one that does, \

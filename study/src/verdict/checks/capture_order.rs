@@ -1,7 +1,9 @@
 //! Page and time of capture are not confounded. If they are, an attack may have learned the network's drift, and not
 //! the pages. That can only help it, so this check guards a finding of exposure.
 
-use super::{Seen, Test, quantile};
+use super::Test;
+use super::check::Seen;
+use super::common::quantile;
 use crate::survey::{Survey, VisitSummary};
 use crate::verdict::significance;
 use crate::words::percent;
@@ -10,14 +12,14 @@ use crate::words::percent;
 const LEAST_STRETCHES: u64 = 5;
 
 pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
-    let cells = &test.outcome.attacks;
+    let summaries = &test.outcome.attacks;
     let order = Order::of(survey);
     if order.as_ref().is_some_and(|order| !order.time_names_pages) {
         return Seen::Passed(
             "The pages were captured in turn, so the time of a visit does not tell its page.".into(),
         );
     }
-    if !significance::leaks(cells) {
+    if !significance::leaks(summaries) {
         return Seen::Passed("No attack beat guessing, so none was helped by the order of capture.".into());
     }
     let Some(order) = order else {
@@ -27,7 +29,7 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
                 .into(),
         );
     };
-    if order.is_confounded() && significance::exposes(cells) {
+    if order.is_confounded() && significance::exposes(summaries) {
         Seen::Failed(format!(
             "Time and page are confounded: the pages were captured one after another, so that the time of capture \
              alone names {} of the visits. The attacks may have learned how the network drifted. Capture the pages in \

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use datasets::{ClearText, Disclosure};
 
-use super::{Seen, TOLERATED, Test, capture_order};
+use super::check::Seen;
+use super::common::TOLERATED;
+use super::{Test, capture_order};
 use crate::statistics::hypergeometric_tail;
 use crate::survey::{Captured, Survey};
 use crate::words::{count, some_of};

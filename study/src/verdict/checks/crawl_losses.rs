@@ -1,6 +1,7 @@
 //! The visits that a crawl kept are typical of those that it tried.
 
-use super::{Seen, Test};
+use super::Test;
+use super::check::Seen;
 use crate::survey::Survey;
 
 pub(super) fn check(test: &Test, _: &Survey) -> Seen {

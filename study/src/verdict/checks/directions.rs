@@ -2,7 +2,9 @@
 
 use datasets::Direction;
 
-use super::{Seen, Test, too_many};
+use super::Test;
+use super::check::Seen;
+use super::common::too_many;
 use crate::survey::Survey;
 
 /// Even a bare download is acknowledged more often than once in this many packets.

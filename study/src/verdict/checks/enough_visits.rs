@@ -1,6 +1,8 @@
 //! The attacks had enough visits to learn from.
 
-use super::{Seen, TOLERATED, Test};
+use super::Test;
+use super::check::Seen;
+use super::common::TOLERATED;
 use crate::survey::Survey;
 use crate::verdict::Training;
 use crate::words::{count, some_of};
@@ -13,8 +15,8 @@ const ADVISED_VISITS: usize = 20;
 const RARE_SHARE: f64 = 0.25;
 
 pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
-    let cells = &test.outcome.attacks;
-    let visits = cells.iter().map(|cell| cell.evidence.training_visits).max().unwrap_or(0);
+    let summaries = &test.outcome.attacks;
+    let visits = summaries.iter().map(|summary| summary.evidence.training_visits).max().unwrap_or(0);
     if visits < LEAST_TRAINING_VISITS {
         return Seen::Failed(format!(
             "The attacks learned a typical page from only {}, and an eavesdropper can collect more. Use at least \
@@ -40,7 +42,7 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
         ));
     }
     let detail = format!("The attacks learned a typical page from {}.", count(visits, "visit"));
-    if cells.iter().any(|cell| cell.evidence.learning_curve.is_some()) {
+    if summaries.iter().any(|summary| summary.evidence.learning_curve.is_some()) {
         Seen::Passed(detail)
     } else {
         Seen::Assumed(format!("{detail} With no learning curve, this assumes that more would not help them."))

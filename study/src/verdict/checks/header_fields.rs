@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 
 use datasets::{Direction, FieldValues, Outliers};
 
+use super::Test;
+use super::check::Seen;
 use super::clear_text::unless_confounded;
-use super::{Seen, Test};
 use crate::statistics::RankTest;
 use crate::survey::{Captured, Survey};
 use crate::words::{count, percent};
@@ -40,7 +41,10 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
              or marks the dummies."
         ));
     }
-    if let Some(finding) = columns.values().find_map(|column| differs_by_page(survey, column)) {
+    if let Some(finding) = columns
+        .values()
+        .find_map(|column| outliers_differ(survey, column).or_else(|| value_differs(survey, column)))
+    {
         return unless_confounded(survey, &finding, REMEDY);
     }
     if let Some(finding) = columns.values().find_map(|column| splits(survey, column)) {
@@ -54,27 +58,38 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
     ))
 }
 
-fn differs_by_page(survey: &Survey, column: &Column) -> Option<String> {
-    let differs = |measure: &dyn Fn(&Captured, &FieldValues) -> Option<f64>| {
-        let values = column.iter().filter_map(|(one, values)| Some((one.visit.page, measure(one, values)?)));
-        RankTest::new(&[values.collect()], survey.pages.len()).beats_all(SHUFFLES)
-    };
-    let &(first, values) = column.first()?;
-    if differs(&|_, values| Some(values.first.into())) {
-        let is_other = |(one, other): &&(&Captured, &FieldValues)| {
-            one.visit.page != first.visit.page && other.first != values.first
-        };
-        let &(second, other) = column.iter().find(is_other).or(column.last())?;
-        return Some(format!(
-            "The {} of packets {} differs by page: it starts as {} in {}, and as {} in {}",
-            values.field,
-            values.direction.name(),
-            values.first,
-            survey.name(&first.visit),
-            other.first,
-            survey.name(&second.visit)
-        ));
+/// Whether a `measure` of the field differs by page, among the visits that have it.
+fn differs(
+    survey: &Survey,
+    column: &Column,
+    measure: &dyn Fn(&Captured, &FieldValues) -> Option<f64>,
+) -> bool {
+    let values = column.iter().filter_map(|(one, values)| Some((one.visit.page, measure(one, values)?)));
+    RankTest::new(&[values.collect()], survey.pages.len()).beats_all(SHUFFLES)
+}
+
+fn value_differs(survey: &Survey, column: &Column) -> Option<String> {
+    if !differs(survey, column, &|_, values| Some(values.first.into())) {
+        return None;
     }
+    let &(first, values) = column.first()?;
+    let is_other = |(one, other): &&(&Captured, &FieldValues)| {
+        one.visit.page != first.visit.page && other.first != values.first
+    };
+    let &(second, other) = column.iter().find(is_other).or(column.last())?;
+    Some(format!(
+        "The {} of packets {} differs by page: it starts as {} in {}, and as {} in {}",
+        values.field,
+        values.direction.name(),
+        values.first,
+        survey.name(&first.visit),
+        other.first,
+        survey.name(&second.visit)
+    ))
+}
+
+fn outliers_differ(survey: &Survey, column: &Column) -> Option<String> {
+    let differs = |measure: &dyn Fn(&Captured, &FieldValues) -> Option<f64>| differs(survey, column, measure);
     let example = describe(survey, column)?;
     let outliers = |values: &FieldValues| values.outliers.map_or(0.0, |outliers| outliers.packets as f64);
     // A longer visit has more and later outliers anyway, and a shorter one a greater share. So both must differ.

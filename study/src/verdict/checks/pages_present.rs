@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use datasets::Manifest;
+use datasets::{Manifest, TunnelKind};
 
-use super::{LEAST_PACKETS, Seen, Test, baseline_survey, quantile};
+use super::Test;
+use super::check::Seen;
+use super::common::{LEAST_PACKETS, baseline_survey, quantile};
 use crate::survey::{Survey, VisitSummary};
 use crate::words::{count, some_of};
 
@@ -73,7 +75,7 @@ impl<'a> Needs<'a> {
     pub(super) fn of(test: &Test<'a>, survey: &Survey) -> Self {
         let Some(baseline) = baseline_survey(test) else { return Self(HashMap::new()) };
         let manifest = test.baseline.and_then(|baseline| baseline.data?.manifest.as_ref());
-        let is_padded = manifest.is_some_and(|made: &Manifest| made.defence.as_deref() == Some("plain"));
+        let is_padded = manifest.and_then(Manifest::tunnel) == Some(TunnelKind::Plain);
         let shares = if is_padded { PADDED_SHARES } else { BASELINE_SHARES };
         let unit = match (baseline.is_cells(), survey.is_cells()) {
             (true, false) => PACKET_BYTES[0] as f64,

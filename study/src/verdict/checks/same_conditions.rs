@@ -1,6 +1,7 @@
 //! The baseline was crawled on the same web, over the same link and with the same browser.
 
-use super::{Seen, Test};
+use super::Test;
+use super::check::Seen;
 use crate::Provenance;
 use crate::conditions::Conditions;
 use crate::survey::Survey;

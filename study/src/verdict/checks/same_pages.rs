@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::{Seen, Test, baseline_survey};
+use super::Test;
+use super::check::Seen;
+use super::common::baseline_survey;
 use crate::survey::Survey;
 use crate::words::{count, some_of};
 

@@ -1,6 +1,8 @@
 //! The attacks saw the packets' sizes. Tor's cells have one size by nature.
 
-use super::{Seen, Test, baseline_survey, too_many};
+use super::Test;
+use super::check::Seen;
+use super::common::{baseline_survey, too_many};
 use crate::survey::{Survey, VisitSummary};
 
 pub(super) fn check(test: &Test, survey: &Survey) -> Seen {

@@ -1,35 +1,37 @@
 //! The strong attacks ran, and no option held them back.
 
 use attacks::{Attack, Settings};
+use datasets::TunnelKind;
 
-use super::{Seen, Test};
-use crate::Cell;
+use super::Test;
+use super::check::Seen;
+use crate::AttackSummary;
 use crate::outcome::LEAST_TREES;
 use crate::survey::Survey;
 use crate::words::list;
 
 pub(super) fn check(test: &Test, _: &Survey) -> Seen {
-    let cells = &test.outcome.attacks;
-    if cells.is_empty() {
+    let summaries = &test.outcome.attacks;
+    if summaries.is_empty() {
         return Seen::Failed(format!(
             "No attack could run. {} Leave out --attack to run those that suit.",
             test.outcome.left_out.join(" ")
         ));
     }
     let mut needed = vec!["kfp", "residual", "a network"];
-    if test.data.defence() == Some("seculink")
+    if test.data.tunnel() == Some(TunnelKind::Seculink)
         && !test.outcome.left_out.iter().any(|text| text.contains("history"))
     {
         needed.push("history");
     }
     let mut faults = Vec::new();
     for name in needed {
-        let is_it = |cell: &&Cell| match name {
-            "a network" => Attack::named(&cell.name).is_some_and(Attack::is_neural),
-            _ => cell.name == name,
+        let is_it = |summary: &&AttackSummary| match name {
+            "a network" => Attack::named(&summary.name).is_some_and(Attack::is_neural),
+            _ => summary.name == name,
         };
         let options: Vec<Option<&String>> =
-            cells.iter().filter(is_it).map(|cell| cell.evidence.held_back_by.as_ref()).collect();
+            summaries.iter().filter(is_it).map(|summary| summary.evidence.held_back_by.as_ref()).collect();
         match options.first() {
             None => faults.push(format!("{name} did not run")),
             Some(Some(option)) if !options.contains(&None) => {

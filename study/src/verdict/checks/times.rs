@@ -1,6 +1,8 @@
 //! The attacks saw the packets' times, as finely as an eavesdropper would.
 
-use super::{Seen, Test, too_many};
+use super::Test;
+use super::check::Seen;
+use super::common::too_many;
 use crate::survey::Survey;
 
 /// On a clock as coarse as this, a page's round trips are lost.

@@ -1,7 +1,9 @@
 //! Few visits are empty or cut short. No attack can name those, so they lower every accuracy.
 
+use super::Test;
+use super::check::Seen;
+use super::common::{LEAST_PACKETS, TOLERATED, quantile};
 use super::pages_present::Needs;
-use super::{LEAST_PACKETS, Seen, TOLERATED, Test, quantile};
 use crate::survey::{Survey, VisitSummary};
 use crate::words::{count, percent};
 

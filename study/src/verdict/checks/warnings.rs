@@ -1,6 +1,7 @@
 //! No warning about the data is of a kind that blocks protection. This is also what holds that most files were read.
 
-use super::{Seen, Test};
+use super::Test;
+use super::check::Seen;
 use crate::survey::Survey;
 use crate::words::{count, sentence};
 

@@ -5,7 +5,7 @@ use std::{fs, io};
 
 use ipnet::IpNet;
 
-use super::{Guard, Interfaces, Protection, has_ipv6};
+use super::settings::{Guard, Interfaces, Protection, has_ipv6};
 use crate::live::Gateway;
 use crate::live::program::nft;
 

@@ -6,57 +6,19 @@
 
 mod firewall;
 mod rules;
+mod settings;
 mod watch;
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ipnet::IpNet;
 
+pub use self::settings::{Guard, Interfaces, Protection};
 pub use watch::GuardWatch;
 
 use super::config_file::ConfigFile;
 use super::{Error, Gateway};
-
-/// The guard of one configuration. It needs no key and no network, so it can be applied before either.
-#[derive(Clone, Debug)]
-pub struct Guard {
-    path: PathBuf,
-    gateway: Gateway,
-    device: String,
-    table: Option<u32>,
-    /// The networks of the device's own addresses.
-    transit: Vec<IpNet>,
-    routes: Vec<IpNet>,
-    /// Where the peer's packets may come from, or `None` for anywhere.
-    peer_sources: Option<Vec<IpNet>>,
-    /// The ports of the tunnel's datagrams, as far as they are fixed.
-    ports: Vec<u16>,
-}
-
-/// The interfaces that a gateway may forward through. All others count as the link.
-#[derive(Clone, Debug, Default)]
-pub struct Interfaces {
-    /// At gateway A: where the users are.
-    pub users: Vec<String>,
-    /// At gateway A: other networks, which are forwarded in clear.
-    pub bypass: Vec<String>,
-    /// At gateway A: whether users may ask the gateway itself for names.
-    pub local_dns: bool,
-    /// At gateway B: where the web is.
-    pub web: Vec<String>,
-}
-
-/// How much of a guard is in place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Protection {
-    /// All of it.
-    Whole,
-    /// Part of it. Somebody meant this gateway to be guarded, so the tunnel must carry nothing.
-    Damaged,
-    /// None of it.
-    Missing,
-}
 
 impl Guard {
     /// Reads `text`, the contents of the configuration file at `path`.
@@ -115,12 +77,6 @@ impl Guard {
             (Protection::Missing, Protection::Missing) => Protection::Missing,
             _ => Protection::Damaged,
         }
-    }
-
-    /// Every network behind the peer, and the tunnel's own.
-    fn tunnelled(&self) -> Vec<IpNet> {
-        let sources = self.peer_sources.as_deref().unwrap_or_default();
-        IpNet::aggregate(&[&self.transit, &self.routes, sources].concat())
     }
 
     fn check(&self, interfaces: &Interfaces) -> Result<(), Error> {
@@ -186,9 +142,4 @@ fn bad_interface(name: &str, cause: String) -> Error {
 
 fn refused(action: &str) -> impl FnOnce(io::Error) -> Error {
     Error::system(format!("{action} (this needs CAP_NET_ADMIN)"))
-}
-
-/// False on a kernel built or started without it, where no IPv6 packet can leak.
-fn has_ipv6() -> bool {
-    Path::new("/proc/sys/net/ipv6").exists()
 }

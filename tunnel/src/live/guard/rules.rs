@@ -6,7 +6,7 @@ use std::ops::Range;
 use ipnet::IpNet;
 
 use super::firewall::MARK;
-use super::{Guard, Interfaces, Protection, has_ipv6};
+use super::settings::{Guard, Interfaces, Protection, has_ipv6};
 use crate::live::Gateway;
 use crate::live::program::ip;
 

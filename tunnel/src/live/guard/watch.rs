@@ -9,7 +9,7 @@ use nix::sys::socket::{
     AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, socket,
 };
 
-use super::{Guard, Protection};
+use super::settings::{Guard, Protection};
 
 /// A guard, and the kernel's announcements of changes to routing rules and to the firewall.
 pub struct GuardWatch {

@@ -1,4 +1,4 @@
-use study::{Glimpse, Subject};
+use study::{Preview, Subject};
 
 use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
@@ -10,14 +10,14 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     let introduction = "Encryption hides what packets say, but not when they pass. Each line is one visit, and each \
                         colour one page. Where lines of one colour keep together and apart from the others, the page \
                         can be named. Attacks also see differences that the eye misses.";
-    let blocks = Vec::from_iter((!figures.is_empty()).then_some(Block::Figures(figures)));
+    let blocks = if figures.is_empty() { Vec::new() } else { vec![Block::Figures(figures)] };
     super::introduced("What the eavesdropper sees", introduction, blocks)
 }
 
 fn figure(subject: &Subject) -> Figure {
-    let series = |glimpse: &Glimpse| {
-        let points = glimpse.visits.iter().flatten().map(|&(seconds, packets)| (seconds, packets as f64));
-        Series::new(&glimpse.page, Mark::Curves, points)
+    let series = |preview: &Preview| {
+        let points = preview.visits.iter().flatten().map(|&(seconds, packets)| (seconds, packets as f64));
+        Series::new(&preview.page, Mark::Curves, points)
     };
     Figure {
         title: subject.title(),

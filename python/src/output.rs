@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use crate::errors::exception;
 
 #[pyclass(frozen, module = "wfeval._native")]
-pub(crate) struct Answer(pub(crate) frontend::results::Answer);
+pub(crate) struct JobOutput(pub(crate) frontend::results::JobOutput);
 
 /// A dictionary in Python.
 #[derive(IntoPyObject)]
@@ -22,7 +22,7 @@ struct Row<'a> {
 }
 
 #[pymethods]
-impl Answer {
+impl JobOutput {
     fn json(&self) -> &str {
         &self.0.results.json
     }
@@ -54,5 +54,5 @@ impl Answer {
 }
 
 pub(crate) fn joined(lines: &[String]) -> String {
-    Vec::from_iter(lines.iter().map(|line| text::plain(line))).join("\n")
+    lines.iter().map(|line| text::plain(line)).collect::<Vec<_>>().join("\n")
 }

@@ -2,13 +2,13 @@
 
 use std::fs;
 use std::io::{BufReader, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rayon::prelude::*;
 use zip::ZipArchive;
 
 use super::archive;
-use super::listing::{self, Listing};
+use super::listing::{self, Listing, Stored};
 use super::member::{Member, Pass};
 use crate::compression::Compression;
 use crate::formats::{self, Fault, File, Part, head_of, read_whole};
@@ -17,22 +17,13 @@ use crate::{Error, ReadOptions};
 /// A file up to this size is read whole at once, in one call.
 const SMALL_BYTES: u64 = 1 << 20;
 
-/// A file on disk, with its path within the dataset.
-pub(super) struct Stored {
-    pub(super) path: PathBuf,
-    pub(super) relative: String,
-    pub(super) size: u64,
-    /// If so, nothing past `size` is read.
-    pub(super) may_grow: bool,
-}
-
-pub(super) struct Source<'a> {
+pub(super) struct DatasetFiles<'a> {
     pub(super) path: &'a Path,
     /// A folder is listed once, since every pass must find each file at the same place.
     listing: Option<Listing>,
 }
 
-impl<'a> Source<'a> {
+impl<'a> DatasetFiles<'a> {
     pub(super) fn new(path: &'a Path, options: &ReadOptions) -> Result<Self, Error> {
         Ok(Self { path, listing: path.is_dir().then(|| listing::list(path, options)).transpose()? })
     }
@@ -71,7 +62,7 @@ fn file_members(path: &Path, pass: &Pass) -> Result<(Vec<Member>, bool), Error> 
         return Ok((archive::tar(path, BufReader::with_capacity(1 << 16, stream), pass)?, false));
     } else if metadata.is_file() {
         let files = [Stored::named(path, metadata.len())].into_iter().chain(other_part(path));
-        return Ok((read_all(&Vec::from_iter(files), pass)?, true));
+        return Ok((read_all(&files.collect::<Vec<_>>(), pass)?, true));
     }
     // A pipe cannot be opened again.
     let whole = || read_whole(stream, 0, pass.memory).map(File::in_memory);
@@ -103,7 +94,11 @@ impl Stored {
 fn other_part(path: &Path) -> Option<Stored> {
     let part_of = |path: &Path| {
         let name = path.file_name()?.to_str()?;
-        Part::of(name).filter(|_| [".npy", ".pkl", ".pickle"].iter().any(|ending| name.contains(ending)))
+        if [".npy", ".pkl", ".pickle"].iter().any(|ending| name.contains(ending)) {
+            Part::of(name)
+        } else {
+            None
+        }
     };
     let own = part_of(path)?;
     let wanted = Part { is_labels: !own.is_labels, ..own };

@@ -2,16 +2,16 @@ use datasets::{Dataset, Entry};
 use rayon::prelude::*;
 
 use crate::Error;
-use crate::link::{Carriage, Link};
+use crate::link::{Link, LinkModel};
 
 /// The largest packet that can be one frame on an ordinary link. Larger ones were joined by offloading.
 const MAX_FRAME_BYTES: u32 = 1600;
 const MTU: u32 = 1500;
 
 /// The dataset that is being replayed.
-pub(crate) struct Source<'a> {
+pub(crate) struct ReplayInput<'a> {
     pub(crate) dataset: &'a Dataset,
-    pub(crate) carriage: Carriage,
+    pub(crate) link_model: LinkModel,
     pub(crate) seed: u64,
     /// The silence that ends a load; `None` if a defence is told when it is over.
     pub(crate) idle: Option<i64>,
@@ -19,9 +19,9 @@ pub(crate) struct Source<'a> {
     pub(crate) bottleneck: Option<f64>,
 }
 
-impl Source<'_> {
+impl ReplayInput<'_> {
     pub(crate) fn link(&self, entry: &Entry) -> Result<Link, Error> {
-        Link::new(&entry.visit, self.carriage)
+        Link::new(&entry.visit, self.link_model)
     }
 }
 

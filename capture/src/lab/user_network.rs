@@ -16,7 +16,7 @@ const ADDRESSES: u64 = 60_000;
 const FIRST_TABLE: u64 = 1000;
 
 /// It leaves the tunnel when it is dropped, so that what its browser says on closing does not cross the link.
-pub(crate) struct Seat<'a> {
+pub(crate) struct UserNetwork<'a> {
     pub(crate) client: Namespace,
     pub(crate) web: Namespace,
     lane: &'a Lane,
@@ -25,8 +25,8 @@ pub(crate) struct Seat<'a> {
 }
 
 impl Lane {
-    /// Prepares the gateways for seats. Packets of one that has gone are dropped.
-    pub(crate) fn open_to_seats(&self) -> Result<(), Error> {
+    /// Prepares the gateways for users. Packets of one that has gone are dropped.
+    pub(crate) fn accept_users(&self) -> Result<(), Error> {
         self.gateway_a.configure(&format!("route add blackhole {RANGE}"))?;
         self.gateway_b.configure(&format!(
             "route add {RANGE} dev {}\nrule add from {RANGE} blackhole priority 200",
@@ -34,12 +34,12 @@ impl Lane {
         ))
     }
 
-    /// The `number`th seat of this lane.
-    pub(crate) fn seat(&self, lab: &Lab, number: u64) -> Result<Seat<'_>, Error> {
+    /// The `number`th of this lane.
+    pub(crate) fn add_user(&self, lab: &Lab, number: u64) -> Result<UserNetwork<'_>, Error> {
         let place = number % ADDRESSES;
         let address = address(place);
-        let client = Namespace::new(lab)?;
-        let web = Namespace::new(lab)?;
+        let client = Namespace::new(&lab.ip)?;
+        let web = Namespace::new(&lab.ip)?;
         let lan = format!("lan{place}");
         client.connect(&self.gateway_a, &lan, Config::DEFAULT_MTU)?;
         client.configure(&format!(
@@ -59,7 +59,7 @@ impl Lane {
         web.configure(&format!(
             "address add {RESOLVER}/32 dev {wan}\nroute add local {WEB_RANGE} dev lo\nroute add default dev {wan}"
         ))?;
-        Ok(Seat { client, web, lane: self, place, wire })
+        Ok(UserNetwork { client, web, lane: self, place, wire })
     }
 }
 
@@ -67,14 +67,14 @@ fn address(place: u64) -> Ipv4Addr {
     Ipv4Addr::from_bits(GATEWAY.to_bits() + 1 + place as u32)
 }
 
-impl Seat<'_> {
+impl UserNetwork<'_> {
     /// The packets between its client and its web so far.
     pub(crate) fn packets(&self) -> u64 {
         self.wire.carried()
     }
 }
 
-impl Drop for Seat<'_> {
+impl Drop for UserNetwork<'_> {
     fn drop(&mut self) {
         let place = self.place;
         // What is left behind goes with the lane.

@@ -1,30 +1,41 @@
 //! What every fetch of a crawl needs, whether it has a tunnel to itself or shares one.
 
 use std::fs;
-use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::CrawlSettings;
+use datasets::{Attempt, write_atomically};
+use tunnel::LiveDefence;
+
+use super::lateness::Recover;
 use super::pages::Pages;
+use super::settings::CrawlSettings;
+use super::tunnel::Tunnel;
 use crate::browser::{Surroundings, Window};
 use crate::error::During;
-use crate::lab::{LaneSettings, Namespace};
+use crate::lab::{LaneSettings, Namespace, egress};
 use crate::web::{Authority, Server};
 use crate::{Browser, Error, Lab};
 
-pub(super) struct Rig<'a> {
+/// The subfolder of the captures.
+pub(super) const PCAPS: &str = "pcaps";
+
+pub(super) struct Context<'a> {
     pub(super) lab: &'a Lab,
     pub(super) browser: &'a Browser,
     pub(super) settings: CrawlSettings,
+    pub(super) tunnel: Tunnel,
+    /// If the lab's tunnel leads to the real web.
+    pub(super) egress: Option<egress::Program>,
+    pub(super) recover: Option<Box<Recover>>,
     pub(super) pages: Pages,
     pub(super) folder: PathBuf,
     pub(super) authority: Arc<Authority>,
     pub(super) stopping: Arc<AtomicBool>,
 }
 
-impl<'a> Rig<'a> {
+impl<'a> Context<'a> {
     pub(super) fn new(
         lab: &'a Lab,
         browser: &'a Browser,
@@ -35,6 +46,9 @@ impl<'a> Rig<'a> {
             lab,
             browser,
             pages: Pages::new(&settings)?,
+            tunnel: settings.tunnel(),
+            egress: None,
+            recover: None,
             settings,
             folder: folder.into(),
             authority: Arc::new(Authority::new()?),
@@ -51,29 +65,39 @@ impl<'a> Rig<'a> {
         outcome.or_else(|error| if self.stopping.swap(true, Ordering::Relaxed) { Ok(()) } else { Err(error) })
     }
 
-    pub(super) fn lane_settings(&self) -> LaneSettings {
+    pub(super) fn lane_settings(&self, defence: &LiveDefence) -> LaneSettings {
         LaneSettings {
-            shaping: self.settings.shaping.clone(),
-            pacing: self.settings.paced.as_ref().map(|paced| paced.pacing.clone()),
             link: self.settings.link,
-            ..LaneSettings::default()
+            egress: self.egress.clone(),
+            ..LaneSettings::new(defence.clone())
         }
     }
 
-    /// A new browser in `client` that trusts the lab's `server`; or why it would not start.
+    /// A new browser in `client`, or else on the host, that trusts the lab's `server`; or why it would not start.
     pub(super) fn launch(
         &self,
-        client: &Namespace,
-        resolver: Ipv4Addr,
+        client: Option<&Namespace>,
+        mut surroundings: Surroundings,
         server: Option<&Server>,
     ) -> Result<Result<Window, String>, Error> {
-        let surroundings = Surroundings {
-            authority: server.map(|_| self.authority.pem()),
-            resolver: Some(resolver),
-            hosts: server.map_or(Vec::new(), |server| server.web().unnamed_hosts()),
-            ..self.settings.surroundings()
-        };
-        Ok(self.browser.launch(self.lab, Some(client), surroundings)?.map(|(window, _)| window))
+        surroundings.user_agent.clone_from(&self.settings.user_agent);
+        surroundings.tabs = self.settings.tabs;
+        if let Some(server) = server {
+            surroundings.authority = Some(self.authority.pem());
+            surroundings.hosts = server.web().unnamed_hosts();
+        }
+        Ok(self.browser.launch(self.lab, client, surroundings)?.map(|(window, _)| window))
+    }
+
+    /// Closes the browser, first taking a picture if that was asked for and the page loaded.
+    pub(super) fn photograph(&self, window: Option<Window>, attempt: &Attempt) -> Result<(), Error> {
+        if self.settings.screenshots
+            && attempt.http_code.is_some()
+            && let Some(picture) = window.and_then(Window::screenshot)
+        {
+            write_atomically(&self.file("screenshots", &format!("{}.jpg", attempt.file_name()))?, &picture)?;
+        }
+        Ok(())
     }
 
     /// The path of a file in one of the crawl's subfolders, which is made if need be.

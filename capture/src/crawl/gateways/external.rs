@@ -1,0 +1,97 @@
+//! The user's own tunnel, of which only the capture tells anything.
+
+use std::net::IpAddr;
+use std::path::Path;
+use std::sync::{MutexGuard, PoisonError};
+use std::time::Instant;
+
+use datasets::{Attempt, Warning, WarningKind};
+
+use super::interface::{Gateways, Networks};
+use crate::Error;
+use crate::browser::Surroundings;
+use crate::crawl::context::Context;
+use crate::crawl::external::External;
+use crate::crawl::settling::{LINGER, QUIET};
+use crate::crawl::watch::POLL;
+use crate::error::During;
+use crate::sniffer::{Sniffed, Sniffer};
+
+pub(super) struct ExternalGateways<'a> {
+    context: &'a Context<'a>,
+    external: &'a External,
+    sniffer: MutexGuard<'a, Sniffer>,
+}
+
+impl<'a> ExternalGateways<'a> {
+    pub(super) fn start(context: &'a Context, external: &'a External) -> Self {
+        Self { context, external, sniffer: external.sniffer.lock().unwrap_or_else(PoisonError::into_inner) }
+    }
+}
+
+impl Gateways for ExternalGateways<'_> {
+    fn networks(&self) -> Networks<'_> {
+        let surroundings = Surroundings { proxy: self.external.proxy.clone(), ..Surroundings::default() };
+        Networks { client: None, surroundings, web: None }
+    }
+
+    fn record(&mut self, pcap: &Path) -> Result<(), Error> {
+        // A defence that never falls silent gets its visits all the same, after a wait.
+        let began = Instant::now();
+        let mut last_packet = began;
+        while last_packet.elapsed() < QUIET && began.elapsed() < LINGER && !self.context.is_stopping() {
+            std::thread::sleep(POLL);
+            if self.has_moved()? {
+                last_packet = Instant::now();
+            }
+        }
+        self.sniffer.record(pcap)
+    }
+
+    fn has_moved(&mut self) -> Result<bool, Error> {
+        Ok(self.sniffer.drain()? > 0)
+    }
+
+    fn stop(&mut self) -> Result<Sniffed, Error> {
+        self.sniffer.finish(&own_addresses()?)
+    }
+
+    fn note_carried(
+        &self,
+        attempt: &mut Attempt,
+        sniffed: &Sniffed,
+        has_loaded: bool,
+    ) -> Result<Option<Warning>, Error> {
+        let interface = &self.external.interface;
+        if has_loaded && sniffed.visit.is_empty() {
+            let cause = format!(
+                "a page loaded, but no packet on {interface} matched the filter, so it did not go through the tunnel"
+            );
+            return Err(Error::missing(cause, "Check --interface, --filter and --proxy"));
+        }
+        if sniffed.merged == 0 {
+            return Ok(None);
+        }
+        attempt.detail =
+            format!("{} packets are over 1500 bytes, probably merged by offloading", sniffed.merged);
+        let text = format!(
+            "some packets are over 1500 bytes, probably merged by offloading, and were not so on the wire. \
+             Run `sudo ethtool -K {interface} gro off gso off tso off`, and crawl into a new folder"
+        );
+        let share = sniffed.merged as f64 / sniffed.visit.len() as f64;
+        Ok(Some(Warning::about_share(WarningKind::MergedPackets, share, text)))
+    }
+}
+
+fn own_addresses() -> Result<Vec<IpAddr>, Error> {
+    let addresses = nix::ifaddrs::getifaddrs()
+        .during("list the host's addresses")?
+        .filter_map(|interface| interface.address);
+    let ip = |address: nix::sys::socket::SockaddrStorage| {
+        address
+            .as_sockaddr_in()
+            .map(|address| address.ip().into())
+            .or(address.as_sockaddr_in6().map(|address| address.ip().into()))
+    };
+    Ok(addresses.filter_map(ip).collect())
+}

@@ -1,0 +1,58 @@
+//! What a visit needs of a tunnel.
+
+use std::path::Path;
+
+use datasets::{Attempt, Warning};
+
+use crate::Error;
+use crate::browser::Surroundings;
+use crate::crawl::failure::Failure;
+use crate::lab::Namespace;
+use crate::sniffer::Sniffed;
+
+/// A tunnel's pair of gateways, and the capture between them, for one visit. The methods are called in this order.
+pub(in crate::crawl) trait Gateways {
+    fn networks(&self) -> Networks<'_>;
+
+    /// Captures the link to a file, from now on.
+    fn record(&mut self, pcap: &Path) -> Result<(), Error>;
+
+    /// Whether the page's traffic has moved since the last call. It also keeps the capture's buffer from filling.
+    fn has_moved(&mut self) -> Result<bool, Error>;
+
+    /// Whether the link has come to rest; `None` if the tunnel cannot be asked.
+    fn is_at_rest(&self) -> Option<bool> {
+        None
+    }
+
+    /// Ends the capture, and the tunnel too if it is ours.
+    fn stop(&mut self) -> Result<Sniffed, Error>;
+
+    /// Notes what it carried. An error ends the crawl.
+    fn note_carried(
+        &self,
+        attempt: &mut Attempt,
+        sniffed: &Sniffed,
+        has_loaded: bool,
+    ) -> Result<Option<Warning>, Error>;
+
+    /// Fails if the tunnel or its capture spoiled the visit.
+    fn check(&self, _attempt: &Attempt, _sniffed: &Sniffed) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// Keeps any files of its own about a good visit.
+    fn keep_logs(&self, _attempt: &Attempt, _sniffed: &Sniffed) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+/// What lies on either side of a tunnel.
+pub(in crate::crawl) struct Networks<'a> {
+    /// Where the browser runs; `None` for the host's own network.
+    pub(in crate::crawl) client: Option<&'a Namespace>,
+    /// How it reaches the tunnel from there.
+    pub(in crate::crawl) surroundings: Surroundings,
+    /// Where the lab's web can be served, if the tunnel leads to any such place.
+    pub(in crate::crawl) web: Option<&'a Namespace>,
+}

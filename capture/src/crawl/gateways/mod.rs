@@ -1,0 +1,21 @@
+//! The two ends of each kind of [`Tunnel`], behind one trait. A new kind is a file here, and an arm in [`start`].
+
+mod external;
+mod interface;
+mod lab;
+
+use tunnel::LiveDefence;
+
+pub(super) use self::interface::Gateways;
+use super::context::Context;
+use super::tunnel::Tunnel;
+use crate::Error;
+
+/// The crawl's tunnel, connected and idle, for one visit.
+pub(super) fn start<'a>(context: &'a Context) -> Result<Box<dyn Gateways + 'a>, Error> {
+    Ok(match &context.tunnel {
+        Tunnel::Plain => Box::new(lab::LabGateways::start(context, &LiveDefence::Plain)?),
+        Tunnel::Defended { defence, .. } => Box::new(lab::LabGateways::start(context, defence)?),
+        Tunnel::External(external) => Box::new(external::ExternalGateways::start(context, external)),
+    })
+}

@@ -1,0 +1,54 @@
+//! What carries a crawl's traffic.
+
+use datasets::TunnelKind;
+use tunnel::{LiveDefence, Parameters};
+
+use super::external::External;
+
+/// The tunnel between the browser and the web.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Tunnel {
+    /// The lab's, which only pads and encrypts.
+    Plain,
+    /// The lab's, under a defence.
+    Defended {
+        /// What the dataset calls it.
+        name: String,
+        /// The settings that the dataset records.
+        parameters: toml::Table,
+        /// What both gateways run.
+        defence: LiveDefence,
+    },
+    /// The user's own, of which only a capture tells anything.
+    External(External),
+}
+
+impl Tunnel {
+    /// The lab's, under Seculink.
+    pub fn seculink(parameters: Parameters) -> Self {
+        Self::Defended {
+            name: TunnelKind::Seculink.name().into(),
+            parameters: toml::Table::try_from(parameters.settings()).expect("settings are a table"),
+            defence: LiveDefence::Seculink(parameters),
+        }
+    }
+
+    /// What a dataset records of it.
+    pub fn kind(&self) -> TunnelKind<'_> {
+        match self {
+            Self::Plain => TunnelKind::Plain,
+            Self::Defended { name, .. } => TunnelKind::named(name),
+            Self::External(_) => TunnelKind::External,
+        }
+    }
+
+    /// What the lab's gateways run; `None` if the tunnel is not the lab's.
+    pub fn defence(&self) -> Option<&LiveDefence> {
+        match self {
+            Self::Plain => Some(&LiveDefence::Plain),
+            Self::Defended { defence, .. } => Some(defence),
+            Self::External(_) => None,
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! What each defence implements.
+
+use tunnel::LiveDefence;
+
+use crate::Error;
+use crate::guest::Guest;
+use crate::input::ReplayInput;
+use crate::link::Sender;
+use crate::pacing::{Begin, Drive};
+
+/// One defence's settings, and what it does with them.
+pub(crate) trait Model: Send + Sync {
+    /// Fails on a setting outside its range, and reads any file that a setting names.
+    fn check(&mut self) -> Result<(), Error>;
+
+    /// How each end begins a load, if the defence decides packet by packet.
+    fn pacing(&self, _seed: u64) -> Option<Begin> {
+        None
+    }
+
+    /// How the live tunnel runs it, if that is not by its `pacing`.
+    fn scheduler(&self) -> Option<LiveDefence> {
+        None
+    }
+
+    /// Whether one load bears on the next, so that visits must be replayed one after another.
+    fn remembers_loads(&self) -> bool {
+        false
+    }
+
+    /// Changes how that is replayed.
+    fn adjust(&self, _drive: &mut Drive) {}
+
+    /// Does what all visits share. A defence with no `pacing` must have its own.
+    fn prepare<'a>(&'a self, input: &ReplayInput) -> Result<Sender<'a>, Error> {
+        let mut drive = Drive::new(self.pacing(input.seed).expect("it has no other way to send"), input);
+        self.adjust(&mut drive);
+        Ok(drive.into_sender())
+    }
+
+    /// The published size of its packets, if it cuts the data up anew to fill them.
+    fn filled_bytes(&self) -> Option<u32> {
+        None
+    }
+
+    /// Itself, if the caller brought it.
+    fn as_guest(&self) -> Option<&Guest> {
+        None
+    }
+
+    /// What `tune` tries unless it is told: the published values, and others for links faster than Tor.
+    fn usual_sweep(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// How many of the first pages it learns from. Those are left out of the result.
+    fn training_pages(&self, _pages: usize) -> usize {
+        0
+    }
+}
