@@ -53,7 +53,7 @@ def fidelity(folder: Path) -> Table:
     recordings = real_data() / "har-2024"
     requests = []
     sizes = []
-    for row in attempts(crawl(folder / "fidelity", *recorded_web(), "--visits", 1, "--tunnel", "plain")):
+    for row in attempts(crawl(folder / "fidelity", *recorded_web(), "--visits", 1, "--tunnel", "padded")):
         if row["status"] == "ok":
             entries = json.loads((recordings / f"{row['name']}.har").read_text())["log"]["entries"]
             requests.append(int(row["requests"]) / len(entries))
@@ -79,7 +79,7 @@ def egress(_: Path) -> Table:
         subprocess.run([*alone, "sh", "-ec", WORLD, "sh", *command, *options], cwd=folder, stdout=subprocess.DEVNULL)
         return median_load(out)
 
-    links = {"Plain tunnel": "plain", "Seculink": "seculink", "Plain tunnel, 1 % loss": "plain --link-loss 0.01"}
+    links = {"Plain tunnel": "padded", "Seculink": "seculink", "Plain tunnel, 1 % loss": "padded --link-loss 0.01"}
     yield ["loading 10 MB, with a round trip of 50 ms", "passt", "slirp4netns"]
     for name, link in links.items():
         yield [name, load(link, "passt"), load(link, "slirp4netns")]

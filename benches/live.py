@@ -59,7 +59,7 @@ def figures(*rows: dict[str, Any]) -> list[str]:
 
 
 def replayed(folder: Path) -> Table:
-    crawls = [light(folder, name, tunnel) for name, tunnel in {"plain": "plain", **DEFENCES}.items()]
+    crawls = [light(folder, name, tunnel) for name, tunnel in {"plain": "padded", **DEFENCES}.items()]
     replays = ["--defence", ",".join(DEFENCES.values()), "--copies", 0]
     plain, *rows = analysis(folder / "light-results", "compare", *crawls, *replays, *ATTACKS)["defences"]
     yield ["", "a visit: live, replayed", "its load: live, replayed", "best attack: live", "replayed"]
@@ -71,7 +71,7 @@ def replayed(folder: Path) -> Table:
 def rules(folder: Path) -> Table:
     yield ["pages", "settings", "extra data", "load", "best attack"]
     for pages, settings in [(popular, "rule=lean:gamma=16:window=3200"), (light, "rule=lean")]:
-        tunnels = {"plain": "plain", "seculink": "seculink", "lean": f"seculink:{settings}"}
+        tunnels = {"plain": "padded", "seculink": "seculink", "lean": f"seculink:{settings}"}
         crawls = [pages(folder, name, tunnel) for name, tunnel in tunnels.items()]
         rows = analysis(folder / f"{pages.__name__}-rules", "compare", *crawls, *ATTACKS)["defences"]
         for name, row in zip(["the default", f"`{settings}`"], rows[1:], strict=True):

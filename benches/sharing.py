@@ -13,7 +13,7 @@ WATCHED_USERS = USERS[:5]
 
 
 def simulated(folder: Path, users: list[int], *options: object) -> list[dict[str, Any]]:
-    plain = light(folder, "plain", "plain")
+    plain = light(folder, "plain", "padded")
     run = wfeval("tunnel", "simulate", "--dataset", plain, "--users", ",".join(map(str, users)), *options)
     return list(run.result["crowds"])
 
@@ -59,7 +59,7 @@ def fidelity(folder: Path) -> Table:
 def calibration(folder: Path) -> Table:
     known = light(folder, "seculink", "seculink")
     checked, _ = quiet_stream(folder)
-    options = ["--learn-from", light(folder, "plain", "plain"), "--check", checked]
+    options = ["--learn-from", light(folder, "plain", "padded"), "--check", checked]
     yield ["model", "view", "unexplained", "error", "given to fetched pages"]
     for trial in analysis(folder / "calibration", "deniability", known, *options)["calibration"]["models"]:
         if trial["view"] != "up":

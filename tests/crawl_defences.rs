@@ -11,20 +11,28 @@ use datasets::{Dataset, Visit};
 
 /// Visits to a page of 300 kB.
 fn crawl(defence: &str, visits: usize) -> Vec<Visit> {
+    let visits = crawl_any_sizes(defence, visits);
+    for visit in &visits {
+        assert!(visit.sizes().iter().all(|size| size.abs() == visit.sizes()[0].abs()), "all have one size");
+    }
+    visits
+}
+
+/// The same; `tunnel` may end in further options.
+fn crawl_any_sizes(tunnel: &str, visits: usize) -> Vec<Visit> {
     let folder = tempfile::tempdir().unwrap();
     let site = folder.path().join("sites/one");
     fs::create_dir_all(&site).unwrap();
     fs::write(site.join("index.html"), "<title>One</title><link rel=stylesheet href=a.css>").unwrap();
     fs::write(site.join("a.css"), " ".repeat(300_000)).unwrap();
-    json(folder.path(), &format!("crawl --out crawl --web sites --visits {visits} --tunnel {defence}"));
+    json(folder.path(), &format!("crawl --out crawl --web sites --visits {visits} --tunnel {tunnel}"));
     let dataset = Dataset::open(&folder.path().join("crawl")).unwrap();
-    assert_eq!(dataset.manifest.unwrap().defence.as_deref(), defence.split(':').next());
+    assert_eq!(
+        dataset.manifest.unwrap().defence.as_deref(),
+        tunnel.replace("padded", "plain").split(':').next()
+    );
     assert_eq!(dataset.entries.len(), visits);
-    let visits: Vec<_> = dataset.entries.into_iter().map(|entry| entry.visit).collect();
-    for visit in &visits {
-        assert!(visit.sizes().iter().all(|size| size.abs() == visit.sizes()[0].abs()), "all have one size");
-    }
-    visits
+    dataset.entries.into_iter().map(|entry| entry.visit).collect()
 }
 
 fn millis(visit: &Visit, way: Direction) -> Vec<f64> {
@@ -52,9 +60,36 @@ fn unasked(visit: &Visit) -> Vec<f64> {
 #[test]
 fn tamaraw_keeps_a_rate_each_way_and_pads_its_totals() {
     let visit = &crawl("tamaraw:interval_up=0.016:interval_down=0.008:multiple=70:idle=0.5", 1)[0];
+    assert_eq!(visit.sizes()[0], 750);
     for (way, interval) in [(Up, 16.0), (Down, 8.0)] {
         assert_beat(&millis(visit, way), interval);
         assert_eq!(millis(visit, way).len() % 70, 0);
+    }
+}
+
+#[test]
+fn the_plain_tunnel_adds_only_its_headers() {
+    let visit = &crawl_any_sizes("plain", 1)[0];
+    let bytes = visit.bytes(Up) + visit.bytes(Down);
+    assert!((300_000..400_000).contains(&bytes), "{bytes}");
+}
+
+#[test]
+fn bounded_sends_its_whole_schedule_and_no_more_even_over_a_lossy_link() {
+    let bounded = "bounded:stops=8/16:quiet=2:rates_up=50:rates_down=400/200:bytes_up=300";
+    for (link, least_share) in [("", 1.0), ("--link-loss 0.01 --link-delay 50", 0.97)] {
+        for visit in crawl_any_sizes(&format!("{bounded} {link}"), 2) {
+            assert!(visit.sizes().iter().all(|size| [300, -1480].contains(size)));
+            let [up, down] = Direction::BOTH.map(|way| millis(&visit, way));
+            assert_beat(&up, 20.0);
+            // A busy machine may need the second stop.
+            let scheduled = match up.len() {
+                400 => 3200.0,
+                800 => 4800.0,
+                other => panic!("{other} datagrams up"),
+            };
+            assert!((least_share..=1.0).contains(&(down.len() as f64 / scheduled)), "{}", down.len());
+        }
     }
 }
 
@@ -69,7 +104,7 @@ fn buflo_keeps_one_rate_for_its_least_time() {
 
 #[test]
 fn front_sends_unasked_packets_early_and_the_plain_tunnel_none() {
-    assert_eq!(unasked(&crawl("plain", 1)[0]), [0.0; 0]);
+    assert_eq!(unasked(&crawl("padded", 1)[0]), [0.0; 0]);
     let visits = crawl("front:dummies_up=0:dummies_down=3000:min_window=1.5:max_window=1.5:idle=6", 2);
     let dummies: Vec<_> = visits.iter().flat_map(unasked).collect();
     // Of a Rayleigh distribution, 1 % lies beyond three windows.
@@ -111,6 +146,10 @@ fn what_cannot_run_live_is_refused() {
         ("front:causal=false", "causal is a setting of replays"),
         ("front --gamma 3", "do not apply to another defence"),
         ("seculink:gama=3", "gama"),
+        ("bounded:stops=12/6", "a stop is 6"),
+        ("bounded:stops=soon", "such as 12/24/48"),
+        ("bounded:packed=false", "no setting packed"),
+        ("tamaraw:bytes_up=50", "bytes_up is 50"),
     ] {
         let folder = tempfile::tempdir().unwrap();
         let message = failure(folder.path(), &format!("crawl --out crawl --tunnel {options}"), 2);

@@ -280,7 +280,7 @@ fn our_own_tunnel_between_two_hosts_is_an_external_tunnel() {
             fs::write(folder.join(own), format!("{keys}\ngateway = '{own}'\n{place}\n{shaping}")).unwrap();
             command(folder, &format!("tunnel up {own} --quiet")).stdout(Stdio::null()).spawn().unwrap()
         };
-        for name in ["client", "server"].iter() {
+        for name in &["client", "server"] {
             drop(json(folder, &format!("tunnel keygen {name}")));
         }
         let gateways = [

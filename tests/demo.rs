@@ -42,14 +42,14 @@ fn the_quick_demo_goes_from_browser_to_report() {
     let result = json(folder.path(), "demo --quick --out demo");
     assert_eq!(host_network(), before);
 
-    let [plain, shaped] =
-        ["demo/plain", "demo/seculink"].map(|name| Dataset::open(&folder.path().join(name)).unwrap());
-    for dataset in [&plain, &shaped] {
+    let [plain, shaped, bounded] = ["demo/plain", "demo/seculink", "demo/bounded"]
+        .map(|name| Dataset::open(&folder.path().join(name)).unwrap());
+    for dataset in [&plain, &shaped, &bounded] {
         assert_eq!((dataset.pages.len(), dataset.entries.len()), (3, 12));
-        assert!(dataset.entries.iter().flat_map(|entry| entry.visit.sizes()).all(|size| size.abs() == 1480));
         let mut good = dataset.attempts.iter().filter(|attempt| attempt.status == Status::Ok);
         assert!(good.all(|attempt| attempt.title == attempt.name && attempt.http_code == Some(200)));
     }
+    assert!(shaped.entries.iter().flat_map(|entry| entry.visit.sizes()).all(|size| size.abs() == 1480));
     for (entry, direction) in shaped.entries.iter().flat_map(|entry| Direction::BOTH.map(|way| (entry, way)))
     {
         assert_eq!(entry.visit.packets_going(direction).count() % 300, 0, "a visit ends with its last trace");
@@ -62,6 +62,7 @@ fn the_quick_demo_goes_from_browser_to_report() {
     for part in [
         "synthetic",
         "Every attack on Seculink",
+        "Every attack on Bounded",
         "What the eavesdropper sees",
         "Pages for each distinct history",
         "Probability by page",

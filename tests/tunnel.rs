@@ -31,7 +31,7 @@ mod live {
 
     use serde_json::Value;
 
-    use crate::common::gateways::{configure, echo, kill, start, start_unit, stop};
+    use crate::common::gateways::{configure, echo, kill, set_defence, start, start_unit, stop};
     use crate::common::network::{isolated, on, shell};
     use crate::common::{failure, json, number};
 
@@ -99,12 +99,10 @@ mod live {
             let folder = tempfile::tempdir().unwrap();
             let folder = folder.path();
             configure(folder, "deploy");
-            for path in ["client.toml", "server.toml"].map(|name| folder.join(name)) {
-                let text = fs::read_to_string(&path).unwrap();
-                let tamaraw = "name = 'tamaraw'\ninterval_up = 0.002\ninterval_down = 0.002\nmultiple = 333\nidle = 0.3";
-                fs::write(path, format!("{}[defence]\n{tamaraw}", text.split("[shaping]").next().unwrap()))
-                    .unwrap();
-            }
+            set_defence(
+                folder,
+                "name = 'tamaraw'\ninterval_up = 0.002\ninterval_down = 0.002\nmultiple = 333\nidle = 0.3",
+            );
             shell(NETWORK);
             start_unit(folder, "a", "deploy/wfeval-guard.service");
             let b = start(folder, "b");

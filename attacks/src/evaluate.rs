@@ -1,9 +1,8 @@
 use datasets::Dataset;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::answers::{Progress, answers};
-use crate::classifier::{Classifier, Workload};
+use crate::classifier::Workload;
 use crate::curves::Rerun;
 use crate::error::Error;
 use crate::sample::Sample;

@@ -18,7 +18,7 @@ pub(crate) fn stratified(
     random: &mut impl Rng,
 ) -> Vec<usize> {
     let mut members = members(labels, classes);
-    for class in members.iter_mut() {
+    for class in &mut members {
         class.shuffle(random);
     }
     let mut assignment = vec![0; labels.len()];
@@ -48,7 +48,7 @@ pub(crate) fn holdout(
 ) -> Vec<usize> {
     let mut assignment = vec![1; labels.len()];
     for mut class in members(labels, classes).into_iter().filter(|class| class.len() > 1) {
-        for random in random.iter_mut() {
+        if let Some(random) = &mut random {
             class.shuffle(random);
         }
         let held = ((share * class.len() as f64).round() as usize).clamp(1, class.len() - 1);

@@ -170,7 +170,7 @@ fn learn(
         weights[column] = if weights[column] < 1e-20 { 0.0 } else { weights[column] - cut };
         lost += cut * separation[column];
     }
-    for column in best.into_iter() {
+    for column in best {
         weights[column] += lost / best_separation;
     }
 }

@@ -133,7 +133,7 @@ impl OpenWorld {
         let [monitored, others] = [outcomes.len() - others, others].map(|trials| Tally { hits: 0, trials });
         let none = Alarms { right: monitored, wrong: monitored, unfounded: others };
         let mut alarms = none;
-        for &(label, guess) in outcomes.iter() {
+        for &(label, guess) in outcomes {
             alarms.raise(label, guess.class, unmonitored);
         }
 

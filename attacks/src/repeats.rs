@@ -26,7 +26,7 @@ impl Repeats {
         // A visit that is never tested is in every fold's training.
         let mut fold_of = vec![None; sample.visits.len()];
         for (fold, task) in sample.tasks.iter().enumerate() {
-            for &index in task.test.iter() {
+            for &index in &task.test {
                 fold_of[index] = Some(fold);
             }
         }

@@ -15,7 +15,7 @@ pub(crate) fn standings(guesses: &[&Guess], classes: usize) -> Vec<Standing> {
     let mut standings = vec![Standing::default(); classes];
     for guess in guesses {
         standings[guess.class].answers += 1;
-        for &(class, support) in guess.support.iter() {
+        for &(class, support) in &guess.support {
             standings[class].support += support;
         }
     }

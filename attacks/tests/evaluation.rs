@@ -166,7 +166,7 @@ fn what_does_not_suit_is_left_out_or_refused_with_a_reason() {
                 .collect(),
         )
     };
-    for entry in dataset.entries.iter_mut() {
+    for entry in &mut dataset.entries {
         entry.visit = down_only(&entry.visit);
     }
     dataset.entries[12].visit = Visit::default();

@@ -28,7 +28,7 @@ def web_of_2024() -> list[object]:
 
 
 def plain(folder: Path) -> Path:
-    options = [*web_of_2024(), "--visits", PLAIN_VISITS, "--tunnel", "plain"]
+    options = [*web_of_2024(), "--visits", PLAIN_VISITS, "--tunnel", "padded"]
     return kept_crawl(folder / "2024-plain", "2024-plain", *options)
 
 
@@ -55,7 +55,8 @@ def tuned(folder: Path, tunnel: str) -> Path:
 
 
 def old(folder: Path, tunnel: str) -> Path:
-    options = ["--web", old_web(folder), *PATIENCE, "--visits", OLD_VISITS, "--tunnel", tunnel]
+    written = "padded" if tunnel == "plain" else tunnel
+    options = ["--web", old_web(folder), *PATIENCE, "--visits", OLD_VISITS, "--tunnel", written]
     return kept_crawl(folder / f"2011-{tunnel}", f"2011-{tunnel}", *options)
 
 

@@ -29,13 +29,13 @@ pub(crate) fn classify(sightings: &[Sighting], seed: u64) -> TimingLeak {
     for slot in sightings.chunk_by(|a, b| place(a).div_euclid(SLOT_NANOS) == place(b).div_euclid(SLOT_NANOS))
     {
         let kinds = strata.entry(slot.len()).or_default();
-        for seen in slot.iter() {
+        for seen in slot {
             kinds[usize::from(seen.real)].push(place(seen).rem_euclid(SLOT_NANOS));
         }
     }
     let (mut random, mut leak) = (ChaCha8Rng::seed_from_u64(seed), TimingLeak { tested: 0, right: 0 });
     for mut kinds in strata.into_values() {
-        for offsets in kinds.iter_mut() {
+        for offsets in &mut kinds {
             offsets.shuffle(&mut random);
         }
         let pairs = kinds[0].iter().zip(&kinds[1]);
@@ -61,7 +61,7 @@ pub(crate) fn classify(sightings: &[Sighting], seed: u64) -> TimingLeak {
 fn slot_origin(sightings: &[Sighting]) -> i64 {
     const PARTS: i64 = 20;
     let mut counts = [0; PARTS as usize];
-    for seen in sightings.iter() {
+    for seen in sightings {
         counts[(seen.nanos.rem_euclid(SLOT_NANOS) * PARTS / SLOT_NANOS) as usize] += 1;
     }
     let busiest = (0..PARTS).max_by_key(|&part| counts[part as usize]).unwrap_or(0);

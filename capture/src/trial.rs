@@ -74,7 +74,7 @@ impl Trial {
         let settings = LaneSettings {
             alone: self.alone,
             bottleneck: self.bottleneck,
-            ..LaneSettings::new(self.shaping.clone().map_or(LiveDefence::Plain, LiveDefence::Seculink))
+            ..LaneSettings::new(self.shaping.clone().map_or(LiveDefence::Padded, LiveDefence::Seculink))
         };
         let mut lane = Lane::build(lab, &settings)?;
         let scratch = tempfile::tempdir().during("make a temporary folder")?;

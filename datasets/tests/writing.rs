@@ -42,7 +42,7 @@ fn every_format_round_trips() {
         let mut expected = dataset.entries.clone();
         if format == Format::Maybenot && dataset.is_cells() {
             let in_bytes = |packet: Packet| Packet { size: 514 * packet.size, ..packet };
-            for entry in expected.iter_mut() {
+            for entry in &mut expected {
                 entry.visit = Visit::new(entry.visit.packets().map(in_bytes).collect());
             }
         }
@@ -97,7 +97,7 @@ fn merging_keeps_every_visit_and_its_record_and_refuses_what_would_mislead() {
     assert!(merge(&first, false).unwrap_err().to_string().contains("in an earlier part too"));
 
     let mut second = first.clone();
-    for entry in second.entries.iter_mut() {
+    for entry in &mut second.entries {
         entry.visit = Visit::new(vec![Packet { nanos: 0, size: 60 }]);
     }
     second.attempts[1].load_ms = Some(1);

@@ -31,8 +31,8 @@ impl Model for Buflo {
         within("min_duration", self.min_duration, 0.0, 3600.0)
     }
 
-    fn filled_bytes(&self) -> Option<u32> {
-        Some(1500)
+    fn packed_bytes(&self) -> Option<[u32; 2]> {
+        Some([1500; 2])
     }
 
     fn usual_sweep(&self) -> &'static [&'static str] {

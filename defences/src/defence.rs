@@ -2,7 +2,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::model::Model;
-use crate::{Error, buflo, front, machines, regulator, seculink, supersequence, tamaraw, wtf_pad};
+use crate::{Error, bounded, buflo, front, machines, regulator, seculink, supersequence, tamaraw, wtf_pad};
 
 /// A defence that wfeval has.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +28,7 @@ impl Defence {
         Self::of::<front::Front>("front", "FRONT"),
         Self::of::<regulator::Regulator>("regulator", "RegulaTor"),
         Self::of::<machines::Machines>("maybenot", "Maybenot"),
+        Self::of::<bounded::Bounded>("bounded", "Bounded"),
     ];
 
     /// Stands for every defence that a caller brings.

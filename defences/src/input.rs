@@ -25,23 +25,31 @@ impl ReplayInput<'_> {
     }
 }
 
-/// The data's own size if it has only one, as cells do; or else the `published` one; or else a full packet's.
-pub(crate) fn packet_bytes(dataset: &Dataset, published: Option<u32>) -> u32 {
-    let widest = |a: (u32, u32), b: (u32, u32)| (a.0.min(b.0), a.1.max(b.1));
-    let range = |entry: &Entry| {
-        entry
-            .visit
-            .sizes()
-            .iter()
-            .map(|size| (size.unsigned_abs(), size.unsigned_abs()))
-            .fold((u32::MAX, 1), widest)
-    };
-    let (least, most) = dataset.entries.par_iter().map(range).reduce(|| (u32::MAX, 1), widest);
-    match published {
-        _ if least >= most => most,
-        Some(bytes) => bytes,
-        None if most <= MAX_FRAME_BYTES => most,
-        None => MTU,
+/// The least and the most bytes of a recorded packet.
+#[derive(Clone, Copy)]
+pub(crate) struct Sizes {
+    least: u32,
+    most: u32,
+}
+
+impl Sizes {
+    const NONE: Self = Self { least: u32::MAX, most: 1 };
+
+    pub(crate) fn of(dataset: &Dataset) -> Self {
+        let widest = |a: Self, b: Self| Self { least: a.least.min(b.least), most: a.most.max(b.most) };
+        let of_packet = |size: &i32| Self { least: size.unsigned_abs(), most: size.unsigned_abs() };
+        let of_entry = |entry: &Entry| entry.visit.sizes().iter().map(of_packet).fold(Self::NONE, widest);
+        dataset.entries.par_iter().map(of_entry).reduce(|| Self::NONE, widest)
+    }
+
+    /// The data's own size if it has only one, as cells do.
+    pub(crate) fn only(self) -> Option<u32> {
+        (self.least >= self.most).then_some(self.most)
+    }
+
+    /// That, or else a full packet's.
+    pub(crate) fn full(self) -> u32 {
+        self.only().unwrap_or(if self.most <= MAX_FRAME_BYTES { self.most } else { MTU })
     }
 }
 

@@ -1,7 +1,9 @@
 //! Defences, for the live tunnel and for replays of recorded visits, and what they cost.
 
 mod beat;
+mod bounded;
 mod buflo;
+mod common;
 mod defence;
 mod front;
 mod guest;

@@ -6,7 +6,7 @@ use crate::Error;
 use crate::guest::Guest;
 use crate::input::ReplayInput;
 use crate::link::Sender;
-use crate::pacing::{Begin, Drive};
+use crate::pacing::{Begin, Drive, Loads};
 
 /// One defence's settings, and what it does with them.
 pub(crate) trait Model: Send + Sync {
@@ -18,8 +18,8 @@ pub(crate) trait Model: Send + Sync {
         None
     }
 
-    /// How the live tunnel runs it, if that is not by its `pacing`.
-    fn scheduler(&self) -> Option<LiveDefence> {
+    /// How the live tunnel runs it, if that is not by its `pacing`. It is given the sizes of any packed datagrams.
+    fn scheduler(&self, _bytes: Option<[u32; 2]>) -> Option<LiveDefence> {
         None
     }
 
@@ -33,13 +33,15 @@ pub(crate) trait Model: Send + Sync {
 
     /// Does what all visits share. A defence with no `pacing` must have its own.
     fn prepare<'a>(&'a self, input: &ReplayInput) -> Result<Sender<'a>, Error> {
-        let mut drive = Drive::new(self.pacing(input.seed).expect("it has no other way to send"), input);
+        let begin = self.pacing(input.seed).expect("it has no other way to send");
+        let mut drive = Drive::new(input);
         self.adjust(&mut drive);
-        Ok(drive.into_sender())
+        let idle = drive.idle.unwrap_or(i64::MAX);
+        Ok(drive.into_sender(move |way, random| Loads::new(begin.clone(), way, idle, random)))
     }
 
-    /// The published size of its packets, if it cuts the data up anew to fill them.
-    fn filled_bytes(&self) -> Option<u32> {
+    /// The published sizes of its packets up and down, if it packs the data anew to fill them.
+    fn packed_bytes(&self) -> Option<[u32; 2]> {
         None
     }
 

@@ -165,7 +165,9 @@ impl Overhead {
 fn sums_by_page(dataset: &Dataset, by_last_packet: bool) -> BTreeMap<&str, Sums> {
     let attempts = dataset.records();
     let replay = dataset.manifest.as_ref().filter(|manifest| manifest.origin == Origin::Replayed);
-    let packet_bytes = replay.and_then(|made| made.replay.get("packet_bytes")?.as_integer());
+    let bytes = |name| replay?.replay.get("packet_bytes").or(replay?.replay.get(name))?.as_integer();
+    let packet_bytes =
+        ["bytes_up", "bytes_down"].map(|name| bytes(name).map_or(f64::NAN, |bytes| bytes as f64));
     // Its paper gives no timing, so any time would only be that of our choice.
     let is_timeless = replay.is_some_and(|made| made.defence.as_deref() == Some("supersequence"));
     let mut pages = BTreeMap::<&str, Sums>::new();
@@ -177,13 +179,12 @@ fn sums_by_page(dataset: &Dataset, by_last_packet: bool) -> BTreeMap<&str, Sums>
         let packets = Direction::BOTH.map(|direction| entry.visit.packets_going(direction).count() as f64);
         let dummies = [recorded(|row| row.dummies_up), recorded(|row| row.dummies_down)];
         let waits_us = [recorded(|row| row.wait_up_us), recorded(|row| row.wait_down_us)];
-        let real = packets[0] + packets[1] - dummies[0] - dummies[1];
         let mut visit = Sums {
             visits: 1.0,
             bytes: Direction::BOTH.map(|direction| entry.visit.bytes(direction) as f64),
             packets,
             dummies,
-            padded_bytes: packet_bytes.map_or(f64::NAN, |bytes| real * bytes as f64),
+            padded_bytes: (0..2).map(|way| (packets[way] - dummies[way]) * packet_bytes[way]).sum(),
             waited_ms: [0, 1].map(|way| waits_us[way] * (packets[way] - dummies[way]) / 1e3),
             end_delay_ms: [recorded(|row| row.end_delay_up_ms), recorded(|row| row.end_delay_down_ms)],
             load_ms: if by_last_packet { load_ms(entry, row) as f64 } else { recorded(|row| row.load_ms) },

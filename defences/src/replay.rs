@@ -5,33 +5,19 @@ use datasets::{Dataset, Direction, Entry, Manifest, TunnelKind};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use tunnel::{LiveDefence, Pacing};
+use tunnel::{LiveDefence, Pacing, Packing};
 
+use crate::common::{self, Common, LIVE_IDLE_SECONDS};
 use crate::guest::Guest;
 use crate::input::{self, ReplayInput};
-use crate::link::LinkModel;
+use crate::link::{Contents, LinkModel, Recorded};
 use crate::model::Model;
 use crate::pacing::Loads;
 use crate::seculink::SLOT_NANOS;
 use crate::{Defence, Error, Function, defence, nanos, replayed, within};
 
-/// The settings that every defence has.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Common {
-    packet_bytes: Option<u32>,
-    round_trip: Option<f64>,
-    causal: Option<bool>,
-    /// The seconds without a real packet that end a load; 0 if a replay tells the defence when it is over.
-    idle: Option<f64>,
-    bottleneck: Option<f64>,
-}
-
-const COMMON: [&str; 3] = ["packet_bytes", "round_trip", "causal"];
-/// Only defences that decide packet by packet have these.
-const PACED: [&str; 2] = ["idle", "bottleneck"];
-/// Longer than the pauses within most loads, and than RegulaTor holds a packet back.
-const LIVE_IDLE_SECONDS: f64 = 2.0;
+/// The largest datagram of the lab's tunnel.
+const LAB_DATAGRAM_BYTES: u32 = 1480;
 
 /// A defence with checked settings.
 pub struct Replay {
@@ -45,30 +31,21 @@ impl Replay {
     /// The defence with its published settings, changed by those `given`.
     pub fn new(defence: Defence, given: toml::Table) -> Result<Self, Error> {
         let defaults = defence.defaults();
-        let (common, own): (toml::Table, toml::Table) =
-            given.into_iter().partition(|(name, _)| COMMON.iter().chain(&PACED).any(|common| common == name));
+        let (shared, own): (toml::Table, toml::Table) =
+            given.into_iter().partition(|(name, _)| Common::has(name));
         let unknown = |name: &str| {
-            let known: Vec<&str> = defaults.keys().map(String::as_str).chain(COMMON).collect();
+            let known: Vec<&str> = defaults.keys().map(String::as_str).chain(common::OF_ALL).collect();
             Error::UnknownSetting { name: name.into(), known: known.join(", ") }
         };
         if let Some(name) = own.keys().find(|&name| !defaults.contains_key(name)) {
             return Err(unknown(name));
         }
-        let common: Common = defence::read(&common)?;
-        within("packet_bytes", common.packet_bytes.unwrap_or(1), 1.0, 65_535.0)?;
-        within("round_trip", common.round_trip.unwrap_or(0.0), 0.0, 60.0)?;
-        within("idle", common.idle.unwrap_or(0.0), 0.0, 600.0)?;
-        within("bottleneck", common.bottleneck.unwrap_or(1.0), 0.01, 1000.0)?;
         let (model, parameters) = (defence.configure)(&own)?;
-        let paced = defence::table(&common)
-            .into_iter()
-            .map(|(name, _)| name)
-            .find(|name| PACED.contains(&name.as_str()));
-        if let Some(name) = paced
-            && model.pacing(0).is_none()
-        {
-            return Err(unknown(&name));
+        if let Some(name) = shared.keys().find(|name| !Common::applies(name, &*model)) {
+            return Err(unknown(name));
         }
+        let common: Common = defence::read(&shared)?;
+        common.check()?;
         Ok(Self { defence, model, parameters, common })
     }
 
@@ -108,31 +85,47 @@ impl Replay {
 
     /// Those that mean something in the live tunnel too.
     pub fn live_settings(&self) -> toml::Table {
-        if self.model.scheduler().is_some() {
-            return self.parameters.clone();
+        let mut live = Common::default();
+        if self.model.pacing(0).is_some() {
+            live.idle = self.common.idle.filter(|&idle| idle > 0.0).or(Some(LIVE_IDLE_SECONDS));
         }
-        let idle = self.common.idle.filter(|&idle| idle > 0.0).unwrap_or(LIVE_IDLE_SECONDS);
-        self.parameters.clone().into_iter().chain([("idle".into(), idle.into())]).collect()
+        if let Some(bytes) = self.common.packed_bytes(&*self.model) {
+            [live.bytes_up, live.bytes_down] = bytes.map(Some);
+        }
+        self.parameters.clone().into_iter().chain(defence::table(&live)).collect()
+    }
+
+    /// Whether it packs its datagrams unless it is told not to.
+    pub fn may_be_unpacked(&self) -> bool {
+        Common::applies("packed", &*self.model)
     }
 
     /// The defence as the live tunnel runs it, with the [`live_settings`](Self::live_settings).
     pub fn live_defence(&self) -> Result<LiveDefence, Error> {
         self.refuse_replay_settings()?;
-        match self.model.scheduler() {
-            Some(scheduler) => Ok(scheduler),
-            None => self.pacing().map(LiveDefence::Paced),
+        let bytes = self.common.packed_bytes(&*self.model);
+        if let Some(scheduler) = self.model.scheduler(bytes) {
+            return Ok(scheduler);
         }
+        let pacing = self.pacing()?;
+        Ok(match bytes {
+            Some(bytes) => LiveDefence::Packed(pacing, Packing { bytes, terms: 0 }),
+            None => LiveDefence::Paced(pacing),
+        })
     }
 
-    /// As [`live_defence`](Self::live_defence), for any defence but Seculink.
+    /// As [`live_defence`](Self::live_defence), for a defence that goes by loads, and without packing.
     #[deprecated = "use `live_defence` and `live_settings`"]
     pub fn live(&self) -> Result<(Pacing, toml::Table), Error> {
         self.refuse_replay_settings()?;
-        Ok((self.pacing()?, self.live_settings()))
+        let mut settings = self.live_settings();
+        settings.retain(|name, _| !name.starts_with("bytes_"));
+        Ok((self.pacing()?, settings))
     }
 
     fn refuse_replay_settings(&self) -> Result<(), Error> {
-        match defence::table(&Common { idle: None, ..self.common }).into_iter().next() {
+        let of_replays = Common { idle: None, packed: None, bytes_up: None, bytes_down: None, ..self.common };
+        match defence::table(&of_replays).into_iter().next() {
             Some((name, _)) => Err(Error::ReplaySetting(name)),
             None => Ok(()),
         }
@@ -161,14 +154,14 @@ impl Replay {
         if let Some(guest) = self.model.as_guest() {
             return guest.apply(dataset, seed, copy);
         }
-        let filled = self.model.filled_bytes();
         // What was crawled through the plain tunnel is replayed as the tunnel would have defended it.
         let is_plain_crawl = dataset.manifest.as_ref().and_then(Manifest::tunnel) == Some(TunnelKind::Plain);
         let is_as_live = is_plain_crawl && self.model.pacing(seed).is_some();
         let idle = self.common.idle.or(is_as_live.then_some(LIVE_IDLE_SECONDS)).filter(|&idle| idle > 0.0);
+        let (bytes, contents) = self.datagrams(dataset, is_plain_crawl);
         let link_model = LinkModel {
-            bytes: self.common.packet_bytes.unwrap_or_else(|| input::packet_bytes(dataset, filled)),
-            filled: filled.is_some(),
+            bytes,
+            contents,
             causal: self.common.causal.unwrap_or(true),
             round_trip: self.common.round_trip.map(nanos),
             resolution: if is_as_live { SLOT_NANOS } else { input::resolution(dataset) },
@@ -207,10 +200,36 @@ impl Replay {
         Ok(replayed::assemble(defended, dataset, self.manifest(&input)))
     }
 
+    /// The sizes of the packets sent, and what they carry.
+    fn datagrams(&self, dataset: &Dataset, is_plain_crawl: bool) -> ([u32; 2], Contents) {
+        let sizes = input::Sizes::of(dataset);
+        let Some(packed) = self.common.packed_bytes(&*self.model) else {
+            return ([self.common.packet_bytes.unwrap_or(sizes.full()); 2], Contents::One);
+        };
+        if let Some(bytes) = self.common.packet_bytes {
+            return ([bytes; 2], Contents::Filled);
+        }
+        // The published defences fill their packets to the last byte, and `bounded` exists only in the tunnel.
+        let is_as_published = self.may_be_unpacked() && !self.common.has_own_sizes();
+        let in_lab = packed.map(|bytes| bytes.min(LAB_DATAGRAM_BYTES));
+        match (sizes.only(), is_plain_crawl) {
+            (None, true) => (in_lab, Contents::Packed(Recorded::Datagrams)),
+            (Some(_), true) if !is_as_published => (in_lab, Contents::Packed(Recorded::PaddedDatagrams)),
+            (Some(only), _) => ([only; 2], Contents::Filled),
+            (None, false) if is_as_published => (packed, Contents::Filled),
+            (None, false) => (packed, Contents::Packed(Recorded::Packets)),
+        }
+    }
+
     fn manifest(&self, input: &ReplayInput) -> Manifest {
         let LinkModel { bytes, causal, .. } = input.link_model;
         let idle = input.idle.map(|idle| idle as f64 / 1e9);
-        let common = Common { packet_bytes: Some(bytes), causal: Some(causal), idle, ..self.common };
+        let mut common = Common { causal: Some(causal), idle, ..self.common };
+        if bytes[0] == bytes[1] {
+            common.packet_bytes = Some(bytes[0]);
+        } else {
+            [common.bytes_up, common.bytes_down] = bytes.map(Some);
+        }
         let mut manifest =
             replayed::manifest(self.defence.name(), defence::table(&common), input.dataset, input.seed);
         manifest.parameters.clone_from(&self.parameters);

@@ -36,7 +36,7 @@ impl Model for Seculink {
         self.parameters().map(drop)
     }
 
-    fn scheduler(&self) -> Option<LiveDefence> {
+    fn scheduler(&self, _: Option<[u32; 2]>) -> Option<LiveDefence> {
         self.parameters().ok().map(LiveDefence::Seculink)
     }
 
@@ -108,7 +108,7 @@ fn run(
                 .iter()
                 .filter_map(Scheduler::next_dummy_trace)
                 .fold((arrival / SLOT_NANOS) as u64, u64::min);
-            for scheduler in schedulers.iter_mut() {
+            for scheduler in &mut schedulers {
                 scheduler.skip_to(wake);
             }
         }
@@ -141,8 +141,8 @@ mod tests {
                 packets.extend(std::iter::repeat_n(packet, random.random_range(1..25)));
             }
             let link_model = LinkModel {
-                bytes: 1,
-                filled: false,
+                bytes: [1; 2],
+                contents: crate::link::Contents::One,
                 causal: random.random(),
                 round_trip: None,
                 resolution: 1,

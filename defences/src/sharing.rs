@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use datasets::{Dataset, Direction, Visit};
 use tunnel::{Parameters, Scheduler, Shaper, Totals};
 
-use crate::link::{Link, LinkModel, opposite};
+use crate::link::{Contents, Link, LinkModel, opposite};
 use crate::seculink::{SLOT_NANOS, TAIL_TRACES};
 use crate::{Error, input};
 
@@ -63,8 +63,8 @@ impl SharedLink {
         let mut settings = parameters.settings().clone();
         settings.overload_delay = 0;
         let link_model = LinkModel {
-            bytes: input::packet_bytes(dataset, None),
-            filled: false,
+            bytes: [input::Sizes::of(dataset).full(); 2],
+            contents: Contents::One,
             causal: true,
             round_trip: None,
             resolution: SLOT_NANOS,
@@ -94,7 +94,7 @@ impl SharedLink {
                 let Some(&(_, &(start_ms, _))) = waiting.peek() else { break };
                 let injected = run.shapers.iter().filter_map(|shaper| shaper.scheduler().next_dummy_trace());
                 let wake = injected.fold(start_ms, u64::min);
-                for shaper in run.shapers.iter_mut() {
+                for shaper in &mut run.shapers {
                     shaper.skip_to(wake);
                 }
             }

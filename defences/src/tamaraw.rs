@@ -38,8 +38,8 @@ impl Model for Tamaraw {
         within("multiple", self.multiple, 1.0, 1e6)
     }
 
-    fn filled_bytes(&self) -> Option<u32> {
-        Some(750)
+    fn packed_bytes(&self) -> Option<[u32; 2]> {
+        Some([750; 2])
     }
 
     fn usual_sweep(&self) -> &'static [&'static str] {

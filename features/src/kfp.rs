@@ -132,7 +132,7 @@ pub fn name(column: usize) -> String {
 fn per_second(times: &[f64]) -> Vec<f64> {
     let second = |time: f64| (time.ceil() as usize).clamp(1, MAX_SECONDS) - 1;
     let mut counts = vec![0.0; times.last().map_or(0, |&last| second(last) + 1)];
-    for &time in times.iter() {
+    for &time in times {
         counts[second(time)] += 1.0;
     }
     counts

@@ -114,7 +114,7 @@ impl Sketch {
                 // Centred and halved, to be of the counts' size.
                 column[TOTALS + way] = 0.5 * (compress(*total) - 5.0);
             }
-            for count in column[..TOTALS].iter_mut() {
+            for count in &mut column[..TOTALS] {
                 *count = compress(*count);
             }
         }

@@ -52,7 +52,7 @@ impl Options {
 }
 
 pub fn answer(subject: Subject, caller: &Caller) -> JobOutput {
-    for evaluation in subject.evaluation.iter() {
+    if let Some(evaluation) = &subject.evaluation {
         caller.observer.warn(&evaluation.warnings);
     }
     JobOutput {
@@ -68,7 +68,7 @@ pub fn answer(subject: Subject, caller: &Caller) -> JobOutput {
 
 /// A kept answer must not keep the caller's attacks alive.
 fn without_guests(mut subject: Subject) -> Subject {
-    for evaluation in subject.evaluation.iter_mut() {
+    if let Some(evaluation) = &mut subject.evaluation {
         evaluation.settings.guests.clear();
     }
     subject

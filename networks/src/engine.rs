@@ -1,7 +1,5 @@
 //! What does a network's arithmetic.
 
-use rayon::prelude::*;
-
 use crate::error::Error;
 use crate::layer::Layer;
 

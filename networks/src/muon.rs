@@ -1,8 +1,6 @@
 //! Muon (Jordan et al., 2024): a kernel moves along its momentum with all singular values brought near 1.
 //! It learns in far fewer steps than Adam, above all from few examples.
 
-use rayon::prelude::*;
-
 use crate::cpu::product::multiply;
 use crate::cpu::{Mode, Packed, Precision, Strided};
 
@@ -35,7 +33,7 @@ fn orthogonalised(mut matrix: Vec<f32>, columns: usize) -> Vec<f32> {
         }
     }
     let scale = (squares.iter().sum::<f32>().sqrt() + 1e-12).recip();
-    for value in matrix.iter_mut() {
+    for value in &mut matrix {
         *value *= scale;
     }
 

@@ -81,7 +81,7 @@ pub fn analyse(histories: &Histories, view: View, settings: &Settings) -> Result
         };
         let (results, solved): (Vec<Explained>, Vec<_>) = wave.par_iter().with_max_len(1).map(solve).unzip();
         explained.extend(results);
-        for solved in solved.into_iter() {
+        for solved in solved {
             shared.keep(solved);
         }
     }

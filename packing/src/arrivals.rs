@@ -31,7 +31,7 @@ impl Arrivals {
                 state.edges.iter().map(|edge| log_weights[edge.part as usize] + log_totals[edge.to as usize]),
             );
             let sum = log_sum(&chances[start..]);
-            for log in chances[start..].iter_mut() {
+            for log in &mut chances[start..] {
                 *log = if sum.is_finite() { (*log - sum).exp() } else { 0.0 };
             }
             log_totals.push(sum - (leading(&state.marks) as f64).ln());

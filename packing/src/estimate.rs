@@ -155,7 +155,7 @@ impl<'a> Sampler<'a> {
         let effective = Some(total * total / squares).filter(|&draws| draws >= LEAST_EFFECTIVE_DRAWS)?;
         let (mut most, mut counted) =
             (vec![0.0_f64; catalogue.pages.len()], Presence::new(catalogue, settings.formula));
-        for &part in parts.iter() {
+        for &part in &parts {
             for (most, &x) in most.iter_mut().zip(counted.of(&[part])) {
                 *most = most.max(x);
             }

@@ -89,7 +89,7 @@ impl Builder<'_> {
             rest.clear();
             rest.extend(marks.iter().filter(|&mark| taken.next_if_eq(&mark).is_none()));
             let shift = rest.first().map_or(0, |first: &u32| first & !1);
-            for mark in rest.iter_mut() {
+            for mark in &mut rest {
                 *mark -= shift;
             }
             edges.extend(self.state(&rest)?.map(|to| Edge { part, to }));

@@ -72,12 +72,12 @@ impl Placer {
             self.steps_left = self.steps_left.checked_sub(1)?;
             let takes = &self.positions[part as usize][position].takes;
             if takes.iter().all(|&(index, count)| count <= self.free[index]) {
-                for &(index, count) in takes.iter() {
+                for &(index, count) in takes {
                     self.free[index] -= count;
                 }
                 chosen[next].1 = position;
                 let finished = self.place(chosen, next + 1, visit);
-                for &(index, count) in self.positions[part as usize][position].takes.iter() {
+                for &(index, count) in &self.positions[part as usize][position].takes {
                     self.free[index] += count;
                 }
                 finished?;

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, BuildHasherDefault};
 
-use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::arrivals::Arrivals;

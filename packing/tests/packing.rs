@@ -221,7 +221,7 @@ fn the_arrivals_model_and_its_combinations_agree_with_trying_every_partition() {
         };
         for visit in histories.visits().iter().filter(|visit| own(visit).is_some()) {
             let sorted = |mut parts: Vec<Starts>| {
-                for part in parts.iter_mut() {
+                for part in &mut parts {
                     part.sort();
                 }
                 parts.sort();

@@ -12,7 +12,7 @@ impl study::Observer for Host {
     }
 
     fn warn(&self, warnings: &[String]) {
-        for warning in warnings.iter() {
+        for warning in warnings {
             self.tell("warn", frontend::text::plain(warning));
         }
     }

@@ -12,7 +12,7 @@ const ROW: f64 = 42.0;
 const BAR: f64 = 14.0;
 const NAME_CHARACTERS: usize = 52;
 /// The colour and dashes of each series after the first.
-const MARKS: [(&str, &str); 2] = [(INK, "2 2"), (COLOURS[1], "none")];
+const MARKS: [(&str, &str); 3] = [(INK, "2 2"), (COLOURS[1], "none"), (COLOURS[2], "6 2")];
 
 /// The first series is the bars, and the others are marks on them.
 pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
@@ -23,7 +23,7 @@ pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
     let content = html! {
         rect x=(MARGIN) y="3" width="12" height="12" fill=(COLOURS[5]) {}
         text x=(MARGIN + 18.0) y="13" { (bars.name) }
-        @for ((series, (colour, dashes)), left) in marks.iter().zip(MARKS).zip([130.0, 220.0]) {
+        @for ((series, (colour, dashes)), left) in marks.iter().zip(MARKS).zip([130.0, 220.0, 340.0]) {
             path d={ "M" (left) " 2v14" } stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {}
             text x=(left + 8.0) y="13" { (series.name) }
         }

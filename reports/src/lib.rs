@@ -2,6 +2,7 @@
 
 mod axis;
 mod chart;
+mod choice;
 mod comparison;
 mod document;
 mod explanation;
@@ -18,6 +19,7 @@ mod svg;
 mod tests;
 mod tuning;
 
+pub use choice::choice;
 pub use comparison::{comparison, comparison_table};
 pub use document::Document;
 pub use explanation::{describe_tilings, explanation, page_rows};

@@ -3,6 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use capture::{Browser, CrawlSettings, Lab, Tunnel};
 use datasets::Dataset;
+use frontend::options::Named;
 use frontend::results::Results;
 use frontend::{attack, deniability};
 use indicatif::MultiProgress;
@@ -16,12 +17,14 @@ use crate::console::Console;
 use crate::lab::LabOptions;
 use crate::watcher::Watcher;
 
-/// Crawl a small synthetic web with and without Seculink, attack both, and write one report
+const TUNNELS: [&str; 3] = ["plain", "seculink", "bounded"];
+
+/// Crawl a small synthetic web with no defence, with Seculink and with bounded, attack each, and write one report
 #[derive(clap::Args)]
-#[command(after_help = "Takes about five minutes on two cores. Run it again to resume.\n\n\
+#[command(after_help = "Takes about six minutes on two cores. Run it again to resume.\n\n\
                         Example:\n  wfeval demo --out demo/")]
 pub(crate) struct Demo {
-    /// Where the two datasets and the report go
+    /// Where the three datasets and the report go
     #[arg(long, default_value = "wfeval-demo", value_name = "DIR")]
     out: PathBuf,
     /// Short traces and few visits: checks the installation, proves nothing
@@ -36,14 +39,16 @@ impl Demo {
         let (lab, browser) = self.lab.enter()?;
         console.start_threads()?;
         let (settings, parameters) = self.settings(console.seed);
-        let folders = [self.out.join("plain"), self.out.join("seculink")];
+        let folders = TUNNELS.map(|name| self.out.join(name));
         console.note(format!(
-            "Fetching {} synthetic pages {} times each with {}, with and without Seculink.",
+            "Fetching {} synthetic pages {} times each with {}: with no defence, with Seculink and with bounded.",
             settings.pages,
             settings.visits,
             browser.version()
         ));
-        crawl_both(console, &lab, &browser, settings, &folders)?;
+        let tunnels =
+            [crawl::plain_tunnel(&folders[0]), Tunnel::seculink(parameters.clone()), self.bounded()?];
+        crawl_all(console, &lab, &browser, &settings, tunnels, &folders)?;
 
         let subjects = self.analyse(console, &folders, &parameters)?;
         let results = Results::new(console.method(), json!({"datasets": subjects}));
@@ -53,6 +58,8 @@ impl Demo {
             attack::summary(&subjects[1]),
             deniability::summary(&subjects[1].deniability),
             attack::conclusion(&subjects[1]),
+            attack::summary(&subjects[2]),
+            attack::conclusion(&subjects[2]),
         ];
         results.save(console, &self.out, &report)?;
         console.print_results(&results, &parts.join(&String::new()))
@@ -61,9 +68,9 @@ impl Demo {
     fn analyse(
         &self,
         console: &Console,
-        folders: &[PathBuf; 2],
+        folders: &[PathBuf; 3],
         parameters: &Parameters,
-    ) -> Result<[Subject; 2]> {
+    ) -> Result<[Subject; 3]> {
         let open = |folder: &Path| {
             Dataset::open(folder).map(|dataset| Data::new(folder.display().to_string(), dataset))
         };
@@ -72,19 +79,30 @@ impl Demo {
         let mut settings = attacks::Settings::default();
         settings.seed = console.seed;
         settings.trace = Some(study::trace_shape(parameters));
-        let [baseline, mut subject] = study::contrast(&plain, &shaped, &settings, &Watcher::new(console))?;
+        let watcher = Watcher::new(console);
+        let [baseline, mut subject] = study::contrast(&plain, &shaped, &settings, &watcher)?;
+        settings.trace = None;
+        let mut bounded = study::contrast_with(&baseline, &plain, &open(&folders[2])?, &settings, &watcher)?;
 
         let recovered = study::recover(&shaped.dataset, parameters)?;
         subject.notes = recovered.warnings;
-        subject.notes.extend(
-            self.quick
-                .then(|| "A quick run, with short traces and few visits: its figures mean little.".into()),
-        );
+        if self.quick {
+            for notes in [&mut subject.notes, &mut bounded.notes] {
+                notes.push("A quick run, with short traces and few visits: its figures mean little.".into());
+            }
+        }
         let mut packing = packing::Settings::default();
         packing.trace_ms = parameters.settings().trace_slots;
         packing.seed = console.seed;
         let subject = study::deniability::analyse(subject, recovered.histories, &View::ALL, &packing)?;
-        Ok([baseline, study::deniability::with_other_roundings(subject)?])
+        Ok([baseline, study::deniability::with_other_roundings(subject)?, bounded])
+    }
+
+    fn bounded(&self) -> Result<Tunnel> {
+        let written = if self.quick { "bounded:stops=4/8:quiet=1" } else { "bounded" };
+        let named: Named = written.parse().map_err(anyhow::Error::msg)?;
+        let (defence, parameters) = named.live()?;
+        Ok(Tunnel::Defended { name: named.defence.name().into(), parameters, defence })
     }
 
     fn settings(&self, seed: u64) -> (CrawlSettings, Parameters) {
@@ -100,35 +118,35 @@ impl Demo {
             shaping.zeta = 0.005;
         }
         let parameters = shaping.check().expect("the demo's settings are valid");
-        settings.set_tunnel(Tunnel::seculink(parameters.clone()));
         (settings, parameters)
     }
 }
 
-/// The two crawls run side by side, so that both meet the same machine at the same time.
-fn crawl_both(
+/// The crawls run side by side, so that all meet the same machine at the same time.
+fn crawl_all(
     console: &Console,
     lab: &Lab,
     browser: &Browser,
-    shaped: CrawlSettings,
-    folders: &[PathBuf; 2],
+    settings: &CrawlSettings,
+    tunnels: [Tunnel; 3],
+    folders: &[PathBuf; 3],
 ) -> Result<()> {
-    let mut plain = shaped.clone();
-    plain.set_tunnel(Tunnel::Plain);
     let bars = MultiProgress::new();
-    let summaries = std::thread::scope(|scope| {
-        let start = |name: &'static str, settings, folder| {
+    let summaries: Vec<_> = std::thread::scope(|scope| {
+        let mut crawls = Vec::new();
+        for ((name, tunnel), folder) in TUNNELS.into_iter().zip(tunnels).zip(folders) {
+            let mut settings = settings.clone();
+            settings.set_tunnel(tunnel);
             let bar = console.progress_bar().with_prefix(name);
             let bar = if console.quiet { bar } else { bars.add(bar) };
-            scope.spawn(move || crawl::crawl(console, lab, browser, settings, folder, &bar))
-        };
-        let crawls = [start("plain", plain, &folders[0]), start("seculink", shaped, &folders[1])];
-        crawls.map(|crawl| capture::returned(crawl.join()))
+            crawls.push(scope.spawn(move || crawl::crawl(console, lab, browser, settings, folder, &bar)));
+        }
+        crawls.into_iter().map(|crawl| capture::returned(crawl.join())).collect()
     });
     crawl::restore_signals()?;
     for (folder, summary) in folders.iter().zip(summaries) {
         let summary = summary?;
-        for line in crawl::describe(folder, &summary).iter() {
+        for line in &crawl::describe(folder, &summary) {
             console.note(line);
         }
         ensure!(!summary.interrupted, "interrupted; the same command resumes");

@@ -74,7 +74,7 @@ impl Explain {
     fn observe(&self, console: &Console, parameters: &Parameters) -> Result<Observed> {
         if !Path::new(&self.observed).exists() {
             let mut starts_ms = typed(&self.observed)?;
-            for starts in starts_ms.iter_mut() {
+            for starts in &mut starts_ms {
                 starts.sort_unstable();
             }
             return Ok(Observed {

@@ -39,7 +39,7 @@ pub fn attack(
     };
     test.check_has_packets()?;
     let evaluation = evaluate(&data.dataset, Some(&test.dataset), attacks, settings, observer)?;
-    let outcome = Outcome::of(&evaluation);
+    let outcome = Outcome::on(&evaluation, &test.dataset);
     let verdict = |cross_validated| {
         let training = Training::Other(&data.provenance, cross_validated);
         Verdict::of(&Test { training, ..Test::new(&outcome, &test.provenance, None) })
@@ -78,15 +78,26 @@ pub fn contrast(
     settings: &Settings,
     observer: &dyn Observer,
 ) -> Result<[Subject; 2], Error> {
-    let subject = |data: &Data, baseline: Option<Baseline>| -> Result<Subject, Error> {
-        let evaluation = evaluate(&data.dataset, None, &[], settings, observer)?;
-        let overhead = Some(Overhead::measure(&data.dataset, Some(&plain.dataset)));
-        Ok(Subject { overhead, ..judged(data, evaluation, Training::Same, baseline) })
-    };
-    let baseline = subject(plain, None)?;
-    let undefended = baseline.evaluation.as_ref().map(Outcome::of).unwrap_or_default();
-    let defended = subject(defended, Some(Baseline::new(&undefended, &plain.provenance)))?;
+    let evaluation = evaluate(&plain.dataset, None, &[], settings, observer)?;
+    let overhead = Some(Overhead::measure(&plain.dataset, Some(&plain.dataset)));
+    let baseline = Subject { overhead, ..judged(plain, evaluation, Training::Same, None) };
+    let defended = contrast_with(&baseline, plain, defended, settings, observer)?;
     Ok([baseline, defended])
+}
+
+/// The same for one more defence, given the `baseline` that [`contrast`] made of `plain`.
+pub fn contrast_with(
+    baseline: &Subject,
+    plain: &Data,
+    defended: &Data,
+    settings: &Settings,
+    observer: &dyn Observer,
+) -> Result<Subject, Error> {
+    let undefended = baseline.evaluation.as_ref().map(Outcome::of).unwrap_or_default();
+    let evaluation = evaluate(&defended.dataset, None, &[], settings, observer)?;
+    let overhead = Some(Overhead::measure(&defended.dataset, Some(&plain.dataset)));
+    let baseline = Baseline::new(&undefended, &plain.provenance);
+    Ok(Subject { overhead, ..judged(defended, evaluation, Training::Same, Some(baseline)) })
 }
 
 pub(crate) fn evaluate(
@@ -106,7 +117,8 @@ pub(crate) fn evaluate(
 }
 
 fn judged(data: &Data, evaluation: Evaluation, training: Training, baseline: Option<Baseline>) -> Subject {
-    let test = Test { outcome: &Outcome::of(&evaluation), data: &data.provenance, training, baseline };
+    let outcome = Outcome::on(&evaluation, &data.dataset);
+    let test = Test { outcome: &outcome, data: &data.provenance, training, baseline };
     Subject {
         verdict: Some(Verdict::of(&test)),
         evaluation: Some(evaluation),

@@ -231,7 +231,8 @@ impl<'a> Cells<'a> {
             if attacks.is_empty() || attacks.iter().any(|attack| attack.is_neural()) {
                 settings.copies = traffic.copies(self.copies)?;
             }
-            Ok(Outcome::of(&evaluate(dataset, test, attacks, &settings, self.observer)?))
+            let evaluation = evaluate(dataset, test, attacks, &settings, self.observer)?;
+            Ok(Outcome::on(&evaluation, test.unwrap_or(dataset)))
         };
         if group.is_empty() {
             return run(group, settings);

@@ -25,6 +25,8 @@ pub enum Error {
     NoBaseline,
     #[error("no settings were given to try")]
     NothingToTune,
+    #[error("no setting stays within --max-overhead and --max-latency")]
+    NothingAffordable,
     #[error("{0} is defended already; tune needs visits without a defence")]
     AlreadyDefended(String),
     #[error("tune needs three visits of each page, and {page} has {visits}; --min-visits 3 leaves it out")]

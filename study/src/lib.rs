@@ -1,6 +1,7 @@
 //! Whole jobs (attack, compare, tune, deniability), their kept cells, and the one [`Verdict`]. No terminal.
 
 mod attack;
+mod ceiling;
 mod cells;
 mod compare;
 mod conditions;
@@ -12,6 +13,7 @@ mod outcome;
 mod preview;
 mod provenance;
 mod recovery;
+mod shapes;
 mod shard;
 pub mod sharing;
 mod statistics;
@@ -23,7 +25,8 @@ mod verdict;
 mod weights;
 pub mod words;
 
-pub use attack::{Observer, apply, attack, contrast};
+pub use attack::{Observer, apply, attack, contrast, contrast_with};
+pub use ceiling::{Ceiling, CeilingAtLooks};
 pub use cells::DEFAULT_COPIES;
 #[allow(deprecated)]
 pub use cells::set_program;
@@ -38,7 +41,7 @@ pub use recovery::{Recovery, recorded_settings, recover, settings_of, trace_shap
 pub use shard::{Shard, Share};
 pub use subject::Subject;
 pub use survey::warnings;
-pub use tune::{Candidate, Search, TraceLength, Tunable, Tuning, Variant, trace};
+pub use tune::{Candidate, Choice, Search, TraceLength, Tried, Tunable, Tuning, Variant, trace};
 pub use verdict::{
     Check, CheckStatus, Decision, Finding, Gate, REPLAYED, Verdict, function_warnings, neural_caveat,
     origin_limits, replay_warning,

@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use attacks::{
     AtVisits, Attack, EarlyGuess, Evaluation, Leakage, LearningCurve, Repeats, Score, Settings, Split, Tally,
 };
+use datasets::Dataset;
 use serde::{Deserialize, Serialize};
 
 use crate::Verdict;
+use crate::ceiling::{CeilingEvidence, ShapedVisits};
 use crate::words::{count, distinct, percent};
 
 /// Past this share of tested visits that were also given for training, the test is no test.
@@ -66,6 +68,8 @@ pub(crate) struct Evidence {
     pub(crate) design_effect: f64,
     #[serde(default)]
     pub(crate) clue: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) ceiling: Option<CeilingEvidence>,
     pub(crate) looks: Vec<AtVisits>,
     pub(crate) leakage: Option<Leakage>,
     /// These two are those of the evaluation that it was part of.
@@ -86,7 +90,7 @@ impl Evidence {
     fn new(evaluation: &Evaluation, score: &Score) -> Self {
         let mut claims = HashMap::<&String, usize>::new();
         for summary in &score.confusion {
-            for guess in summary.guess.iter() {
+            if let Some(guess) = &summary.guess {
                 *claims.entry(guess).or_default() += summary.visits;
             }
         }
@@ -110,6 +114,7 @@ impl Evidence {
             held_back_by: held_back_by(&evaluation.settings, score).map(String::from),
             design_effect: score.design_effect,
             clue: score.clue.clone(),
+            ceiling: None,
             looks: score.looks.clone(),
             leakage: score.leakage,
             learning_curve: evaluation.learning_curve.clone(),
@@ -221,6 +226,21 @@ impl Outcome {
             left_out: sentences(&evaluation.left_out),
             verdict: None,
         }
+    }
+
+    /// The same, with what each shows of a ceiling on the `tested` visits. The open world has none.
+    pub(crate) fn on(evaluation: &Evaluation, tested: &Dataset) -> Self {
+        let mut outcome = Self::of(evaluation);
+        if evaluation.settings.open_world || evaluation.settings.shuffle_labels {
+            return outcome;
+        }
+        let visits = ShapedVisits::of(tested);
+        if let Some(ceiling) = visits.ceiling() {
+            for (summary, score) in outcome.attacks.iter_mut().zip(&evaluation.attacks) {
+                summary.evidence.ceiling = Some(visits.evidence(&ceiling, score));
+            }
+        }
+        outcome
     }
 
     /// Takes in the `defaults`. An attack of its own stays, unless it was held back or combines fewer.

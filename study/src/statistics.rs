@@ -31,6 +31,24 @@ pub(crate) fn binomial_tail(hits: usize, trials: usize, rate: f64) -> f64 {
     series(first, (hits..trials).map(|k| ((trials - k) as f64 / (k + 1) as f64 * rate / (1.0 - rate)).ln()))
 }
 
+/// Clopper and Pearson's: the rate at which `hits` or fewer in `trials` have only the chance `risk`.
+pub(crate) fn upper_limit(hits: usize, trials: usize, risk: f64) -> f64 {
+    if hits >= trials {
+        return 1.0;
+    }
+    let (mut low, mut high) = (hits as f64 / trials as f64, 1.0);
+    while high - low > 1e-9 {
+        let rate = (low + high) / 2.0;
+        // So many hits or fewer are so many misses or more.
+        if binomial_tail(trials - hits, trials, 1.0 - rate) > risk {
+            low = rate;
+        } else {
+            high = rate;
+        }
+    }
+    high
+}
+
 /// Fisher's exact test: the chance that `drawn` of `all` items, at random, hold `hits` or more of the `marked`.
 pub(crate) fn hypergeometric_tail(hits: usize, drawn: usize, marked: usize, all: usize) -> f64 {
     let unmarked = all - marked;
@@ -120,6 +138,9 @@ mod tests {
     fn the_tails_are_the_worked_values() {
         assert!((binomial_tail(8, 10, 0.5) - 56.0 / 1024.0).abs() < 1e-12);
         assert!((binomial_tail(1, 30_000, 0.5) - 1.0).abs() < 1e-6);
+        // With no hit, (1 - rate)ⁿ is the risk; and with one miss, 1 - rateⁿ is.
+        assert!((upper_limit(0, 300, 0.05) - (1.0 - 0.05_f64.powf(1.0 / 300.0))).abs() < 1e-8);
+        assert!((upper_limit(19, 20, 0.05) - 0.95_f64.powf(1.0 / 20.0)).abs() < 1e-8);
         // The lady who tastes tea.
         assert!((hypergeometric_tail(4, 4, 4, 8) - 1.0 / 70.0).abs() < 1e-12);
         assert!((hypergeometric_tail(3, 4, 4, 8) - 17.0 / 70.0).abs() < 1e-12);

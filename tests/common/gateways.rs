@@ -24,6 +24,14 @@ pub(crate) fn configure(folder: &Path, examples: &str) {
     }
 }
 
+/// Gives both gateways' files this `[defence]`.
+pub(crate) fn set_defence(folder: &Path, defence: &str) {
+    for path in ["client.toml", "server.toml"].map(|name| folder.join(name)) {
+        let text = fs::read_to_string(&path).unwrap();
+        fs::write(path, format!("{}[defence]\n{defence}", text.split("[shaping]").next().unwrap())).unwrap();
+    }
+}
+
 /// The commands that start a systemd unit, as a shell script.
 pub(crate) fn unit_script(folder: &Path, unit: &str) -> String {
     let unit = fs::read_to_string(project().join(unit)).unwrap();

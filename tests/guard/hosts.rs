@@ -92,7 +92,7 @@ impl Drop for Traffic {
         for sender in self.senders.drain(..) {
             sender.join().unwrap();
         }
-        for ping in self.pings.iter_mut() {
+        for ping in &mut self.pings {
             drop(ping.kill().and_then(|()| ping.wait()));
         }
     }
@@ -114,7 +114,7 @@ fn from_the_web() {
         (WEB[0], ["10.48.0.5", "10.48.0.99", "10.48.0.1", "10.47.0.1"]),
         (WEB[1], ["fd48::5", "fd48::99", "fd48::1", "fd47::1"]),
     ] {
-        for target in targets.into_iter() {
+        for target in targets {
             provoke(web, target);
         }
     }

@@ -9,7 +9,7 @@ mod hosts;
 use std::path::Path;
 use std::time::Duration;
 
-use common::gateways::{configure, echo, kill, log, start, start_unit, stop, unit_script};
+use common::gateways::{configure, echo, kill, log, set_defence, start, start_unit, stop, unit_script};
 use common::network::{eventually, isolated, on, shell};
 use common::{failure, stdout};
 use eavesdropper::Eavesdropper;
@@ -29,7 +29,7 @@ fn carries_tcp() {
     shell(
         "for host in user web; do ip -n $host -4 route flush cache; ip -n $host -6 route flush cache; done",
     );
-    for server in WEB.into_iter() {
+    for server in WEB {
         echo("user", "web", server, 30_000);
     }
 }
@@ -62,17 +62,33 @@ fn go_through_every_state(folder: &Path, works: fn()) {
     linger();
 }
 
+fn carries_only_sealed_datagrams(folder: &Path) {
+    hosts::build();
+    guard_both(folder);
+    let heard = Eavesdropper::listen().during(|| go_through_every_state(folder, carries_tcp));
+    assert!(heard.in_clear.is_empty() && heard.sealed > 1000, "{heard:#?}");
+    assert!(!(log(folder, "a") + &log(folder, "b")).contains("WARNING"));
+}
+
 #[test]
 fn the_link_carries_only_sealed_datagrams_in_every_state() {
     isolated("the_link_carries_only_sealed_datagrams_in_every_state", || {
         let folder = tempfile::tempdir().unwrap();
-        let folder = folder.path();
-        hosts::build();
-        configure(folder, "deploy");
-        guard_both(folder);
-        let heard = Eavesdropper::listen().during(|| go_through_every_state(folder, carries_tcp));
-        assert!(heard.in_clear.is_empty() && heard.sealed > 1000, "{heard:#?}");
-        assert!(!(log(folder, "a") + &log(folder, "b")).contains("WARNING"));
+        configure(folder.path(), "deploy");
+        carries_only_sealed_datagrams(folder.path());
+    });
+}
+
+#[test]
+fn the_same_holds_under_bounded() {
+    isolated("the_same_holds_under_bounded", || {
+        let folder = tempfile::tempdir().unwrap();
+        configure(folder.path(), "deploy");
+        set_defence(
+            folder.path(),
+            "name = 'bounded'\nstops = [2, 4]\nquiet = 1\nrates_up = 400\nbytes_up = 1480",
+        );
+        carries_only_sealed_datagrams(folder.path());
     });
 }
 
@@ -85,7 +101,7 @@ fn the_first_releases_guard_leaks_in_those_states_and_is_warned_of() {
         configure(folder, "tests/released");
         start_unit(folder, "a", "tests/released/wfeval-guard.service");
         let carries_a_little = || {
-            for server in WEB.into_iter() {
+            for server in WEB {
                 echo("user", "web", server, 100);
             }
         };

@@ -58,7 +58,7 @@ fn counts_agree_with_tshark_on_every_capture() {
             kept.fold([0.0; 2], |[count, bytes], (_, _, size)| [count + 1.0, bytes + size])
         };
         let mut sources = BTreeMap::new();
-        for (source, ..) in packets.iter() {
+        for (source, ..) in &packets {
             *sources.entry(&**source).or_insert(0) += 1;
         }
         let info = |clients: &str| json(project(), &format!("dataset info {} {clients}", capture.display()));

@@ -138,7 +138,7 @@ fn tune_keeps_to_the_budget_scores_on_other_visits_and_writes_a_configuration() 
     #[cfg(feature = "live")]
     for name in ["client.toml", "server.toml"] {
         let path = folder.join("tuned").join(name);
-        for key in ["a", "b"].iter() {
+        for key in &["a", "b"] {
             drop(common::run(&folder.join("tuned"), &format!("tunnel keygen {key}")));
         }
         let config = tunnel::live::Config::parse(&path, &fs::read_to_string(&path).unwrap()).unwrap();

@@ -1,5 +1,6 @@
 //! The commands that need no lab. They are one program, so that it is built once and its tests fill every core.
 
+mod ceiling;
 mod checks;
 mod commands;
 #[path = "../common/mod.rs"]

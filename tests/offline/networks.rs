@@ -57,7 +57,7 @@ fn the_test_visits_have_no_say_in_the_model() {
     let model = |attack: &str, packets: usize| {
         std::fs::create_dir_all(path.join("other")).unwrap();
         let visit: String = (0..packets).map(|index| format!("{index}\t1\n")).collect();
-        for name in ["0-0", "1-0"].iter() {
+        for name in &["0-0", "1-0"] {
             std::fs::write(path.join("other").join(name), &visit).unwrap();
         }
         stdout(

@@ -37,12 +37,12 @@ fn collect_fields(value: &Value, path: &str, fields: &mut BTreeSet<String>) {
     fields.insert(path.into());
     match value {
         Value::Array(items) => {
-            for item in items.iter() {
+            for item in items {
                 collect_fields(item, path, fields);
             }
         }
         Value::Object(members) => {
-            for (name, member) in members.iter() {
+            for (name, member) in members {
                 collect_fields(member, &format!("{path}.{name}"), fields);
             }
         }

@@ -39,17 +39,17 @@ fn damage(dataset: &mut Dataset, random: &mut Random) -> String {
             _ if kind == 0 || !random.random_bool(share) => {}
             1 => packets.retain(|packet| packet.size.signum() == way),
             2 => {
-                for packet in packets.iter_mut() {
+                for packet in &mut packets {
                     packet.nanos = 0;
                 }
             }
             3 => {
-                for packet in packets.iter_mut() {
+                for packet in &mut packets {
                     packet.nanos -= packet.nanos % (1000 * MILLISECOND);
                 }
             }
             4 => {
-                for packet in packets.iter_mut() {
+                for packet in &mut packets {
                     packet.size = packet.size.signum();
                 }
             }

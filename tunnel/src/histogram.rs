@@ -34,7 +34,7 @@ mod tests {
     fn quantiles_bound_the_sorted_values_closely() {
         let values: Vec<u64> = (0..1000).map(|index| index * index / 7).collect();
         let mut histogram = Histogram::default();
-        for &value in values.iter() {
+        for &value in &values {
             histogram.add(value);
         }
         for rank in [1, 10, 20, 250, 500, 1000] {

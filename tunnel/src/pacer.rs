@@ -36,6 +36,9 @@ pub enum Filling {
     Dummy,
 }
 
+/// What one end of a defence tells the other, encrypted, inside an ordinary datagram.
+pub type Notice = [u8; 10];
+
 /// Decides when one end's datagrams leave. Times are nanoseconds, and never go back.
 pub trait Pacer: Send {
     /// Is told of each event. Every pacer must implement this, or else its released name.
@@ -58,6 +61,14 @@ pub trait Pacer: Send {
 
     /// Does what is due, which may be to send one datagram.
     fn act(&mut self, now: i64, waiting: Waiting) -> Option<Filling>;
+
+    /// What the datagram that it has just sent tells the other end. Only a packed datagram has room for it.
+    fn notice(&self, _now: i64) -> Option<Notice> {
+        None
+    }
+
+    /// Is given the other end's notice, before the event of the datagram that held it.
+    fn on_notice(&mut self, _now: i64, _notice: Notice) {}
 }
 
 /// Makes a defence's pacer: the client's if given `true`, or else the server's.

@@ -12,7 +12,7 @@ pub struct Totals {
     pub arrived: u64,
     /// Places in the schedule, whatever filled them.
     pub sent: u64,
-    /// User packets sent.
+    /// User packets sent; or if datagrams are packed, those that held any part of one.
     pub real: u64,
     /// User packets dropped from the queue.
     pub dropped: u64,

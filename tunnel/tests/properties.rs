@@ -77,7 +77,7 @@ fn the_link_carries_whole_traces_on_schedule_and_nothing_else() {
         let (Outcome { slots, .. }, _) = run(&parameters, &traffic);
         let mut expected = vec![0; slots.len() + settings.trace_slots as usize];
         for (start, slot) in slots.iter().enumerate() {
-            for &offset in parameters.offsets().iter() {
+            for &offset in parameters.offsets() {
                 expected[start + offset as usize] += slot.started;
             }
             assert!(slot.active <= parameters.max_traces());
@@ -92,7 +92,7 @@ fn below_the_queue_limit_every_packet_leaves_in_its_users_order_and_the_link_goe
     for (seed, settings, traffic) in cases() {
         let (Outcome { mut offered, mut sent, .. }, rested) = run(&settings.check().unwrap(), &traffic);
         assert!(rested, "case {seed}");
-        for packets in [&mut offered, &mut sent].into_iter() {
+        for packets in [&mut offered, &mut sent] {
             packets.sort_by_key(|&(user, _)| user);
         }
         assert_eq!(offered, sent, "case {seed}");

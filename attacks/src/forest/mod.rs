@@ -74,7 +74,7 @@ impl Classifier for Forest {
         let mut fingerprints = Vec::new();
         for batch in (0..self.trees).collect::<Vec<_>>().chunks(BATCH) {
             let trees: Vec<Tree> = batch.par_iter().with_max_len(1).map(grow).collect();
-            for tree in trees.iter() {
+            for tree in &trees {
                 for (sum, gain) in gains.iter_mut().zip(&tree.gains) {
                     *sum += gain;
                 }
@@ -122,7 +122,7 @@ impl Forest {
         let mut together = vec![0_u16; task.train.len()];
         for tree in fingerprints {
             let [from, to] = tree.shared[row];
-            for &other in tree.rows[from as usize..to as usize].iter() {
+            for &other in &tree.rows[from as usize..to as usize] {
                 together[other as usize] += 1;
             }
         }
@@ -138,7 +138,7 @@ impl Fingerprints {
     fn new(tree: &Tree, train: &Matrix, test: &Matrix) -> Self {
         let leaves: Vec<usize> = train.rows().map(|row| tree.leaf(row)).collect();
         let mut ends = vec![0_u32; tree.leaves() + 1];
-        for &leaf in leaves.iter() {
+        for &leaf in &leaves {
             ends[leaf + 1] += 1;
         }
         for leaf in 1..ends.len() {

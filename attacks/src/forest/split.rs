@@ -74,7 +74,7 @@ impl Splitter {
             return None;
         }
         self.sort(node.len(), least, most - least);
-        for &class in classes.iter() {
+        for &class in classes {
             self.weights[class as usize][0] = 0;
         }
 

@@ -121,7 +121,7 @@ impl<'a> Trainer<'a> {
                 validates: !validation.is_empty(),
                 progress,
             };
-            for listener in training.listener.iter() {
+            if let Some(listener) = &training.listener {
                 listener.0(event);
             }
         };

@@ -20,7 +20,9 @@ impl Context<'_> {
         manifest.defence = Some(tunnel.kind().name().into());
         let mut external = None;
         match tunnel {
-            Tunnel::Plain => {}
+            // A plain crawl that records nothing is padded.
+            Tunnel::Plain => manifest.parameters.extend([("padded".into(), false.into())]),
+            Tunnel::Padded => {}
             Tunnel::Defended { parameters, .. } => manifest.parameters.clone_from(parameters),
             Tunnel::External(own) => external = Some(own),
         }

@@ -137,7 +137,7 @@ impl CrawlSettings {
             (Some(external), ..) => Tunnel::External(external.clone()),
             (None, Some(tunnel), _) => tunnel.clone(),
             (None, None, Some(parameters)) => Tunnel::seculink(parameters.clone()),
-            (None, None, None) => Tunnel::Plain,
+            (None, None, None) => Tunnel::Padded,
         }
     }
 

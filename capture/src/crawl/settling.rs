@@ -201,7 +201,7 @@ mod tests {
             match settling.step(now, link) {
                 Step::Wait => {}
                 Step::Ask => {
-                    for facts in (life.facts)(ms).into_iter() {
+                    if let Some(facts) = (life.facts)(ms) {
                         settling.answered(now, vec![facts]);
                     }
                 }

@@ -9,8 +9,10 @@ use super::external::External;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Tunnel {
-    /// The lab's, which only pads and encrypts.
+    /// The lab's, which only encrypts.
     Plain,
+    /// The same, with every packet padded to full size.
+    Padded,
     /// The lab's, under a defence.
     Defended {
         /// What the dataset calls it.
@@ -37,7 +39,7 @@ impl Tunnel {
     /// What a dataset records of it.
     pub fn kind(&self) -> TunnelKind<'_> {
         match self {
-            Self::Plain => TunnelKind::Plain,
+            Self::Plain | Self::Padded => TunnelKind::Plain,
             Self::Defended { name, .. } => TunnelKind::named(name),
             Self::External(_) => TunnelKind::External,
         }
@@ -47,6 +49,7 @@ impl Tunnel {
     pub fn defence(&self) -> Option<&LiveDefence> {
         match self {
             Self::Plain => Some(&LiveDefence::Plain),
+            Self::Padded => Some(&LiveDefence::Padded),
             Self::Defended { defence, .. } => Some(defence),
             Self::External(_) => None,
         }

@@ -128,7 +128,7 @@ impl Lane {
 
     /// Stops the tunnel, and returns the logs of the end that sent up and of the one that sent down.
     pub(crate) fn stop(&mut self) -> Result<[Log; 2], Error> {
-        for end in self.ends.iter() {
+        for end in &self.ends {
             end.monitor.stop();
         }
         let [up, down] = self.ends.each_mut().map(End::join);

@@ -213,7 +213,7 @@ fn picked(sources: &[RecordingFile], sites: &[Site], warnings: &mut Vec<String>)
         let closest = found.iter().map(distance).min();
         found.dedup();
         found.retain(|place| Some(distance(place)) == closest && !is_taken[*place]);
-        for &place in found.iter() {
+        for &place in &found {
             is_taken[place] = true;
         }
         if found.is_empty() {

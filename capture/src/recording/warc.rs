@@ -141,7 +141,7 @@ fn read_answer(record: &Message, exchange: &mut Exchange) {
             .fields
             .iter()
             .any(|(name, value)| name == "warc-protocol" && matches!(&**value, b"h2" | b"h3"));
-    for (name, value) in answer.fields.iter() {
+    for (name, value) in &answer.fields {
         exchange.add_header(name, value);
     }
 

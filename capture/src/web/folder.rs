@@ -75,7 +75,7 @@ mod tests {
     fn only_the_sites_own_files_are_served() {
         let folder = tempfile::tempdir().unwrap();
         fs::create_dir(folder.path().join("site")).unwrap();
-        for name in ["site/index.html", "site/a b.css", "secret"].iter() {
+        for name in &["site/index.html", "site/a b.css", "secret"] {
             fs::write(folder.path().join(name), name).unwrap();
         }
         let site = StaticSite::new(folder.path().join("site"), "site.test".into());

@@ -60,7 +60,7 @@ impl Rebuilt {
             own[first].is_due = true;
         }
         let mut answers = HashMap::<String, Vec<Response>>::new();
-        for answer in own.into_iter() {
+        for answer in own {
             answers.entry(place(&answer.url).into()).or_default().push(answer);
         }
 

@@ -94,7 +94,7 @@ impl Site {
             site.add_object(&mut random, *kind);
         }
         let total: f64 = site.objects.iter().map(|object| object.bytes * object.presence).sum();
-        for object in site.objects.iter_mut() {
+        for object in &mut site.objects {
             object.bytes *= weight / total;
         }
         site

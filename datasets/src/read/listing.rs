@@ -4,8 +4,6 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
-
 use super::member::{self, MAX_FILES};
 use super::names::Name;
 use crate::{Error, ReadOptions, attempts, manifest};

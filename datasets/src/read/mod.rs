@@ -69,7 +69,7 @@ fn catalogue(source: &DatasetFiles, pass: &Pass) -> Result<Catalogue, Error> {
         [] => foreign::assemble(path, members, is_alone, pass.options)?,
         [folder] => {
             members.retain(|member| member.relative.starts_with(folder));
-            for member in members.iter_mut() {
+            for member in &mut members {
                 member.relative.replace_range(..folder.len(), "");
             }
             let root = path.join(folder);

@@ -77,7 +77,7 @@ impl Marks {
 
     pub(super) fn check(&self) -> Result<(), Error> {
         let [mut sizes, down] = self.sizes.clone();
-        for (size, counts) in down.0.into_iter() {
+        for (size, counts) in down.0 {
             sizes.add(size, counts);
         }
         let Counts { real, dummies } = sizes.total();

@@ -53,7 +53,7 @@ impl Guest {
             let carried = [up.map_err(broken)?, down.map_err(broken)?];
             audit.add(&carried, sent.iter().any(|(_, flag)| flag.is_none()))?;
             // The digits of a time would tell dummies from real packets.
-            for packet in packets.iter_mut() {
+            for packet in &mut packets {
                 packet.nanos = carrying::on_clock(packet.nanos, resolution);
             }
             let effect = |way: Direction, loaded| carried[way as usize].effect(loaded);
@@ -91,7 +91,7 @@ impl Audit {
             let is_slack = is_inferred
                 && way.is_repacked
                 && (way.dummies() as f64) < FEW_DUMMIES * way.packets.len() as f64;
-            for &(packet, is_dummy) in way.packets.iter() {
+            for &(packet, is_dummy) in &way.packets {
                 self.marks.count(packet, is_dummy && !is_slack);
             }
         }

@@ -2,9 +2,14 @@
 //!
 //! Every defence sends through this, so none can lose a packet, reorder a direction or send early.
 
+mod model;
+#[cfg(test)]
+mod tests;
+
 use datasets::{Direction, Packet, Visit};
 use rand_chacha::ChaCha8Rng;
 
+pub(crate) use self::model::{Contents, LinkModel, Recorded};
 use crate::Error;
 
 /// The most packets in one defended visit.
@@ -16,21 +21,6 @@ const OPENING_EXCHANGES: usize = 3;
 /// On a near link, parallel connections and growing windows pass a delay on less often than once a round trip.
 /// Fitted to live crawls; see `docs/defences.md`.
 const LEAST_ROUND_TRIP_NANOS: i64 = 100_000_000;
-
-/// How recorded packets become the link's.
-#[derive(Clone, Copy)]
-pub(crate) struct LinkModel {
-    /// The one size of every packet sent.
-    pub(crate) bytes: u32,
-    /// Whether a packet sent may carry parts of several.
-    pub(crate) filled: bool,
-    /// Whether a packet inherits the delay of its cause.
-    pub(crate) causal: bool,
-    /// If not given, it is estimated from the visit.
-    pub(crate) round_trip: Option<i64>,
-    /// The step of the recorded clock.
-    pub(crate) resolution: i64,
-}
 
 /// A real packet, or as much of a large one as fits the link's size. Times are nanoseconds.
 #[derive(Clone, Copy)]
@@ -139,12 +129,13 @@ impl Link {
                 Direction::Down => answerable,
             } as u32;
             let pieces = &mut link.ways[direction as usize].pieces;
-            let mut left = packet.size.unsigned_abs();
-            if link.order.len() + left.div_ceil(link_model.bytes) as usize > MAX_PACKETS {
+            let mut left = link_model.load(packet);
+            let room = link_model.room(direction);
+            if link.order.len() + left.div_ceil(room) as usize > MAX_PACKETS {
                 return Err(TOO_LARGE);
             }
             while left > 0 {
-                let unsent_bytes = left.min(link_model.bytes);
+                let unsent_bytes = left.min(room);
                 let place = link.order.len() as u32;
                 pieces.push(Piece {
                     recorded: packet.nanos,
@@ -251,7 +242,7 @@ impl Link {
     /// As [`send`](Self::send), but only what has been admitted counts as arrived.
     pub(crate) fn send_queued(&mut self, direction: Direction, now: i64) -> Result<bool, Error> {
         let way = &mut self.ways[direction as usize];
-        let mut room = self.link_model.bytes;
+        let mut room = self.link_model.room(direction);
         if way.sent == way.arrived {
             return self.pad(direction, now).map(|()| false);
         }
@@ -263,7 +254,7 @@ impl Link {
             if piece.unsent_bytes == 0 {
                 way.sent += 1;
             }
-            room = if self.link_model.filled { room - taken } else { 0 };
+            room = if self.link_model.contents == Contents::One { 0 } else { room - taken };
         }
         self.emit(direction, now).map(|()| true)
     }
@@ -296,14 +287,17 @@ impl Link {
             return Err(TOO_LARGE);
         }
         check_time(nanos)?;
-        self.out.push(Packet { nanos, size: direction.sign() * self.link_model.bytes as i32 });
+        self.out.push(Packet {
+            nanos,
+            size: direction.sign() * self.link_model.bytes[direction as usize] as i32,
+        });
         Ok(())
     }
 
     /// Rounds every time up to the recorded clock's step, or the digits would tell dummies from real packets.
     pub(crate) fn round_to_recorded_clock(&mut self) {
         let step = self.link_model.resolution;
-        for packet in self.out.iter_mut() {
+        for packet in &mut self.out {
             packet.nanos = (packet.nanos + step - 1) / step * step;
         }
     }
@@ -335,9 +329,6 @@ impl Link {
         Visit::new(packets)
     }
 }
-
-#[cfg(test)]
-mod tests;
 
 /// Sends all of one visit's packets over the link, with whatever dummies and delays the defence adds.
 pub(crate) type Sender<'a> = Box<dyn Fn(&mut Link, &mut ChaCha8Rng) -> Result<(), Error> + Sync + 'a>;

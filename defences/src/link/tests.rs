@@ -8,7 +8,7 @@ use crate::input::ReplayInput;
 
 const MS: i64 = 1_000_000;
 const LINK_MODEL: LinkModel =
-    LinkModel { bytes: 1500, filled: false, causal: true, round_trip: None, resolution: 1000 };
+    LinkModel { bytes: [1500; 2], contents: Contents::One, causal: true, round_trip: None, resolution: 1000 };
 
 fn visit(packets: &[(i64, i32)]) -> Visit {
     Visit::new(packets.iter().map(|&(ms, size)| Packet { nanos: ms * MS, size }).collect())
@@ -41,11 +41,23 @@ fn the_round_trip_is_that_of_the_opening_and_not_of_later_overlapping_exchanges(
 #[test]
 fn large_packets_are_split_and_small_ones_share_only_if_filled() {
     let packets = visit(&[(0, -4000), (0, -200), (0, -200), (0, -200)]);
-    let sent = |filled| {
-        let mut link = Link::new(&packets, LinkModel { filled, ..LINK_MODEL }).unwrap();
+    let sent = |contents| {
+        let mut link = Link::new(&packets, LinkModel { contents, ..LINK_MODEL }).unwrap();
         (0..10).filter(|_| link.send(Direction::Down, 0).unwrap()).count()
     };
-    assert_eq!([false, true].map(sent), [6, 4]);
+    assert_eq!([Contents::One, Contents::Filled].map(sent), [6, 4]);
+}
+
+#[test]
+fn packed_datagrams_have_headers_of_their_own_and_none_of_the_plain_tunnels() {
+    let packets = visit(&[(0, -142); 100]);
+    let sent = |recorded| {
+        let mut link =
+            Link::new(&packets, LinkModel { contents: Contents::Packed(recorded), ..LINK_MODEL }).unwrap();
+        std::iter::repeat_with(|| link.send(Direction::Down, 0).unwrap()).take_while(|&real| real).count()
+    };
+    // A datagram has room for 1,420 bytes, and a packet takes 144 of them, or 84.
+    assert_eq!([Recorded::Packets, Recorded::Datagrams].map(sent), [11, 6]);
 }
 
 fn random_visit(random: &mut ChaCha8Rng) -> Visit {
@@ -86,13 +98,13 @@ fn no_defence_loses_reorders_or_hastens_a_packet_or_answers_before_the_question(
     for ((name, settings), (idle, bottleneck)) in
         plain.chain(variants).flat_map(|defence| models.map(|model| (defence.clone(), model)))
     {
-        if ["seculink", "supersequence"].contains(&name) && (idle, bottleneck) != models[0] {
+        if ["seculink", "supersequence", "bounded"].contains(&name) && (idle, bottleneck) != models[0] {
             continue;
         }
         let (model, _) = (Defence::named(name).unwrap().configure)(&settings.parse().unwrap()).unwrap();
         // With no round trip, every earlier packet the other way is a cause.
-        let link_model =
-            LinkModel { filled: model.filled_bytes().is_some(), round_trip: Some(0), ..LINK_MODEL };
+        let contents = if model.packed_bytes().is_some() { Contents::Filled } else { Contents::One };
+        let link_model = LinkModel { contents, round_trip: Some(0), ..LINK_MODEL };
         let input = ReplayInput { dataset: &dataset, link_model, seed: 0, idle, bottleneck };
         let send = model.prepare(&input).unwrap();
         for entry in &dataset.entries {

@@ -5,9 +5,8 @@ use std::collections::VecDeque;
 use datasets::Direction::{self, Down, Up};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use tunnel::{Event, Filling, Pacer, Waiting};
+use tunnel::{Event, Filling, Notice, Pacer, Waiting};
 
-use super::{Begin, Loads};
 use crate::Error;
 use crate::input::ReplayInput;
 use crate::link::{Link, Sender, opposite};
@@ -19,9 +18,14 @@ const QUEUE_NANOS: i64 = 1_000_000_000;
 /// A defence may act for ever without sending. It gets this many such steps in a row.
 const MAX_STEPS: usize = 20_000_000;
 
+/// One end of a defence in a replay.
+pub(crate) trait ReplayedPacer: Pacer {
+    /// Ends the load at a time that only a replay can know.
+    fn end_at(&mut self, _time: i64) {}
+}
+
 /// How to replay a defence.
 pub(crate) struct Drive {
-    pub(crate) begin: Begin,
     /// `None` if the ends are told when the load is over, as published simulators do.
     pub(crate) idle: Option<i64>,
     /// How much later than the capture saw a packet up the server's answer to it can be seen.
@@ -41,23 +45,27 @@ enum Step {
     Act,
 }
 
-struct End {
-    loads: Loads,
-    /// What is on its way here: when it arrives, and whether it is real.
-    incoming: VecDeque<(i64, bool)>,
+struct End<P> {
+    pacer: P,
+    /// What is on its way here: when it arrives, whether it is real, and what it tells.
+    incoming: VecDeque<(i64, bool, Option<Notice>)>,
     /// When its latest packets left, as many as the bottleneck lets through in a window.
     departures: VecDeque<i64>,
     capacity: Option<usize>,
 }
 
 impl Drive {
-    pub(crate) fn new(begin: Begin, input: &ReplayInput) -> Self {
-        Self { begin, idle: input.idle, echo: 0, keeps_own_time: false, bottleneck: input.bottleneck }
+    pub(crate) fn new(input: &ReplayInput) -> Self {
+        Self { idle: input.idle, echo: 0, keeps_own_time: false, bottleneck: input.bottleneck }
     }
 
-    pub(crate) fn into_sender(self) -> Sender<'static> {
+    /// `new_end` makes the end that sends one way, for one visit.
+    pub(crate) fn into_sender<P: ReplayedPacer>(
+        self,
+        new_end: impl Fn(Direction, ChaCha8Rng) -> P + Sync + 'static,
+    ) -> Sender<'static> {
         Box::new(move |link, random| {
-            Run::new(&self, link, random).finish()?;
+            Run::new(&self, link, |way| new_end(way, ChaCha8Rng::from_rng(random))).finish()?;
             if !self.keeps_own_time {
                 link.round_to_recorded_clock();
             }
@@ -66,25 +74,20 @@ impl Drive {
     }
 }
 
-struct Run<'a> {
+struct Run<'a, P> {
     drive: &'a Drive,
     link: &'a mut Link,
-    ends: [End; 2],
+    ends: [End<P>; 2],
     now: i64,
     /// When the latest real packet left.
     last_real: i64,
     silent_steps: usize,
 }
 
-impl<'a> Run<'a> {
-    fn new(drive: &'a Drive, link: &'a mut Link, random: &mut ChaCha8Rng) -> Self {
+impl<'a, P: ReplayedPacer> Run<'a, P> {
+    fn new(drive: &'a Drive, link: &'a mut Link, mut new_end: impl FnMut(Direction) -> P) -> Self {
         let ends = Direction::BOTH.map(|way| End {
-            loads: Loads::new(
-                drive.begin.clone(),
-                way,
-                drive.idle.unwrap_or(i64::MAX),
-                ChaCha8Rng::from_rng(random),
-            ),
+            pacer: new_end(way),
             incoming: VecDeque::new(),
             departures: VecDeque::new(),
             capacity: drive
@@ -102,13 +105,13 @@ impl<'a> Run<'a> {
                 return Err(Error::Stuck(MAX_STEPS));
             }
             self.take(step, way)?;
-            while self.link.queued(way) > 0 && self.ends[way as usize].loads.lets_pass() {
+            while self.link.queued(way) > 0 && self.ends[way as usize].pacer.lets_pass() {
                 self.send(way, Filling::Any)?;
-                self.ends[way as usize].loads.on_event(self.now, Event::Passed);
+                self.ends[way as usize].pacer.on_event(self.now, Event::Passed);
             }
             if self.drive.idle.is_none() && self.link.is_done() {
-                for end in self.ends.iter_mut() {
-                    end.loads.end_at(self.last_real);
+                for end in &mut self.ends {
+                    end.pacer.end_at(self.last_real);
                 }
             }
         }
@@ -122,10 +125,10 @@ impl<'a> Run<'a> {
     fn next(&self) -> Option<(i64, Step, Direction)> {
         let next_at = |way: Direction| {
             let end = &self.ends[way as usize];
-            let receive = end.incoming.front().map(|&(time, _)| (time, Step::Receive, way));
+            let receive = end.incoming.front().map(|&(time, ..)| (time, Step::Receive, way));
             let arrive =
                 self.link.next_arrival(way).map(|time| (time, Step::Arrive(self.link.next_place(way)), way));
-            let act = end.loads.due(self.waiting(way)).map(|time| (time.max(self.now), Step::Act, way));
+            let act = end.pacer.due(self.waiting(way)).map(|time| (time.max(self.now), Step::Act, way));
             earlier(earlier(receive, arrive), act)
         };
         earlier(next_at(Up), next_at(Down))
@@ -136,15 +139,18 @@ impl<'a> Run<'a> {
         let end = &mut self.ends[way as usize];
         match step {
             Step::Receive => {
-                let (_, real) = end.incoming.pop_front().expect("it was seen to be coming");
-                end.loads.on_event(self.now, Event::Received { real });
+                let (_, real, notice) = end.incoming.pop_front().expect("it was seen to be coming");
+                if let Some(notice) = notice {
+                    end.pacer.on_notice(self.now, notice);
+                }
+                end.pacer.on_event(self.now, Event::Received { real });
             }
             Step::Arrive(_) => {
                 self.link.admit_one(way, self.now);
-                end.loads.on_event(self.now, Event::Queued);
+                end.pacer.on_event(self.now, Event::Queued);
             }
             Step::Act => {
-                return end.loads.act(self.now, waiting).map_or(Ok(()), |filling| self.send(way, filling));
+                return end.pacer.act(self.now, waiting).map_or(Ok(()), |filling| self.send(way, filling));
             }
         }
         Ok(())
@@ -173,7 +179,8 @@ impl<'a> Run<'a> {
             self.last_real = self.last_real.max(leaves);
         }
         let arrives = leaves + if way == Up { self.drive.echo } else { 0 };
-        self.ends[opposite(way) as usize].incoming.push_back((arrives, real));
+        let notice = self.ends[way as usize].pacer.notice(self.now);
+        self.ends[opposite(way) as usize].incoming.push_back((arrives, real, notice));
         Ok(())
     }
 }

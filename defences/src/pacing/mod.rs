@@ -8,7 +8,7 @@ use datasets::Direction;
 use rand_chacha::ChaCha8Rng;
 use tunnel::{Event, Filling, Pacer, Waiting};
 
-pub(crate) use self::drive::Drive;
+pub(crate) use self::drive::{Drive, ReplayedPacer};
 
 /// What one end does during one page load. The methods are those of a [`Pacer`].
 pub(crate) trait LoadPacer: Send {
@@ -50,13 +50,14 @@ impl Loads {
         Self { begin, way, idle, random, pacer: None, ends: None }
     }
 
-    /// Ends the load at a time that only a replay can know.
-    fn end_at(&mut self, time: i64) {
-        self.ends = self.ends.map(|_| time);
-    }
-
     fn end(&self, waiting: Waiting) -> Option<i64> {
         self.ends.filter(|&ends| waiting.packets == 0 && ends < i64::MAX)
+    }
+}
+
+impl ReplayedPacer for Loads {
+    fn end_at(&mut self, time: i64) {
+        self.ends = self.ends.map(|_| time);
     }
 }
 

@@ -136,7 +136,7 @@ impl Cover {
         lengths.sort_unstable();
         let (mut stops, mut visits) = (Vec::new(), std::collections::HashMap::<usize, usize>::new());
         for equal in lengths.chunk_by(|a, b| a.0 == b.0) {
-            for &(_, page) in equal.iter() {
+            for &(_, page) in equal {
                 *visits.entry(page).or_default() += 1;
             }
             if visits

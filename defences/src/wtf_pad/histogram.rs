@@ -113,7 +113,7 @@ mod tests {
     #[test]
     fn tokens_come_from_below_first_and_an_empty_histogram_refills() {
         let mut full = [0; BINS];
-        for bin in [3, 20, 29].into_iter() {
+        for bin in [3, 20, 29] {
             full[bin] = 1;
         }
         let mut histogram = Histogram { full, tokens: full, finite: 3, infinite: 1, spent_infinite: 0 };

@@ -148,7 +148,7 @@ impl<'a> Fit<'a> {
     }
 
     fn book(&mut self, start: usize, sign: i32) {
-        for offset in self.shape.offsets.iter() {
+        for offset in &self.shape.offsets {
             self.residual[start + offset] -= sign;
         }
     }

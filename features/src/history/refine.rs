@@ -24,7 +24,7 @@ pub(super) struct SelfMatch {
 impl SelfMatch {
     pub(super) fn new(offsets: &[usize]) -> Self {
         let mut counts = vec![0; offsets.last().unwrap_or(&0) + TAIL];
-        for &offset in offsets.iter() {
+        for &offset in offsets {
             counts[offset] += 1;
         }
         Self { smooth: smoothed(&counts), by_shift: vec![OnceLock::new(); counts.len()] }
@@ -143,7 +143,7 @@ impl Descent<'_> {
                 }
             }
             if let Some((length, step)) = best(gains.into_iter()) {
-                for &index in run[..length].iter() {
+                for &index in &run[..length] {
                     self.shift(index, self.movers[index].start.wrapping_add_signed(step));
                 }
                 moved = true;

@@ -73,6 +73,17 @@ impl Named {
         Ok((replay.live_defence().map_err(|error| self.explain(error))?, replay.live_settings()))
     }
 
+    /// With one packet in each datagram, if it can run so and no setting says otherwise.
+    pub fn unpacked_unless_told(&self) -> Result<Self> {
+        let mut named = self.clone();
+        let is_told =
+            ["packed", "bytes_up", "bytes_down"].iter().any(|name| self.settings.contains_key(*name));
+        if !is_told && self.replay()?.may_be_unpacked() {
+            named.settings.insert("packed".into(), false.into());
+        }
+        Ok(named)
+    }
+
     /// Whether it has the scheduler whose settings also come as options, and from a gateway's `[shaping]`.
     pub fn is_seculink(&self) -> bool {
         TunnelKind::named(self.defence.name()) == TunnelKind::Seculink
@@ -112,7 +123,8 @@ pub fn catalogue() -> String {
     format!(
         "Defences, with their published settings (times in seconds, but Seculink's in milliseconds):\n{}  \
          every one: packet_bytes and round_trip, both from the data, and causal=true\n  \
-         all but seculink and supersequence: idle, the silence that ends a load, and bottleneck",
+         all but seculink, supersequence and bounded: idle, the silence that ends a load, and bottleneck\n  \
+         buflo, tamaraw and bounded: bytes_up and bytes_down, the sizes of their datagrams; the first two also packed=true",
         Defence::ALL.iter().map(line).collect::<String>()
     )
 }

@@ -118,7 +118,7 @@ impl Reading {
             dataset.skipped.iter().map(|skipped| format!("skipped {}: {}", skipped.file, skipped.reason));
         observer.warn(&skipped.collect::<Vec<_>>());
         observer.warn(&dataset.warnings);
-        for done in provenance.filters.iter() {
+        for done in &provenance.filters {
             observer.note(&format!("{} removed {} visits", done.filter, done.removed));
         }
         Ok(data)

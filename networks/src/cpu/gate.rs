@@ -26,7 +26,7 @@ impl<'a> Gate<'a> {
         for branch in values.chunks_exact(channels) {
             update(&mut means, [branch], |sum, [value]| sum + value);
         }
-        for sum in means.iter_mut() {
+        for sum in &mut means {
             *sum /= positions;
         }
         let units: [f32; GATE_UNITS] = std::array::from_fn(|unit| {

@@ -208,7 +208,7 @@ impl Cpu {
             earlier[..batch * earlier_size].par_chunks_mut(shard * earlier_size).zip(&mut self.partial_sums);
         let sums: Vec<Sums> = parts.enumerate().map(work).collect();
         let mut matrix = self.partial_sums[0].clone();
-        for part in self.partial_sums[1..shards].iter() {
+        for part in &self.partial_sums[1..shards] {
             add(&mut matrix, part);
         }
         pass.results[index].kernel = convolution.kernel_gradient(matrix);
@@ -231,7 +231,7 @@ impl Engine for Cpu {
     ) -> Result<(f64, Vec<Layer>), Error> {
         let mut pass = self.forward(layers, inputs, Some(seed))?;
         let largest = self.convolved.iter().map(Vec::len).max().unwrap_or(0);
-        for gradient in self.gradients.iter_mut() {
+        for gradient in &mut self.gradients {
             gradient.resize(largest, 0.0);
         }
         (&self.stages, layers, &mut self.kernels)

@@ -1,7 +1,5 @@
 //! The matrices of a product, as its inner loops read them.
 
-use rayon::prelude::*;
-
 use super::rounding::Precision;
 
 /// The columns that are multiplied at once.

@@ -30,6 +30,16 @@ pub(crate) fn picture(judged: &[(String, &Verdict)]) -> Option<Block> {
     let alarms = max_fpr.map_or(String::new(), |fpr| {
         format!(" It may raise false alarms on {} of other visits.", percent(fpr))
     });
+    let mut series = vec![
+        Series::new("best attack", Mark::Gauges, named),
+        Series::new("guessing", Mark::Gauges, rows().map(|(row, verdict)| (row, verdict.chance))),
+        Series::new("exposed from", Mark::Gauges, rows().map(|(row, verdict)| (row, verdict.exposed_from))),
+    ];
+    let ceilings: Vec<_> =
+        rows().filter_map(|(row, verdict)| Some((row, verdict.ceiling.as_ref()?.accuracy))).collect();
+    if !ceilings.is_empty() {
+        series.push(Series::new("ceiling", Mark::Gauges, ceilings));
+    }
     Some(Block::Picture(Figure {
         title: "How often an eavesdropper names the page".into(),
         caption: format!(
@@ -38,15 +48,7 @@ pub(crate) fn picture(judged: &[(String, &Verdict)]) -> Option<Block> {
         chart: Chart {
             x: Axis::new("Traffic", Scale::Names(names.collect())),
             y: Axis::new("Visits named (%)", Scale::Percent),
-            series: vec![
-                Series::new("best attack", Mark::Gauges, named),
-                Series::new("guessing", Mark::Gauges, rows().map(|(row, verdict)| (row, verdict.chance))),
-                Series::new(
-                    "exposed from",
-                    Mark::Gauges,
-                    rows().map(|(row, verdict)| (row, verdict.exposed_from)),
-                ),
-            ],
+            series,
         },
     }))
 }

@@ -1,12 +1,12 @@
 mod running;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
 use capture::{CrawlSettings, Egress, External, SharedCrawl, Tunnel, Users, Web};
 use clap::{ValueEnum, value_parser};
-use datasets::TunnelKind;
+use datasets::{Manifest, TunnelKind};
 use frontend::options::{Named, Shaping, number_within};
 use frontend::wrong_call;
 
@@ -15,13 +15,17 @@ pub(super) use self::running::{crawl, describe, restore_signals};
 use crate::console::Console;
 use crate::lab::LabOptions;
 
+/// The plain tunnel, with every packet padded to full size.
+const PADDED: &str = "padded";
+
 /// The word after --tunnel, checked. Other options complete it.
 fn tunnel_word(text: &str) -> Result<String, String> {
     match TunnelKind::named(text) {
         TunnelKind::Plain | TunnelKind::External => Ok(text.into()),
+        _ if text == PADDED => Ok(text.into()),
         _ => match text.parse::<Named>() {
             Ok(_) => Ok(text.into()),
-            Err(cause) => Err(format!("must be plain, external or a defence: {cause}")),
+            Err(cause) => Err(format!("must be plain, padded, external or a defence: {cause}")),
         },
     }
 }
@@ -51,9 +55,9 @@ pub(crate) struct Crawl {
     /// The sites to fetch from the real web, or to pick from recordings: `rank,domain` rows, domains or URLs
     #[arg(long, value_name = "FILE")]
     sites: Option<PathBuf>,
-    /// A defence, as NAME or NAME:SETTING=VALUE:…, which `wfeval defend --help` lists; plain, which only encrypts and
-    /// pads sizes; or external, your own VPN or proxy, which needs --interface and --filter
-    #[arg(long, default_value = "seculink", value_name = "DEFENCE|plain|external", value_parser = tunnel_word)]
+    /// A defence, as NAME or NAME:SETTING=VALUE:…, which `wfeval defend --help` lists; plain, which only encrypts;
+    /// padded, which also gives packets one size; or external, your own VPN or proxy, which needs --interface and --filter
+    #[arg(long, default_value = "seculink", value_name = "DEFENCE|plain|padded|external", value_parser = tunnel_word)]
     tunnel: String,
     /// How many pages to monitor, from the first
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = value_parser!(u64).range(1..=10_000))]
@@ -166,6 +170,16 @@ fn user_agent(text: &str) -> Result<String, &'static str> {
     if is_valid { Ok(text.trim().into()) } else { Err("must be 1 to 1000 printable ASCII characters") }
 }
 
+/// Whether `folder` holds a crawl that does not record the `setting`. It is resumed as it was begun.
+fn was_begun_without(folder: &Path, setting: &str) -> bool {
+    matches!(Manifest::read(folder), Ok(Some(manifest)) if !manifest.parameters.contains_key(setting))
+}
+
+/// The one for a crawl into `folder`.
+pub(super) fn plain_tunnel(folder: &Path) -> Tunnel {
+    if was_begun_without(folder, "padded") { Tunnel::Padded } else { Tunnel::Plain }
+}
+
 impl Crawl {
     pub(crate) fn run(&self, console: &Console) -> Result<()> {
         let settings = self.settings(console)?;
@@ -243,9 +257,13 @@ impl Crawl {
             (TunnelKind::External, _) | (_, Some(_)) => Err(wrong_call(
                 "--interface needs --tunnel external, and that needs --web internet and --sites",
             )),
-            (TunnelKind::Plain, None) => Ok(Tunnel::Plain),
+            (TunnelKind::Plain, None) => Ok(plain_tunnel(&self.out)),
+            (_, None) if self.tunnel == PADDED => Ok(Tunnel::Padded),
             (_, None) => {
-                let named: Named = self.tunnel.parse().map_err(wrong_call)?;
+                let mut named: Named = self.tunnel.parse().map_err(wrong_call)?;
+                if was_begun_without(&self.out, "bytes_up") {
+                    named = named.unpacked_unless_told()?;
+                }
                 if !named.is_seculink() && shaping != tunnel::Parameters::default() {
                     return Err(wrong_call(
                         "the options of Seculink's scheduler do not apply to another defence; give its settings as NAME:SETTING=VALUE",
@@ -269,7 +287,7 @@ impl Crawl {
             _ => {}
         }
         let list = self.sites.as_deref().map(datasets::Sites::open).transpose()?;
-        for list in list.iter() {
+        if let Some(list) = &list {
             console.warn(&list.warnings);
         }
         let web = match list.map(|list| list.sites) {

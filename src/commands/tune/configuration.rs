@@ -19,7 +19,11 @@ pub(super) fn write(folder: &Path, replay: &Replay) -> Result<Vec<String>> {
     let section = if TunnelKind::named(defence.name()) == TunnelKind::Seculink {
         "[shaping]".into()
     } else {
-        named.extend(replay.settings().contains_key("idle").then(|| format!(":idle={}", settings["idle"])));
+        for (name, value) in replay.settings() {
+            if ["idle", "packed", "bytes_up", "bytes_down"].contains(&name.as_str()) {
+                named.push(format!(":{name}={}", settings.get(&name).unwrap_or(&value)));
+            }
+        }
         format!("[defence]\nname = \"{}\"", defence.name())
     };
     for (name, template) in TEMPLATES {

@@ -1,6 +1,7 @@
 //! From lists of values to every combination of them.
 
 use anyhow::Result;
+use defences::Defence;
 use frontend::options::{self, Named, number_within};
 use frontend::wrong_call;
 use study::Variant;
@@ -45,8 +46,30 @@ impl std::str::FromStr for Values {
     }
 }
 
+/// The usual settings of each defence that is `named`, or else of all that have any and run live.
+pub(super) fn of_several(
+    named: Option<&[Named]>,
+    swept: &[Values],
+    seculink: &SeculinkLists,
+) -> Result<Vec<Variant>> {
+    if !swept.is_empty() {
+        return Err(wrong_call("--sweep needs one --defence"));
+    }
+    let mut all: Vec<Named> =
+        Defence::ALL.iter().map(|&defence| Named { defence, settings: toml::Table::new() }).collect();
+    all.retain(|named| named.is_seculink() || !named.defence.usual_sweep().is_empty());
+    let mut variants = Vec::new();
+    for named in named.unwrap_or(&all) {
+        if named.is_seculink() && named.settings.is_empty() {
+            variants.extend(seculink.variants()?);
+        } else {
+            variants.extend(combinations(named, &[])?);
+        }
+    }
+    Ok(variants)
+}
+
 pub(super) fn combine(named: &Named, swept: &[Values], seculink: &SeculinkLists) -> Result<Vec<Variant>> {
-    let name = named.defence.name();
     if named.is_seculink() && named.settings.is_empty() && swept.is_empty() {
         return seculink.variants();
     }
@@ -55,7 +78,11 @@ pub(super) fn combine(named: &Named, swept: &[Values], seculink: &SeculinkLists)
             "Seculink's lists cannot go with another defence or other settings; use --sweep",
         ));
     }
-    if name == "supersequence" {
+    combinations(named, swept)
+}
+
+fn combinations(named: &Named, swept: &[Values]) -> Result<Vec<Variant>> {
+    if named.defence.name() == "supersequence" {
         return Err(wrong_call(
             "supersequence cannot be tuned: it has no timing, and cannot run in the tunnel",
         ));

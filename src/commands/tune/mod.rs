@@ -7,34 +7,40 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use frontend::attack::verdict_lines;
-use frontend::options::{self, Input, Named, number_within};
+use frontend::options::{self, Input, NamedList, number_within};
 use frontend::results::Results;
 use frontend::text::aligned;
+use frontend::wrong_call;
 use serde_json::json;
-use study::{Search, Shard, Tunable};
+use study::{Choice, Search, Shard, Tunable};
 
 use self::lists::{SeculinkLists, Values};
 use crate::console::Console;
 use crate::watcher::Watcher;
 
-/// Find a defence's best setting for undefended visits and a budget, and write it as a tunnel configuration
+/// Find a defence's best setting for a budget or the cheapest for a limit on attacks, and write it as a tunnel configuration
 #[derive(clap::Args)]
 #[command(
     after_help = "Every combination is replayed and attacked, so --max-visits saves time. Run it again to resume.\n\n\
-                        Examples:\n  wfeval tune plain/ --max-overhead 300% --max-latency 100% --out tuned/\n  \
+                        Examples:\n  wfeval tune plain/ --max-accuracy 5% --out tuned/\n  \
+                        wfeval tune plain/ --max-overhead 300% --max-latency 100% --out tuned/\n  \
                         wfeval tune plain/ --defence front --sweep dummies_down=850,3400 --sweep max_window=2,5 --out tuned/"
 )]
 pub(crate) struct Tune {
-    /// The defence, as NAME or NAME:SETTING=VALUE:…; `wfeval defend --help` lists them
-    #[arg(long, default_value = "seculink", value_name = "NAME")]
-    defence: Named,
+    /// The defence, as NAME or NAME:SETTING=VALUE:…; `wfeval defend --help` lists them. With --max-accuracy, any number of
+    /// them [default: seculink; with --max-accuracy, all that run live]
+    #[arg(long, value_name = "NAME,…")]
+    defence: Option<NamedList>,
+    /// Find the cheapest setting whose ceiling, or else whose attacks' interval, is under this share, such as 5%
+    #[arg(long, value_name = "SHARE", value_parser = options::share_up_to(1.0), conflicts_with = "shard")]
+    max_accuracy: Option<f64>,
     /// Values to try for one of its settings; may be repeated [default: a few around the published ones]
     #[arg(long, value_name = "SETTING=VALUES")]
     sweep: Vec<Values>,
-    /// The most extra data, such as 3 or 300% [default: what the paper's setting costs]
+    /// The most extra data, such as 3 or 300% [default: what the paper's setting costs; with --max-accuracy, no limit]
     #[arg(long, value_name = "SHARE", value_parser = options::share_up_to(1e4))]
     max_overhead: Option<f64>,
-    /// The most extra time to load [default: what the paper's setting costs]
+    /// The most extra time to load [default: what the paper's setting costs; with --max-accuracy, no limit]
     #[arg(long, value_name = "SHARE", value_parser = options::share_up_to(1e4))]
     max_latency: Option<f64>,
     /// The attacks on each setting; the choice is scored by these and by the default ones
@@ -58,7 +64,17 @@ pub(crate) struct Tune {
 impl Tune {
     pub(crate) fn run(&mut self, console: &Console) -> Result<()> {
         self.input.reading.monitored_only = true;
-        let settings = &lists::combine(&self.defence, &self.sweep, &self.seculink)?;
+        let named = self.defence.as_ref().map(|list| &list.0[..]);
+        let settings = &match (named, self.max_accuracy) {
+            (Some([named]), _) => lists::combine(named, &self.sweep, &self.seculink)?,
+            (None, None) => {
+                lists::combine(&"seculink".parse().map_err(wrong_call)?, &self.sweep, &self.seculink)?
+            }
+            (_, Some(_)) => lists::of_several(named, &self.sweep, &self.seculink)?,
+            (Some(_), None) => {
+                return Err(wrong_call("several defences can be tuned only for --max-accuracy"));
+            }
+        };
         console.start_threads()?;
         let search = Search {
             settings,
@@ -70,6 +86,9 @@ impl Tune {
         };
         let data = self.input.open(console)?;
         let watcher = Watcher::new(console);
+        if let Some(limit) = self.max_accuracy {
+            return self.present(console, &search.run_for(limit, data, &self.out, &watcher)?);
+        }
         if let Some(shard) = self.shard {
             let share = search.run_shard(shard, data, &self.out, &watcher)?;
             return console.print(&share, &[share.describe()]);
@@ -99,6 +118,24 @@ impl Tune {
             "no setting stays within {}, so no configuration was written",
             tuning.budget()
         );
+        printed
+    }
+
+    fn present(&self, console: &Console, choice: &Choice) -> Result<()> {
+        let [baseline, row] = &choice.held_out;
+        let verdict = row.verdict();
+        let is_reached = choice.failures.is_empty();
+        let gate = json!({"passed": is_reached, "failures": choice.failures});
+        let findings = json!({"data": baseline.subject.data, "live": false, "verdict": verdict, "gate": gate, "choice": choice});
+        let results = Results::new(console.method(), findings);
+        results.save(console, &self.out, &reports::choice(choice, &results.method))?;
+        let mut lines = aligned(&reports::comparison_table(&choice.held_out));
+        lines.extend(verdict_lines(choice.headline(), &verdict));
+        if is_reached {
+            lines.extend(configuration::write(&self.out, &choice.nearest.parameters.replay()?)?);
+        }
+        let printed = console.print_results(&results, &lines);
+        ensure!(is_reached, "no configuration was written, since {}", choice.failures.join("; "));
         printed
     }
 }

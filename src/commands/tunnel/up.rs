@@ -17,7 +17,7 @@ const POLL: Duration = Duration::from_millis(250);
 const LOG_EVERY: Duration = Duration::from_secs(300);
 
 /// How long another defence gets to finish its load.
-const LOAD_PATIENCE: Duration = Duration::from_secs(60);
+const LOAD_PATIENCE: Duration = Duration::from_secs(180);
 
 /// Run one gateway of the VPN until it is stopped
 #[derive(clap::Args)]
@@ -38,7 +38,8 @@ impl Up {
         let written = config.defence.take().map(|table| self.named(table)).transpose()?;
         if let Some(named) = self.defence.as_ref().or(written.as_ref()) {
             let base = config.shaping.take().unwrap_or_default();
-            let (defence, _) = named.over(base.settings())?.live()?;
+            // The other gateway may be one that cannot pack.
+            let (defence, _) = named.over(base.settings())?.unpacked_unless_told()?.live()?;
             config.set_defence(defence);
         }
         let mut sentry = Sentry::new(&config, Guard::parse(&self.config, &text)?);
@@ -64,7 +65,7 @@ impl Up {
         let mut named = named
             .map_err(anyhow::Error::msg)
             .with_context(|| format!("{}: [defence]", self.config.display()))?;
-        for (_, value) in settings.iter_mut() {
+        for (_, value) in &mut settings {
             if let Some(file) =
                 value.as_str().map(|name| self.config.with_file_name(name)).filter(|file| file.is_file())
             {
@@ -123,6 +124,9 @@ fn state(status: &Status) -> &'static str {
     match status {
         Status { connected: true, .. } => "connected",
         Status { handshakes: 1.., resting: true, .. } => "idle, keys expired",
+        Status { unlike_handshakes: 1.., .. } => {
+            "refused: the peer's packing, stops or MTU differ (give both the same defence, and upgrade both)"
+        }
         Status { stale_handshakes: 1.., .. } => "no peer (is its clock behind?)",
         Status { rejected: 1.., handshakes: 0, .. } => "no peer (do the keys and the MTU match?)",
         _ => "no peer",

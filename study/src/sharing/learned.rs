@@ -194,7 +194,7 @@ impl Learner<'_> {
             self.prior.map_or(1.0, |prior| prior.get(source.page).copied().unwrap_or(0.0))
         };
         let total: f64 = sources.iter().map(weight).sum();
-        for source in sources.iter_mut() {
+        for source in &mut sources {
             source.per_minute = self.fetches_per_minute * weight(source) / total;
         }
         Ok(sources)

@@ -1,20 +1,20 @@
 //! The job of `wfeval tune`: the setting of a defence that protects best within a budget.
 
+mod choice;
 mod sweep;
 mod tunable;
 mod tuning;
 
 use std::path::Path;
 
-use datasets::Dataset;
-
+pub use self::choice::{Choice, Tried};
 use self::sweep::Sweep;
 pub use self::sweep::{Search, trace};
 pub use self::tunable::{Tunable, Variant};
 pub use self::tuning::{Candidate, TraceLength, Tuning};
 use crate::cells::Cells;
 use crate::error::Error;
-use crate::{Data, Observer, Provenance, Shard, Share, Subject};
+use crate::{Data, Observer, Shard, Share, Subject};
 
 impl<P: Tunable> Search<'_, P> {
     /// Replays and attacks every setting. Finished cells are kept under `out`.
@@ -81,14 +81,6 @@ impl<P: Tunable> Search<'_, P> {
             share.deal(|| sweep.trace_lengths(all[0].defence()))?;
         }
         Ok(share)
-    }
-
-    /// The visits to choose by, and those to score the choice on.
-    fn split(&self, Data { dataset, provenance }: Data) -> Result<(Provenance, [Dataset; 2]), Error> {
-        if provenance.is_defended() {
-            return Err(Error::AlreadyDefended(provenance.path));
-        }
-        Ok((provenance, sweep::split(dataset, self.holdout, self.seed)?))
     }
 
     /// The paper's comes first.

@@ -13,7 +13,7 @@ use super::{Candidate, TraceLength, Tunable};
 use crate::cells::{Cells, Traffic};
 use crate::error::Error;
 use crate::verdict::Baseline;
-use crate::{Observer, Outcome, Provenance};
+use crate::{Data, Observer, Outcome, Provenance, Row, Subject};
 
 type Result<T> = std::result::Result<T, Error>;
 
@@ -54,8 +54,8 @@ pub(super) fn split(mut dataset: Dataset, share: f64, seed: u64) -> Result<[Data
 
 pub(super) struct Sweep<'a, P> {
     search: &'a Search<'a, P>,
-    cells: Cells<'a>,
-    choosing: Traffic<'a>,
+    pub(super) cells: Cells<'a>,
+    pub(super) choosing: Traffic<'a>,
     held_out: Traffic<'a>,
 }
 
@@ -141,12 +141,45 @@ impl<'a, P: Tunable> Sweep<'a, P> {
         undefended: &Outcome,
         recorded: &Provenance,
     ) -> Result<Candidate<P>> {
-        let (overhead, outcome) = self.on_held_out(&candidate.parameters)?;
-        let replay = candidate.parameters.replay()?;
+        let (overhead, outcome, _) = self.judge(&candidate.parameters, undefended, recorded)?;
+        Ok(Candidate { overhead, outcome, ..candidate.clone() })
+    }
+
+    fn judge(
+        &self,
+        settings: &P,
+        undefended: &Outcome,
+        recorded: &Provenance,
+    ) -> Result<(Cost, Outcome, Provenance)> {
+        let (overhead, outcome) = self.on_held_out(settings)?;
+        let replay = settings.replay()?;
         let survey = self.cells.survey(&self.choosing.through(&replay, self.search.seed)?)?;
         let data = recorded.replayed(replayed(recorded, replay.defence()).manifest, survey);
-        let outcome = outcome.judged(Some(Baseline::new(undefended, recorded)), &data);
-        Ok(Candidate { overhead, outcome, ..candidate.clone() })
+        Ok((overhead, outcome.judged(Some(Baseline::new(undefended, recorded)), &data), data))
+    }
+
+    /// The undefended visits and one setting, both tested on the held-out visits.
+    pub(super) fn rows(&self, settings: &P, recorded: &Provenance) -> Result<[Row; 2]> {
+        let undefended = self.baseline()?;
+        let (_, outcome, mut data) = self.judge(settings, &undefended, recorded)?;
+        let replay = settings.replay()?;
+        let traffic = self.held_out.through(&replay, self.search.seed)?;
+        data.manifest.clone_from(&traffic.dataset()?.manifest);
+        let name = format!("Tuned {}", replay.defence().title());
+        let defended = Subject { name, overhead: Some(traffic.overhead(None)?), ..Subject::new(data) };
+        let baseline = Row::new(Subject::new(recorded.clone()), true, undefended.judged(None, recorded));
+        Ok([baseline, Row::new(defended, false, outcome)])
+    }
+
+    /// On the visits that choose.
+    pub(super) fn under_default_attacks(&self, settings: &P) -> Result<Outcome> {
+        let replay = settings.replay()?;
+        self.cells.attack(
+            &self.choosing.through(&replay, self.search.seed)?,
+            None,
+            &[],
+            &self.attack_settings(),
+        )
     }
 
     pub(super) fn on_held_out(&self, settings: &P) -> Result<(Cost, Outcome)> {
@@ -226,4 +259,14 @@ pub struct Search<'a, P = Settings> {
     pub holdout: f64,
     /// Of the split, the replays and the attacks.
     pub seed: u64,
+}
+
+impl<P: Tunable> Search<'_, P> {
+    /// The visits to choose by, and those to score the choice on.
+    pub(super) fn split(&self, Data { dataset, provenance }: Data) -> Result<(Provenance, [Dataset; 2])> {
+        if provenance.is_defended() {
+            return Err(Error::AlreadyDefended(provenance.path));
+        }
+        Ok((provenance, split(dataset, self.holdout, self.seed)?))
+    }
 }

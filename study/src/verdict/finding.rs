@@ -5,6 +5,7 @@ use datasets::Warning;
 use serde::{Deserialize, Serialize};
 
 use super::checks::{Check, CheckStatus};
+use crate::Ceiling;
 
 /// What the evidence shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,6 +78,12 @@ pub struct Verdict {
     pub bits: Option<f64>,
     /// The most that there could be.
     pub most_bits: Option<f64>,
+    /// The most that any attack could get, if the visits have few shapes and nothing speaks against it.
+    #[serde(default)]
+    pub ceiling: Option<Ceiling>,
+    /// Why there is no ceiling, though the visits have few shapes.
+    #[serde(default)]
+    pub ceiling_withdrawn: Option<String>,
     /// Every check on the test. Protection needs all to pass.
     #[serde(default)]
     pub checks: Vec<Check>,

@@ -77,6 +77,13 @@ impl Verdict {
 }
 
 fn over_accuracy(verdict: &Verdict, limit: f64, result: &str) -> Option<String> {
+    if verdict
+        .ceiling
+        .as_ref()
+        .is_some_and(|ceiling| ceiling.accuracy / (1.0 - verdict.broken_visits) < limit)
+    {
+        return None;
+    }
     let alarms =
         verdict.max_fpr.map_or(String::new(), |fpr| format!(" within {} false alarms", percent(fpr)));
     let upper = verdict.interval[1];

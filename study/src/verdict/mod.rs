@@ -1,6 +1,7 @@
 //! The one place that says whether traffic is protected. Exposure needs only evidence; protection needs
 //! evidence, and a test that passes every check.
 
+mod ceiling;
 mod checks;
 mod finding;
 mod functions;
@@ -64,6 +65,7 @@ impl Verdict {
             .filter_map(|summary| summary.evidence.leakage)
             .max_by(|a, b| a.bits.total_cmp(&b.bits));
         let sources = test.sources();
+        let ceiling = ceiling::of(summaries, &checks).transpose();
         let mut verdict = Self {
             finding: Finding::Control,
             reasons: Vec::new(),
@@ -81,6 +83,8 @@ impl Verdict {
             early_guesses: best.map_or(Vec::new(), |summary| summary.evidence.early_guesses.clone()),
             bits: leakage.map(|leakage| leakage.bits),
             most_bits: leakage.map(|leakage| leakage.most_bits),
+            ceiling_withdrawn: ceiling.as_ref().err().cloned(),
+            ceiling: ceiling.unwrap_or_default(),
             doubts: details(&checks, CheckStatus::Failed),
             checks,
             warnings: crate::words::distinct(
@@ -107,7 +111,7 @@ impl Verdict {
     }
 
     fn find(&self) -> Finding {
-        let upper = self.interval[1];
+        let upper = self.ceiling.as_ref().map_or(1.0, |ceiling| ceiling.accuracy).min(self.interval[1]);
         let may_reach_line = upper >= self.exposed_from;
         let is_confounded = self.failed_checks().any(|check| check.name == checks::CAPTURE_ORDER);
         if self.is_disclosed() || (may_reach_line && self.leaks && !is_confounded) {

@@ -3,7 +3,7 @@
 use super::checks::PAGES_PRESENT;
 use super::finding::{Finding, Verdict};
 use super::significance::{beats_guessing, hidden_under};
-use super::{CheckStatus, details};
+use super::{CheckStatus, ceiling, details};
 use crate::words::{count, percent, some_of};
 use crate::{AttackSummary, Outcome, Subject};
 
@@ -44,6 +44,15 @@ impl Verdict {
         };
         let accuracy = self.describe_accuracy();
         let chance = percent(self.chance);
+        if let Some(ceiling) = &self.ceiling
+            && self.finding.protects()
+        {
+            return format!(
+                "{finding}: no attack can name the page in more than {} of visits. The best named {accuracy}, against {chance} by \
+                 guessing.",
+                percent(ceiling.accuracy)
+            );
+        }
         match self.max_fpr.map(percent) {
             Some(fpr) => format!(
                 "{finding}: the best attack named {accuracy} of monitored visits, against {chance} by guessing, with false \
@@ -106,6 +115,8 @@ impl Verdict {
                 all.visits
             ));
         }
+        reasons.extend(self.ceiling.iter().flat_map(ceiling::sentences));
+        reasons.extend(self.ceiling_withdrawn.clone());
         if self.finding.protects() {
             let on_trust = self.checks.iter().filter(|check| check.name == PAGES_PRESENT);
             reasons.extend(details(on_trust, CheckStatus::Assumed));

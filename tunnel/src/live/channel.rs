@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use rand::{Rng, RngCore};
 
+use super::framing::{Framing, Terms};
 use super::session::{self, HEADER_BYTES, Header, Message, OVERHEAD, Session, TAG_BYTES};
 use super::{PrivateKey, PublicKey};
 
@@ -34,14 +35,18 @@ pub(super) struct Now {
 pub(super) enum Opened {
     Handshake,
     Dummy,
-    Packet(Vec<u8>),
+    /// A user's packet, or packed blocks.
+    Payload(Vec<u8>),
 }
 
-/// An authenticated, encrypted channel to one peer, in datagrams of one size.
+/// An authenticated, encrypted channel to one peer.
 pub(super) struct Channel {
     private: PrivateKey,
     peer: PublicKey,
     mtu: usize,
+    framing: Framing,
+    /// What this end pads every payload to, if it does.
+    payload_bytes: Option<usize>,
     current: Option<Session>,
     /// For datagrams that were under way during a rekey.
     previous: Option<Session>,
@@ -61,6 +66,8 @@ pub(super) struct Channel {
     unanswered_since: Option<Duration>,
     pub(super) handshakes: u64,
     pub(super) stale_initiations: u64,
+    /// Genuine handshakes of a peer whose terms differ.
+    pub(super) unlike_handshakes: u64,
 }
 
 impl Channel {
@@ -69,6 +76,8 @@ impl Channel {
             private,
             peer,
             mtu,
+            framing: Framing::Padded,
+            payload_bytes: Some(mtu),
             current: None,
             previous: None,
             unconfirmed: None,
@@ -82,7 +91,18 @@ impl Channel {
             unanswered_since: None,
             handshakes: 0,
             stale_initiations: 0,
+            unlike_handshakes: 0,
         }
+    }
+
+    /// For the end that sends `way`: 0 is up, and 1 down.
+    pub(super) fn with_framing(self, framing: Framing, way: usize) -> Self {
+        Self { framing, payload_bytes: framing.payload_bytes(way, self.mtu), ..self }
+    }
+
+    /// The most that a payload may hold.
+    pub(super) fn capacity(&self) -> usize {
+        self.payload_bytes.unwrap_or(self.mtu)
     }
 
     pub(super) fn can_send(&self, now: Now) -> bool {
@@ -121,17 +141,25 @@ impl Channel {
         if let Some(session) = self.current.as_ref()
             && self.can_send(now)
         {
-            return session.seal(Message::Scheduled, counter, packet, self.mtu);
+            return session.seal(
+                Message::Scheduled,
+                counter,
+                packet,
+                self.payload_bytes.unwrap_or(packet.len()),
+            );
         }
-        let mut noise =
-            self.blank(Header { message: Message::Scheduled, session: self.latest_session, counter });
+        let mut noise = blank(
+            Header { message: Message::Scheduled, session: self.latest_session, counter },
+            self.capacity(),
+        );
         rand::rng().fill_bytes(&mut noise[HEADER_BYTES..]);
         noise
     }
 
     /// `None` for anything forged, replayed, cut or foreign, which then leaves no mark on the channel.
     pub(super) fn open(&mut self, now: Now, datagram: &[u8]) -> Option<Opened> {
-        if datagram.len() != OVERHEAD + self.mtu {
+        let least = if self.framing == Framing::Padded { self.mtu } else { 0 };
+        if !(OVERHEAD + least..=OVERHEAD + self.mtu).contains(&datagram.len()) {
             return None;
         }
         let header = Header::parse(datagram)?;
@@ -150,12 +178,6 @@ impl Channel {
         self.next_counter - 1
     }
 
-    fn blank(&self, header: Header) -> Vec<u8> {
-        let mut datagram = vec![0; OVERHEAD + self.mtu];
-        datagram[..HEADER_BYTES].copy_from_slice(&header.bytes());
-        datagram
-    }
-
     /// The initiation's header is the prologue, so the handshake fails if it was altered.
     fn start_handshake(&self, header: Header, initiator: bool) -> snow::HandshakeState {
         let prologue = header.bytes();
@@ -167,19 +189,27 @@ impl Channel {
             .expect("both keys are given")
     }
 
-    fn write_handshake(&self, state: &mut snow::HandshakeState, header: Header, payload: &[u8]) -> Vec<u8> {
-        let mut datagram = self.blank(header);
-        let mut padded = payload.to_vec();
-        padded.resize(datagram.len() - HEADER_BYTES - EPHEMERAL_KEY_BYTES - TAG_BYTES, 0);
-        state.write_message(&padded, &mut datagram[HEADER_BYTES..]).expect("the message fills the datagram");
-        datagram
+    fn terms(&self) -> Terms {
+        self.framing.terms(self.mtu)
+    }
+
+    /// Whether the terms at the start of `payload` are ours.
+    fn accepts(&mut self, payload: &[u8]) -> bool {
+        let is_alike = payload.starts_with(&self.terms());
+        if !is_alike {
+            self.unlike_handshakes += 1;
+        }
+        is_alike
     }
 
     fn initiate(&mut self, now: Now) -> Vec<u8> {
         let header = Header { message: Message::Initiation, session: rand::rng().random(), counter: 0 };
         let mut state = self.start_handshake(header, true);
         self.our_timestamp = now.wall.as_nanos().max(self.our_timestamp + 1);
-        let datagram = self.write_handshake(&mut state, header, &self.our_timestamp.to_be_bytes());
+        // A gateway that does not pack reads only datagrams of full size, and must read the first to be told from a dead one.
+        let size = if self.handshakes == 0 { self.mtu } else { self.capacity() };
+        let payload = [&self.our_timestamp.to_be_bytes()[..], &self.terms()].concat();
+        let datagram = write_handshake(&mut state, header, &payload, size);
         self.initiations.truncate(PENDING_INITIATIONS - 1);
         self.initiations.push_front((header.session, state));
         self.last_initiation = Some(now.elapsed);
@@ -191,15 +221,19 @@ impl Channel {
         let mut state = self.start_handshake(header, false);
         let mut payload = vec![0; datagram.len()];
         state.read_message(&datagram[HEADER_BYTES..], &mut payload).ok()?;
-        let timestamp = u128::from_be_bytes(*payload.first_chunk()?);
+        let (timestamp, terms) = payload.split_first_chunk()?;
+        let timestamp = u128::from_be_bytes(*timestamp);
         if timestamp <= self.peer_timestamp {
             self.stale_initiations += 1;
             return None;
         }
         self.peer_timestamp = timestamp;
+        if !self.accepts(terms) {
+            return None;
+        }
         self.latest_session = header.session;
-        self.reply =
-            Some(self.write_handshake(&mut state, Header { message: Message::Response, ..header }, &[]));
+        let response = Header { message: Message::Response, ..header };
+        self.reply = Some(write_handshake(&mut state, response, &self.terms(), self.capacity()));
         self.unconfirmed = Some(Session::new(header.session, state, now.elapsed));
         Some(Opened::Handshake)
     }
@@ -208,15 +242,16 @@ impl Channel {
         let index =
             self.initiations.iter().position(|(id, _)| *id == header.session && header.counter == 0)?;
         // snow restores its state when a message fails, so a forgery does not spoil the handshake.
-        self.initiations[index]
-            .1
-            .read_message(&datagram[HEADER_BYTES..], &mut vec![0; datagram.len()])
-            .ok()?;
+        let mut terms = vec![0; datagram.len()];
+        self.initiations[index].1.read_message(&datagram[HEADER_BYTES..], &mut terms).ok()?;
         let (id, state) = self.initiations.remove(index)?;
+        if !self.accepts(&terms) {
+            return None;
+        }
         // The peer may already have answered a newer initiation, and then holds only those keys.
         self.initiations.truncate(index);
         let session = Session::new(id, state, now.elapsed);
-        self.reply = Some(session.seal(Message::Confirmation, self.take_counter(), &[], self.mtu));
+        self.reply = Some(session.seal(Message::Confirmation, self.take_counter(), &[], self.capacity()));
         self.adopt(session);
         Some(Opened::Handshake)
     }
@@ -231,7 +266,7 @@ impl Channel {
         Some(match header.message {
             Message::Confirmation => Opened::Handshake,
             _ if packet.is_empty() => Opened::Dummy,
-            _ => Opened::Packet(packet),
+            _ => Opened::Payload(packet),
         })
     }
 
@@ -239,4 +274,24 @@ impl Channel {
         self.previous = self.current.replace(session);
         self.handshakes += 1;
     }
+}
+
+fn blank(header: Header, payload_bytes: usize) -> Vec<u8> {
+    let mut datagram = vec![0; OVERHEAD + payload_bytes];
+    datagram[..HEADER_BYTES].copy_from_slice(&header.bytes());
+    datagram
+}
+
+/// A datagram of the size that one with `payload_bytes` of data has.
+fn write_handshake(
+    state: &mut snow::HandshakeState,
+    header: Header,
+    content: &[u8],
+    payload_bytes: usize,
+) -> Vec<u8> {
+    let mut datagram = blank(header, payload_bytes);
+    let mut padded = content.to_vec();
+    padded.resize(datagram.len() - HEADER_BYTES - EPHEMERAL_KEY_BYTES - TAG_BYTES, 0);
+    state.write_message(&padded, &mut datagram[HEADER_BYTES..]).expect("the message fills the datagram");
+    datagram
 }

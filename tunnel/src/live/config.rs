@@ -4,6 +4,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use serde::Deserialize;
 
+use super::framing::Framing;
 use super::{PrivateKey, PublicKey};
 use crate::{LiveDefence, Pacing, Parameters};
 
@@ -51,6 +52,8 @@ pub struct Config {
     pub pacing: Option<Pacing>,
     /// The file's `[defence]`. The tunnel opens only once `pacing` has been made from it.
     pub defence: Option<toml::Table>,
+    /// It counts only with the defence that it was set with.
+    pub(super) framing: Framing,
 }
 
 impl Config {
@@ -77,22 +80,29 @@ impl Config {
             shaping: Some(Parameters::default()),
             pacing: None,
             defence: None,
+            framing: Framing::Padded,
         }
     }
 
     /// What `shaping` and `pacing` amount to.
     pub fn live_defence(&self) -> LiveDefence {
-        match (&self.pacing, &self.shaping) {
-            (Some(pacing), _) => LiveDefence::Paced(pacing.clone()),
-            (None, Some(parameters)) => LiveDefence::Seculink(parameters.clone()),
-            (None, None) => LiveDefence::Plain,
+        match (&self.pacing, &self.shaping, self.framing) {
+            (Some(pacing), _, Framing::Packed(packing)) => LiveDefence::Packed(pacing.clone(), packing),
+            (Some(pacing), ..) => LiveDefence::Paced(pacing.clone()),
+            (None, Some(parameters), _) => LiveDefence::Seculink(parameters.clone()),
+            (None, None, Framing::Unpadded) => LiveDefence::Plain,
+            (None, None, _) => LiveDefence::Padded,
         }
     }
 
     /// Runs `defence` in place of any other.
     pub fn set_defence(&mut self, defence: LiveDefence) {
         self.shaping = defence.traces().cloned();
-        self.pacing = if let LiveDefence::Paced(pacing) = defence { Some(pacing) } else { None };
+        self.framing = Framing::of(&defence);
+        self.pacing = match defence {
+            LiveDefence::Paced(pacing) | LiveDefence::Packed(pacing, _) => Some(pacing),
+            LiveDefence::Plain | LiveDefence::Padded | LiveDefence::Seculink(_) => None,
+        };
         self.defence = None;
     }
 }

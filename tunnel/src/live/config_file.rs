@@ -8,6 +8,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::framing::Framing;
 use super::{Config, Error, Gateway, PrivateKey, PublicKey};
 use crate::{Parameters, Settings};
 
@@ -190,6 +191,7 @@ impl Config {
             shaping: Some(file.shaping),
             pacing: None,
             defence: file.defence,
+            framing: Framing::Padded,
         })
     }
 }

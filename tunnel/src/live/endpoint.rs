@@ -6,7 +6,9 @@ use ipnet::IpNet;
 use rand::Rng;
 use serde::Serialize;
 
+use super::blocks::{Reassembler, Unpacked};
 use super::channel::{Channel, Now, Opened};
+use super::framing::Framing;
 use super::outbox::{self, Outbox};
 use super::{Config, Gateway, inner};
 use crate::{Slot, Totals};
@@ -36,6 +38,8 @@ pub struct Status {
     pub wrong_source: u64,
     /// Genuine initiations refused for their timestamp: replays, or a peer whose clock is behind.
     pub stale_handshakes: u64,
+    /// Genuine handshakes refused because the peer packs its datagrams otherwise, or has another schedule.
+    pub unlike_handshakes: u64,
     /// Handshakes completed.
     pub handshakes: u64,
     /// Datagrams that the operating system refused to send.
@@ -52,26 +56,37 @@ pub(super) struct Datagram {
 pub(super) struct Endpoint {
     channel: Channel,
     outbox: Box<dyn Outbox>,
+    /// If datagrams are packed.
+    reassembler: Option<Reassembler>,
     gateway: Gateway,
     peer_sources: Option<Vec<IpNet>>,
     mtu: usize,
     /// Whether to call the peer before there is any traffic, so that it learns our address.
     announces: bool,
     keyless_since: Option<Duration>,
+    /// Whether it is to come to rest, whatever the peer still sends.
+    pub(super) is_closing: bool,
     status: Status,
 }
 
 impl Endpoint {
     pub(super) fn new(config: &Config, now: Now) -> Self {
         let mtu = config.mtu.into();
+        let defence = config.live_defence();
+        let framing = Framing::of(&defence);
+        let way = if config.gateway == Gateway::Client { 0 } else { 1 };
+        let channel = Channel::new(config.private_key.clone(), config.peer_key.clone(), mtu, now)
+            .with_framing(framing, way);
         Self {
-            channel: Channel::new(config.private_key.clone(), config.peer_key.clone(), mtu, now),
-            outbox: outbox::new(config.live_defence(), config.gateway),
+            outbox: outbox::new(defence, config.gateway, channel.capacity()),
+            channel,
+            reassembler: matches!(framing, Framing::Packed(_)).then(|| Reassembler::new(mtu)),
             gateway: config.gateway,
             peer_sources: config.peer_sources.clone(),
             mtu,
             announces: config.peer.is_some(),
             keyless_since: None,
+            is_closing: false,
             status: Status::default(),
         }
     }
@@ -84,6 +99,7 @@ impl Endpoint {
             totals: self.outbox.totals(),
             handshakes: self.channel.handshakes,
             stale_handshakes: self.channel.stale_initiations,
+            unlike_handshakes: self.channel.unlike_handshakes,
             ..self.status
         }
     }
@@ -97,25 +113,34 @@ impl Endpoint {
         }
     }
 
-    /// Takes a datagram from the link; `None` if it was rejected.
-    pub(super) fn receive(&mut self, now: Now, datagram: &[u8]) -> Option<Opened> {
-        let mut opened = self.channel.open(now, datagram);
-        if let (Some(Opened::Packet(packet)), Some(sources)) = (&opened, &self.peer_sources)
-            && !inner::comes_from(packet, sources, self.gateway)
-        {
-            self.status.wrong_source += 1;
-            opened = Some(Opened::Dummy);
-        }
-        match opened {
-            None => self.status.rejected += 1,
-            Some(Opened::Handshake) => {}
-            Some(Opened::Dummy) => self.outbox.on_datagram(false),
-            Some(Opened::Packet(_)) => {
-                self.outbox.on_datagram(true);
-                self.status.received += 1;
+    /// Takes a datagram from the link, and gives the users' packets that came with it; `None` if it was rejected.
+    pub(super) fn receive(&mut self, now: Now, datagram: &[u8]) -> Option<Vec<Vec<u8>>> {
+        let Some(opened) = self.channel.open(now, datagram) else {
+            self.status.rejected += 1;
+            return None;
+        };
+        let Unpacked { notice, mut is_real, mut packets } = match (opened, &mut self.reassembler) {
+            (Opened::Handshake, _) => return Some(Vec::new()),
+            (Opened::Dummy, _) => Unpacked::default(),
+            (Opened::Payload(blocks), Some(reassembler)) => reassembler.unpack(&blocks),
+            (Opened::Payload(packet), None) => {
+                Unpacked { notice: None, is_real: true, packets: vec![packet] }
             }
+        };
+        if let Some(sources) = &self.peer_sources
+            && !packets.is_empty()
+        {
+            let all = packets.len();
+            packets.retain(|packet| inner::comes_from(packet, sources, self.gateway));
+            self.status.wrong_source += (all - packets.len()) as u64;
+            is_real = !packets.is_empty();
         }
-        opened
+        self.status.received += packets.len() as u64;
+        // A packed link would follow a busy peer for ever.
+        if !(self.is_closing && self.reassembler.is_some()) {
+            self.outbox.on_datagram(notice, is_real);
+        }
+        Some(packets)
     }
 
     /// The next slot that needs [`fill_slot`](Self::fill_slot), if any. At rest, none before `earliest`.
@@ -140,11 +165,12 @@ impl Endpoint {
         for left in (1..=places).rev() {
             // Users' packets take random places, or the first of a slot would be real most often.
             let packet = (rand::rng().random_range(0..left) < real).then(|| self.outbox.pop()).flatten();
-            if packet.is_some() {
+            let is_real = packet.is_some();
+            if is_real {
                 real -= 1;
             }
-            let bytes = self.channel.seal(now, packet.as_deref().unwrap_or_default());
-            out.push(Datagram { bytes, real: packet.is_some() });
+            let payload = packet.unwrap_or_else(|| self.outbox.dummy());
+            out.push(Datagram { bytes: self.channel.seal(now, &payload), real: is_real });
         }
         slot
     }

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use super::blocks::Reassembler;
 use super::channel::{Channel, Now, Opened};
 use super::config_file::ConfigFile;
 use super::{Config, Gateway, Guard, Interfaces, KeyPair, inner, keys};
@@ -13,6 +14,7 @@ const MTU: usize = Config::DEFAULT_MTU as usize;
 pub struct Link {
     sender: Channel,
     receiver: Channel,
+    reassembler: Reassembler,
     /// One datagram of each kind that the receiver or the sender has already had.
     seen: Vec<Vec<u8>>,
 }
@@ -33,12 +35,12 @@ impl Default for Link {
             seen.push(message);
         }
         let [sender, receiver] = ends;
-        Self { sender, receiver, seen }
+        Self { sender, receiver, reassembler: Reassembler::new(MTU), seen }
     }
 }
 
 impl Link {
-    /// Offers `data` as a datagram, as damage to genuine ones, and as a packet that the peer sealed.
+    /// Offers `data` as a datagram, as damage to genuine ones, and as a packet or packed blocks that the peer sealed.
     pub fn offer(&mut self, data: &[u8]) {
         assert_eq!(self.receiver.open(at(1), data), None);
         let packet = &data[..data.len().min(MTU)];
@@ -52,9 +54,10 @@ impl Link {
                 assert_eq!(self.receiver.open(at(1), &damaged), None);
             }
         }
-        let expected = if packet.is_empty() { Opened::Dummy } else { Opened::Packet(packet.to_vec()) };
+        let expected = if packet.is_empty() { Opened::Dummy } else { Opened::Payload(packet.to_vec()) };
         assert_eq!(self.receiver.open(at(1), &genuine), Some(expected));
         assert_eq!(self.receiver.open(at(1), &genuine), None);
+        self.reassembler.unpack_and_check(packet);
         for gateway in [Gateway::Client, Gateway::Server] {
             inner::inspect(packet, gateway);
             assert!(!inner::comes_from(packet, &[], gateway));

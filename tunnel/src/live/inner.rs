@@ -1,5 +1,6 @@
 //! What the tunnel needs to know about a user's packet.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::{IpAddr, Ipv6Addr};
 
 use etherparse::{LaxNetSlice, LaxSlicedPacket, TransportSlice};
@@ -18,6 +19,8 @@ pub(super) struct Inner {
     /// The address of the client that sent the packet, or that will get it.
     pub(super) user: u128,
     pub(super) dns: bool,
+    /// A hash of its addresses and ports.
+    pub(super) flow: u64,
 }
 
 struct Addresses {
@@ -52,7 +55,8 @@ pub(super) fn inspect(packet: &[u8], gateway: Gateway) -> Option<Inner> {
         IpAddr::V4(address) => address.to_ipv6_mapped(),
         IpAddr::V6(address) => address,
     };
-    (!destination.is_multicast()).then(|| Inner { user: user.into(), dns: ports.contains(&DNS_PORT) })
+    let flow = BuildHasherDefault::<DefaultHasher>::default().hash_one((source, destination, ports));
+    (!destination.is_multicast()).then(|| Inner { user: user.into(), dns: ports.contains(&DNS_PORT), flow })
 }
 
 /// Whether a packet that `gateway` has decrypted comes from one of `networks`.

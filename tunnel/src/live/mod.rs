@@ -1,9 +1,11 @@
-//! The live VPN: a TUN device on one side, encrypted datagrams of one size on the other. Linux only.
+//! The live VPN: a TUN device on one side, encrypted datagrams on the other. Linux only.
 
+mod blocks;
 mod channel;
 mod config;
 mod config_file;
 mod endpoint;
+mod framing;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;

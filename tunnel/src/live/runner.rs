@@ -11,7 +11,7 @@ use ipnet::IpNet;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::socket::{setsockopt, sockopt};
 
-use super::channel::{Now, Opened};
+use super::channel::Now;
 use super::endpoint::{Datagram, Endpoint};
 use super::{Config, Error, Status, realtime, routes};
 use crate::Histogram;
@@ -139,6 +139,7 @@ impl Tunnel {
         realtime::prefer_punctuality();
         let mut next_quantile = Instant::now();
         while !self.monitor.stop.load(Ordering::Relaxed) {
+            self.endpoint.is_closing = self.monitor.refusing.load(Ordering::Relaxed);
             let earliest = self.earliest_slot();
             match self.endpoint.next_slot(earliest) {
                 Some(slot) if slot <= earliest + 1 => self.run_slot(slot)?,
@@ -204,7 +205,7 @@ impl Tunnel {
     fn read_device(&mut self, until: Instant) -> Result<(), Error> {
         for _ in reads(until) {
             match self.device.recv(&mut self.buffer) {
-                Ok(_) if self.monitor.refusing.load(Ordering::Relaxed) || self.monitor.is_holding() => {}
+                Ok(_) if self.endpoint.is_closing || self.monitor.is_holding() => {}
                 Ok(size) => self.endpoint.submit(&self.buffer[..size]),
                 Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
                 Err(cause) => return Err(Error::system("read from the TUN device")(cause)),
@@ -217,11 +218,12 @@ impl Tunnel {
         let now = now_since(self.origin);
         for _ in reads(until) {
             let Ok((size, source)) = self.socket.recv_from(&mut self.buffer) else { break };
-            let Some(opened) = self.endpoint.receive(now, &self.buffer[..size]) else { continue };
+            let Some(packets) = self.endpoint.receive(now, &self.buffer[..size]) else { continue };
             self.peer = Some(source);
-            if let Opened::Packet(packet) = opened
-                && !self.monitor.is_holding()
-            {
+            if self.monitor.is_holding() {
+                continue;
+            }
+            for packet in packets {
                 // The kernel refuses what is not IP, or all while the device is down: a loss like any other.
                 let _ = self.device.send(&packet);
             }
@@ -230,10 +232,10 @@ impl Tunnel {
 
     fn send(&mut self, deadline: Option<Instant>) {
         for datagram in &self.outgoing {
-            if let Some(peer) = self.peer {
-                if self.socket.send_to(&datagram.bytes, peer).is_err() {
-                    self.send_errors += 1;
-                }
+            if let Some(peer) = self.peer
+                && self.socket.send_to(&datagram.bytes, peer).is_err()
+            {
+                self.send_errors += 1;
             }
             if let Some(deadline) = deadline {
                 self.lateness.add(deadline.elapsed().as_micros() as u64);

@@ -77,13 +77,13 @@ impl Session {
         self.keys.is_initiator()
     }
 
-    /// Pads `packet` to the MTU and encrypts it. An empty packet is a dummy. No `counter` may come twice.
-    pub(super) fn seal(&self, message: Message, counter: u64, packet: &[u8], mtu: usize) -> Vec<u8> {
-        let mut plain = vec![0; LENGTH_BYTES + mtu];
+    /// Pads `packet` to `size` and encrypts it. An empty packet is a dummy. No `counter` may come twice.
+    pub(super) fn seal(&self, message: Message, counter: u64, packet: &[u8], size: usize) -> Vec<u8> {
+        let mut plain = vec![0; LENGTH_BYTES + size];
         plain[..LENGTH_BYTES].copy_from_slice(&(packet.len() as u16).to_be_bytes());
         plain[LENGTH_BYTES..][..packet.len()].copy_from_slice(packet);
         let header = Header { message, session: self.id, counter };
-        let mut datagram = vec![0; OVERHEAD + mtu];
+        let mut datagram = vec![0; OVERHEAD + size];
         let (clear, sealed) = datagram.split_at_mut(HEADER_BYTES);
         clear.copy_from_slice(&header.bytes());
         self.keys

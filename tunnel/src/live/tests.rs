@@ -6,14 +6,15 @@ use etherparse::PacketBuilder;
 use rand::{Rng, RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::channel::{Now, Opened};
+use super::channel::Now;
 use super::endpoint::{Datagram, Endpoint};
 use super::session::{Header, Message};
 use super::{Config, Gateway, KeyPair};
-use crate::{Event, Filling, Pacer, Pacing, Settings, Waiting};
+use crate::{Event, Filling, LiveDefence, Pacer, Pacing, Packing, Settings, Waiting};
 
 const SECRET: &[u8] = b"a user's secret";
 const SIZE: usize = 1452;
+const PACKING: Packing = Packing { bytes: [160, 600], terms: 7 };
 
 struct Pair {
     configs: [Config; 2],
@@ -27,6 +28,8 @@ struct Pair {
     sent: [Vec<Vec<u8>>; 2],
     unscheduled: usize,
     delivered: [usize; 2],
+    /// Of each end's datagrams.
+    sizes: [usize; 2],
 }
 
 /// A datagram each 20 ms, until a second after the last user's packet.
@@ -79,7 +82,7 @@ impl Pair {
         configs[0].peer = Some(([127, 0, 0, 1], 1).into());
         let settings =
             Settings { trace_slots: 1000, trace_packets: 50, gamma: 20.0, grid, ..Settings::default() };
-        for config in configs.iter_mut() {
+        for config in &mut configs {
             config.shaping = settings.clone().check().ok();
         }
         let ends = configs.each_ref().map(|config| Endpoint::new(config, at(0, 0)));
@@ -94,6 +97,7 @@ impl Pair {
             sent: Default::default(),
             unscheduled: 0,
             delivered: [0; 2],
+            sizes: [SIZE; 2],
         }
     }
 
@@ -108,9 +112,24 @@ impl Pair {
         pair
     }
 
-    /// With the scheduler, with a defence that only pads, and with one that holds packets back.
-    fn of_each_kind() -> [Self; 3] {
-        [Self::new(0), Self::paced(true), Self::paced(false)]
+    fn packed() -> Self {
+        let mut pair = Self::paced(false);
+        for end in 0..2 {
+            pair.pack(end, PACKING);
+        }
+        pair.sizes = PACKING.bytes.map(|bytes| bytes as usize - 28);
+        pair
+    }
+
+    fn pack(&mut self, end: usize, packing: Packing) {
+        let pacing = self.configs[end].pacing.clone().unwrap();
+        self.configs[end].set_defence(LiveDefence::Packed(pacing, packing));
+        self.restart(end);
+    }
+
+    /// With the scheduler, with a defence that only pads, with one that holds packets back, and with one that packs them.
+    fn of_each_kind() -> [Self; 4] {
+        [Self::new(0), Self::paced(true), Self::paced(false), Self::packed()]
     }
 
     fn now(&self, end: usize) -> Now {
@@ -142,13 +161,15 @@ impl Pair {
         self.ends[end].unscheduled(now, &mut out);
         self.unscheduled += out.len() - slot.quota as usize;
         for datagram in out {
-            assert_eq!(datagram.bytes.len(), SIZE);
+            let is_first_call = self.ends[end].status(self.now(end)).handshakes == 0
+                && Header::parse(&datagram.bytes).unwrap().message == Message::Initiation;
+            assert_eq!(datagram.bytes.len(), if is_first_call { SIZE } else { self.sizes[end] });
             let now = self.now(1 - end);
-            if !self.random.random_bool(self.loss)
-                && let Some(Opened::Packet(received)) = self.ends[1 - end].receive(now, &datagram.bytes)
-            {
-                assert_eq!(received, packet());
-                self.delivered[1 - end] += 1;
+            if !self.random.random_bool(self.loss) {
+                for received in self.ends[1 - end].receive(now, &datagram.bytes).unwrap_or_default() {
+                    assert_eq!(received, packet());
+                    self.delivered[1 - end] += 1;
+                }
             }
             self.sent[end].push(datagram.bytes);
         }
@@ -236,7 +257,7 @@ fn forged_replayed_cut_and_foreign_datagrams_get_no_answer_and_wake_nothing() {
         pair.ends[1].unscheduled(now, &mut answers);
         assert!(answers.is_empty() && pair.ends[1].next_slot(0).is_none());
     }
-    assert_eq!(pair.ends[1].receive(now, genuine), Some(Opened::Packet(packet())));
+    assert_eq!(pair.ends[1].receive(now, genuine), Some(vec![packet()]));
 
     pair.restart(1);
     let now = pair.now(1);
@@ -346,5 +367,36 @@ fn traffic_flows_whichever_message_of_the_first_handshake_is_lost() {
         let during = pair.run(5, &[talker]);
         let after = pair.run(10, &[]);
         assert_eq!(during[1 - talker] + after[1 - talker], 100, "message {lost}, gateway {talker}");
+    }
+}
+
+#[test]
+fn packets_share_packed_datagrams_and_are_split_between_them() {
+    let mut pair = Pair::packed();
+    pair.run(1, &[]);
+    for end in &mut pair.ends {
+        for _ in 0..100 {
+            end.submit(&packet());
+        }
+    }
+    assert_eq!(pair.run(5, &[]), [100, 100]);
+    // A packet takes 45 bytes. A datagram has 100 up and 540 down, less up to 20 for its fragments' headers.
+    let [up, down] = [0, 1].map(|end| pair.ends[end].status(pair.now(end)).totals.real);
+    assert!((45..=57).contains(&up) && down == 9, "{up} {down}");
+}
+
+#[test]
+fn a_peer_that_packs_otherwise_is_refused_and_the_reason_is_counted() {
+    // A gateway that does not pack sends what the first release did.
+    for (packs, other) in [(0, None), (1, None), (0, Some(Packing { terms: 8, ..PACKING }))] {
+        let mut pair = Pair::paced(false);
+        pair.pack(packs, PACKING);
+        pair.sizes[packs] = PACKING.bytes[packs] as usize - 28;
+        if let Some(other) = other {
+            pair.pack(1 - packs, other);
+        }
+        assert_eq!(pair.run(5, &[0, 1]), [0, 0]);
+        let server = pair.ends[1].status(pair.now(1));
+        assert!(server.unlike_handshakes > 0 && !server.connected);
     }
 }

@@ -15,6 +15,7 @@ use crate::Error;
 pub(super) fn start<'a>(context: &'a Context) -> Result<Box<dyn Gateways + 'a>, Error> {
     Ok(match &context.tunnel {
         Tunnel::Plain => Box::new(lab::LabGateways::start(context, &LiveDefence::Plain)?),
+        Tunnel::Padded => Box::new(lab::LabGateways::start(context, &LiveDefence::Padded)?),
         Tunnel::Defended { defence, .. } => Box::new(lab::LabGateways::start(context, defence)?),
         Tunnel::External(external) => Box::new(external::ExternalGateways::start(context, external)),
     })

@@ -190,7 +190,7 @@ impl<'a, 'b> Pickle<'a, 'b> {
     fn finish(self, places: &[usize], reading: &mut Reading) -> Result<Vec<Held>, Fault> {
         let mut all = self.machine.rows.expect("it was loaded for rows").finish(reading)?;
         let mut uses = vec![0_usize; all.len()];
-        for &place in places.iter() {
+        for &place in places {
             uses[place] += 1;
         }
         let held = |&place: &usize| {

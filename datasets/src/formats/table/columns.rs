@@ -75,7 +75,7 @@ impl Columns {
         columns.unit = columns.time_column().and_then(|column| meanings[column].unit);
         // A direction is surer than addresses, from which the client would have to be found.
         if [Direction, IsUp, IsDown].into_iter().any(|role| columns.has(role)) {
-            for role in [Source, Destination].into_iter() {
+            for role in [Source, Destination] {
                 columns.replace(role, Ignored);
             }
         }

@@ -17,7 +17,7 @@ const LEAST_PAGE_BYTES: u64 = 10_000;
 const SERVED_SHARE: f64 = 0.75;
 /// The shares of the baseline's bytes that must have, up and down. A proxy saves acknowledgements, but no content.
 const BASELINE_SHARES: [f64; 2] = [0.25, 0.9];
-/// The same where the baseline is the plain tunnel, which pads every packet to full size.
+/// The same where the baseline is the plain tunnel, which adds headers and may pad every packet to full size.
 const PADDED_SHARES: [f64; 2] = [0.01, 0.5];
 /// A live page can change between two crawls.
 const CHANGED_PAGES: f64 = 0.05;

@@ -2,6 +2,7 @@
 
 mod interface;
 mod paced;
+mod packed;
 mod plain;
 mod seculink;
 
@@ -9,10 +10,12 @@ pub(super) use self::interface::Outbox;
 use super::Gateway;
 use crate::LiveDefence;
 
-pub(super) fn new(defence: LiveDefence, gateway: Gateway) -> Box<dyn Outbox> {
+pub(super) fn new(defence: LiveDefence, gateway: Gateway, payload_bytes: usize) -> Box<dyn Outbox> {
+    let is_client = gateway == Gateway::Client;
     match defence {
-        LiveDefence::Plain => Box::<plain::Plain>::default(),
+        LiveDefence::Plain | LiveDefence::Padded => Box::<plain::Plain>::default(),
         LiveDefence::Seculink(parameters) => Box::new(seculink::Seculink::new(parameters)),
-        LiveDefence::Paced(pacing) => Box::new(paced::Paced::new(pacing.0(gateway == Gateway::Client))),
+        LiveDefence::Paced(pacing) => Box::new(paced::Paced::new(pacing.0(is_client))),
+        LiveDefence::Packed(pacing, _) => Box::new(packed::Packed::new(pacing.0(is_client), payload_bytes)),
     }
 }

@@ -2,15 +2,12 @@
 
 use std::collections::VecDeque;
 
-use super::interface::{Outbox, Unscheduled};
+use super::interface::{MAX_ACTS_A_SLOT, Outbox, SLOT_NANOS, Unscheduled};
 use crate::live::inner::Inner;
-use crate::{Event, Filling, Pacer, Slot, Totals, Waiting};
+use crate::{Event, Filling, Notice, Pacer, Slot, Totals, Waiting};
 
-const SLOT_NANOS: i64 = 1_000_000;
 /// Several times what RegulaTor lets gather before it surges again.
 const QUEUE_LIMIT: usize = 4096;
-/// A defence that never lets time pass must not stop the tunnel's other work.
-const MAX_ACTS_A_SLOT: usize = 1000;
 
 pub(super) struct Paced {
     pacer: Box<dyn Pacer>,
@@ -101,7 +98,7 @@ impl Outbox for Paced {
         }
     }
 
-    fn on_datagram(&mut self, real: bool) {
+    fn on_datagram(&mut self, _: Option<Notice>, real: bool) {
         self.received.push(real);
     }
 

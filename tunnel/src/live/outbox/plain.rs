@@ -2,7 +2,7 @@
 
 use super::interface::{Outbox, Unscheduled};
 use crate::live::inner::Inner;
-use crate::{Slot, Totals};
+use crate::{Notice, Slot, Totals};
 
 const QUEUE_LIMIT: usize = 1024;
 
@@ -22,7 +22,7 @@ impl Outbox for Plain {
         }
     }
 
-    fn on_datagram(&mut self, _: bool) {}
+    fn on_datagram(&mut self, _: Option<Notice>, _: bool) {}
 
     fn next_slot(&mut self, _: u64) -> Option<u64> {
         None

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::interface::{Outbox, Unscheduled};
 use crate::live::inner::Inner;
-use crate::{Parameters, Scheduler, Shaper, Slot, Totals};
+use crate::{Notice, Parameters, Scheduler, Shaper, Slot, Totals};
 
 pub(super) struct Seculink {
     shaper: Shaper<Vec<u8>>,
@@ -27,7 +27,7 @@ impl Outbox for Seculink {
         self.shaper.push(inner.user, packet, inner.dns);
     }
 
-    fn on_datagram(&mut self, _: bool) {
+    fn on_datagram(&mut self, _: Option<Notice>, _: bool) {
         self.shaper.on_peer_datagram();
     }
 
