@@ -22,10 +22,10 @@ pub(crate) fn render(chart: &Chart, title: &str) -> Markup {
     let bottom = TOP + bars.points.len() as f64 * ROW;
     let content = html! {
         rect x=(MARGIN) y="3" width="12" height="12" fill=(COLOURS[5]) {}
-        text x=(MARGIN + 18.0) y="13" { (bars.name) }
+        text x=(MARGIN + 18.0) y="13" { (printable(&bars.name)) }
         @for ((series, (colour, dashes)), left) in marks.iter().zip(MARKS).zip([130.0, 220.0, 340.0]) {
             path d={ "M" (left) " 2v14" } stroke=(colour) stroke-width="2" stroke-dasharray=(dashes) {}
-            text x=(left + 8.0) y="13" { (series.name) }
+            text x=(left + 8.0) y="13" { (printable(&series.name)) }
         }
         @for point in &bars.points {
             @let y = top(point.x);

@@ -18,6 +18,9 @@ use crate::lab::LabOptions;
 use crate::watcher::Watcher;
 
 const TUNNELS: [&str; 3] = ["plain", "seculink", "bounded"];
+/// Of each page, through each tunnel. A few show exposure, but protection takes more.
+const VISITS: [u64; 3] = [8, 10, 17];
+const QUICK_VISITS: [u64; 3] = [4; 3];
 
 /// Crawl a small synthetic web with no defence, with Seculink and with bounded, attack each, and write one report
 #[derive(clap::Args)]
@@ -41,14 +44,20 @@ impl Demo {
         let (settings, parameters) = self.settings(console.seed);
         let folders = TUNNELS.map(|name| self.out.join(name));
         console.note(format!(
-            "Fetching {} synthetic pages {} times each with {}: with no defence, with Seculink and with bounded.",
+            "Fetching {} synthetic pages again and again with {}: with no defence, with Seculink and with bounded.",
             settings.pages,
-            settings.visits,
             browser.version()
         ));
         let tunnels =
             [crawl::plain_tunnel(&folders[0]), Tunnel::seculink(parameters.clone()), self.bounded()?];
-        crawl_all(console, &lab, &browser, &settings, tunnels, &folders)?;
+        let mut crawls = Vec::new();
+        for (tunnel, visits) in tunnels.into_iter().zip(if self.quick { QUICK_VISITS } else { VISITS }) {
+            let mut settings = settings.clone();
+            settings.set_tunnel(tunnel);
+            settings.visits = visits;
+            crawls.push(settings);
+        }
+        crawl_all(console, &lab, &browser, crawls, &folders)?;
 
         let subjects = self.analyse(console, &folders, &parameters)?;
         let results = Results::new(console.method(), json!({"datasets": subjects}));
@@ -107,8 +116,7 @@ impl Demo {
 
     fn settings(&self, seed: u64) -> (CrawlSettings, Parameters) {
         let mut settings = CrawlSettings::default();
-        settings.pages = if self.quick { 3 } else { 8 };
-        settings.visits = if self.quick { 4 } else { 10 };
+        settings.pages = if self.quick { 3 } else { 6 };
         settings.seed = seed;
         let mut shaping = tunnel::Settings::default();
         if self.quick {
@@ -127,16 +135,13 @@ fn crawl_all(
     console: &Console,
     lab: &Lab,
     browser: &Browser,
-    settings: &CrawlSettings,
-    tunnels: [Tunnel; 3],
+    all: Vec<CrawlSettings>,
     folders: &[PathBuf; 3],
 ) -> Result<()> {
     let bars = MultiProgress::new();
     let summaries: Vec<_> = std::thread::scope(|scope| {
         let mut crawls = Vec::new();
-        for ((name, tunnel), folder) in TUNNELS.into_iter().zip(tunnels).zip(folders) {
-            let mut settings = settings.clone();
-            settings.set_tunnel(tunnel);
+        for ((name, settings), folder) in TUNNELS.into_iter().zip(all).zip(folders) {
             let bar = console.progress_bar().with_prefix(name);
             let bar = if console.quiet { bar } else { bars.add(bar) };
             crawls.push(scope.spawn(move || crawl::crawl(console, lab, browser, settings, folder, &bar)));

@@ -86,7 +86,7 @@ fn the_same_holds_under_bounded() {
         configure(folder.path(), "deploy");
         set_defence(
             folder.path(),
-            "name = 'bounded'\nstops = [2, 4]\nquiet = 1\nrates_up = 400\nbytes_up = 1480",
+            "name = 'bounded'\nstops = [2, 4]\nquiet = 1\nrates_up = 400\nrates_down = 400\nbytes_up = 1480",
         );
         carries_only_sealed_datagrams(folder.path());
     });

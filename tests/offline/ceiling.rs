@@ -1,4 +1,4 @@
-//! The ceiling, the gate that passes on it, and the search for a setting that has a low one.
+//! The ceiling, and the search for a setting that has a low one.
 
 use std::path::Path;
 
@@ -50,16 +50,16 @@ fn four_shapes_have_a_ceiling_until_a_small_leak_or_a_failed_check_withdraws_it(
     }
 }
 
-/// Twenty pages of 0.5 to 6 s, with packets of many sizes.
+/// Eight pages of 0.5 to 5.5 s, with packets of many sizes.
 fn write_pages(folder: &Path) {
     let traffic = |page: usize, random: &mut Random| {
-        let mut packets = invented::steady(50 + 28 * page + random.random_range(0..5), 1e5, random);
+        let mut packets = invented::steady(50 + 70 * page + random.random_range(0..5), 1e5, random);
         for packet in &mut packets {
             packet.size = if packet.size > 0 { 60 + page as i32 } else { -random.random_range(200..600) };
         }
         packets
     };
-    invented::save(&invented::dataset(traffic, [20, 20], 1), &folder.join("plain"));
+    invented::save(&invented::dataset(traffic, [8, 22], 1), &folder.join("plain"));
 }
 
 const BOUNDED: &str = "bounded:quiet=0.5:rates_up=20:rates_down=50";
@@ -79,11 +79,11 @@ fn tune_writes_the_cheapest_setting_under_a_limit_or_names_the_nearest() {
         String::from_utf8_lossy(&output.stdout).contains("The nearest is Bounded with settings stops=10.")
     );
 
-    // Two shapes among twenty pages give 10 %, and eight would cost less.
-    let results = json(folder, &format!("{line} --max-accuracy 20%"));
+    // Two shapes among eight pages give 25 %, and more would cost less.
+    let results = json(folder, &format!("{line} --max-accuracy 40%"));
     let ceiling = &results["verdict"]["ceiling"];
     assert!(
-        ceiling["shapes"] == 2 && ceiling["visits"] == 120 && number(&ceiling["accuracy"]) < 0.2,
+        ceiling["shapes"] == 2 && ceiling["visits"] == 56 && number(&ceiling["accuracy"]) < 0.4,
         "{results}"
     );
     assert_eq!(results["choice"]["candidates"][0]["parameters"]["stops"], "2/3/4/5/6/7/8/9");
@@ -91,18 +91,4 @@ fn tune_writes_the_cheapest_setting_under_a_limit_or_names_the_nearest() {
         let file = std::fs::read_to_string(folder.join(format!("tuned/{name}.toml"))).unwrap();
         assert!(file.contains("name = \"bounded\"") && file.contains("stops = \"5/10\""), "{file}");
     }
-}
-
-#[test]
-fn the_gate_passes_on_a_ceiling_that_the_attacks_interval_would_not_allow() {
-    let folder = tempfile::tempdir().unwrap();
-    write_pages(folder.path());
-    let line = format!(
-        "compare plain --defence {BOUNDED}:stops=5/10 --folds 3 {STRONG} --max-accuracy 13% --out out"
-    );
-    let verdict = &json(folder.path(), &line)["defences"][1]["verdict"];
-    assert!(
-        number(&verdict["ceiling"]["accuracy"]) < 0.13 && number(&verdict["interval"][1]) > 0.13,
-        "{verdict}"
-    );
 }

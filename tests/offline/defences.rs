@@ -157,7 +157,7 @@ fn tune_sweeps_any_defence_that_can_run_live() {
     assert_eq!(durations, [10.0, 0.0, 4.0, 90.0]);
     assert_eq!(tuning["chosen"]["parameters"]["min_duration"], 4.0, "the shortest that outlasts every page");
     let written: toml::Table = fs::read_to_string(folder.join("tuned/server.toml")).unwrap().parse().unwrap();
-    let expected = json!({"name": "buflo", "interval": 0.01, "min_duration": 4.0, "idle": 2.0});
+    let expected = json!({"name": "buflo", "interval": 0.01, "min_duration": 4.0, "idle": 2.0, "bytes_up": 1500, "bytes_down": 1500});
     assert_eq!(json!(written["defence"]), expected);
     assert!(!written.contains_key("shaping"));
     let printed = stdout(folder, &format!("{line} --sweep min_duration=0,4,90"));

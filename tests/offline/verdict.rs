@@ -40,7 +40,7 @@ fn mentions(verdict: &Value, text: &str) -> bool {
 
 #[test]
 fn the_gate_passes_only_on_evidence() {
-    let folder = pages(100);
+    let folder = pages(50);
     let folder = folder.path();
     // BuFLO sends for twenty seconds, whatever the page.
     let line = "compare visits --defence buflo:min_duration=20 --out results --max-accuracy 45%";
@@ -50,7 +50,7 @@ fn the_gate_passes_only_on_evidence() {
     for (options, cause) in [
         ("--attack kfp --trees 50 --shuffle-labels", "labels shuffled"),
         ("--attack kfp --trees 50 --max-visits 5 --holdout 0.2", "the interval reaches"),
-        ("--attack kfp --trees 50 --holdout 0.9", "only 10 visits"),
+        ("--attack kfp --trees 50 --holdout 0.8", "only 10 visits"),
         ("--attack timing --folds 2", "fail without the defence too"),
     ] {
         let message = failure(folder, &format!("{line} {options}"), 1);

@@ -18,7 +18,7 @@ use crate::model::Model;
 use crate::pacing::{Drive, ReplayedPacer};
 use crate::{Error, nanos, within};
 
-/// Times are seconds, and rates datagrams a second.
+/// Times are seconds, and rates datagrams a second. The defaults suit popular pages of 2024; see `docs/bounded.md`.
 #[derive(Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Bounded {
@@ -34,10 +34,10 @@ pub(crate) struct Bounded {
 impl Default for Bounded {
     fn default() -> Self {
         Self {
-            stops: [12.0, 24.0, 48.0, 96.0].into(),
-            rates_down: [500.0].into(),
-            rates_up: [100.0].into(),
-            quiet: 3.0,
+            stops: [15.0, 30.0, 45.0, 100.0].into(),
+            rates_down: [420.0, 250.0].into(),
+            rates_up: [100.0, 80.0, 50.0].into(),
+            quiet: 4.0,
         }
     }
 }
@@ -63,11 +63,14 @@ impl Model for Bounded {
     }
 
     fn packed_bytes(&self) -> Option<[u32; 2]> {
-        Some([500, 1480])
+        Some([1200, 1480])
     }
 
     fn usual_sweep(&self) -> &'static [&'static str] {
-        &["stops=6/12/24,8/20/50,12/24/48/96,15/45,20/40/120,30/120", "rates_down=250,500,1000"]
+        &[
+            "stops=6/10/16/40,8/16/50,10/30,15/30/45/100,18/36/100,25/100,60",
+            "rates_down=150,420/250,1000/500",
+        ]
     }
 
     fn scheduler(&self, bytes: Option<[u32; 2]>) -> Option<LiveDefence> {

@@ -59,15 +59,13 @@ pub(super) struct Schedule {
 impl Schedule {
     pub(super) fn new(stops: &Numbers, rates: [&Numbers; 2]) -> Self {
         let stops: Vec<i64> = stops.0.iter().copied().map(nanos).collect();
+        // Rounded up, so that a stage has no more datagrams than its rate gives.
+        let interval = |rate: &f64| (1e9 / rate).ceil() as i64;
         let step = match stops[..] {
             [.., before, last] => last - before,
             _ => stops[0],
         };
-        Self {
-            stops,
-            step,
-            intervals: rates.map(|rates| rates.0.iter().map(|rate| nanos(1.0 / rate)).collect()),
-        }
+        Self { stops, step, intervals: rates.map(|rates| rates.0.iter().map(interval).collect()) }
     }
 
     pub(super) fn digest_of_stops(&self) -> u64 {

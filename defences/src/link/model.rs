@@ -4,7 +4,7 @@ use datasets::{Direction, Packet};
 use tunnel::Packing;
 
 /// Up and down, in a plain crawl of popular pages.
-const MEAN_PACKET_BYTES: [u32; 2] = [150, 1200];
+const MEAN_PACKET_BYTES: [u32; 2] = [220, 1200];
 
 /// How recorded packets become the link's.
 #[derive(Clone, Copy)]

@@ -239,3 +239,20 @@ fn a_low_mean_does_not_hide_the_pages_that_are_named() {
         "one answer to everything names nothing"
     );
 }
+
+#[test]
+fn the_gate_passes_on_a_ceiling_unless_an_attack_is_over_it() {
+    let with_ceiling = |right: usize| {
+        let mut summary = scoring(10, 50, right);
+        let ceiling = r#"{"by_chance": 1, "ceiling": {"accuracy": 0.21, "shapes": 2, "bits": 1, "visits": 500, "named": 90,
+            "allows_loss": false, "lone_pages": [], "looks": []}}"#;
+        summary.evidence.ceiling = serde_json::from_str(ceiling).unwrap();
+        judge(summary)
+    };
+    // The interval of 100 in 500 ends at 23.7 %.
+    assert!(judge(scoring(10, 50, 100)).check(0.22, "it").is_err());
+    assert!(with_ceiling(100).check(0.22, "it").is_ok() && with_ceiling(100).check(0.21, "it").is_err());
+    let beaten = with_ceiling(106);
+    assert!(beaten.ceiling.is_none() && beaten.check(0.22, "it").is_err());
+    assert!(beaten.ceiling_withdrawn.unwrap().contains("k-FP names more visits than their shapes allow"));
+}
