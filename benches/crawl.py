@@ -79,7 +79,7 @@ def egress(_: Path) -> Table:
         subprocess.run([*alone, "sh", "-ec", WORLD, "sh", *command, *options], cwd=folder, stdout=subprocess.DEVNULL)
         return median_load(out)
 
-    links = {"Plain tunnel": "padded", "Seculink": "seculink", "Plain tunnel, 1 % loss": "padded --link-loss 0.01"}
+    links = {"Padded tunnel": "padded", "Seculink": "seculink", "Padded tunnel, 1 % loss": "padded --link-loss 0.01"}
     yield ["loading 10 MB, with a round trip of 50 ms", "passt", "slirp4netns"]
     for name, link in links.items():
         yield [name, load(link, "passt"), load(link, "slirp4netns")]

@@ -11,7 +11,7 @@ DEFENCES = {
     "FRONT": "front",
     "Maybenot": f"maybenot:server={PROJECT / 'examples/constant-rate.machine'}",
     "RegulaTor": "regulator",
-    "Tamaraw": "tamaraw",
+    "Tamaraw": "tamaraw:packed=false",
     "Seculink": "seculink",
 }
 PAGES = 30

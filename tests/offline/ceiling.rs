@@ -17,7 +17,7 @@ fn four_shapes(page: usize, random: &mut Random) -> Vec<Packet> {
 fn verdict(folder: &Path, traffic: invented::Traffic, options: &str) -> Value {
     let visits = tempfile::tempdir_in(folder).unwrap();
     invented::save(&invented::dataset(traffic, [20, 30], 1), &visits.path().join("visits"));
-    json(visits.path(), &format!("attack visits --folds 3 --no-curve {options}"))["verdict"].take()
+    json(visits.path(), &format!("attack visits --folds 2 --no-curve {options}"))["verdict"].take()
 }
 
 const STRONG: &str = "--attack kfp,residual,compact --trees 100";

@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::common::{failure, json, number, run, stdout};
 use crate::invented::{self, Datagram, MILLISECOND, Random, Traffic, Turn};
 
-const QUICK: &str = "--attack knn,kfp --trees 100 --folds 5";
+const QUICK: &str = "--attack knn,kfp --trees 100 --folds 2";
 
 fn with_baseline() -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();

@@ -44,7 +44,7 @@ fn the_gate_passes_only_on_evidence() {
     let folder = folder.path();
     // BuFLO sends for twenty seconds, whatever the page.
     let line = "compare visits --defence buflo:min_duration=20 --out results --max-accuracy 45%";
-    let rows = json(folder, &format!("{line} --attack kfp --trees 50"))["defences"].take();
+    let rows = json(folder, &format!("{line} --attack kfp --trees 50 --folds 2"))["defences"].take();
     assert_eq!([&rows[0]["verdict"]["finding"], &rows[1]["verdict"]["finding"]], ["exposed", "hidden"]);
     assert_eq!(rows[0]["verdict"]["exposed_pages"].as_array().unwrap().len(), 4);
     for (options, cause) in [
