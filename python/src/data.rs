@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use crate::arrays::{self, Arrays, Columns, Given, Matrix};
-use crate::errors::Error;
+use crate::errors::{Error, exception};
 use crate::host::{self, Call};
 use crate::options::parse;
 
@@ -95,7 +95,9 @@ pub(crate) fn from_rows(
         let kind = serde_json::from_value(kind.into()).unwrap_or(WarningKind::Unclassified);
         dataset.warn(Warning::about_share(kind, share, text));
     }
-    Ok(Data(Arc::new(study::Data::new(name, dataset))))
+    // A forked process would wait for ever for its parent's global pool.
+    let pool = rayon::ThreadPoolBuilder::new().build().map_err(|error| exception(error.into()))?;
+    Ok(Data(Arc::new(pool.install(|| study::Data::new(name, dataset)))))
 }
 
 #[pyfunction]

@@ -111,4 +111,4 @@ def accuracy(seed):
 def test_a_forked_process_can_work_after_its_parent_has():
     here = accuracy(3)
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert pool.apply_async(accuracy, [3]).get(timeout=300) == here
+        assert pool.apply_async(accuracy, [3]).get(timeout=60) == here

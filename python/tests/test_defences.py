@@ -93,7 +93,8 @@ def test_a_verdict_like_any_other_but_never_safe_where_sizes_tell(dataset, tmp_p
     result = wfeval.compare(dataset, [constant, "buflo"], "kfp", trees=30, out=tmp_path, quiet=True)
     plain, mine, _ = result.tables["defences"]
     assert (plain["finding"], mine["defence"], mine["leaks"]) == ("exposed", "constant", False)
-    assert mine["finding"] in ("hidden", "partly-hidden")
+    checks = result.to_dict()["defences"][1]["verdict"]["checks"]
+    assert [check["name"] for check in checks if not check["passed"]] == ["strong-attacks"]
     assert "least possible" in result.to_html()
 
     # The same name in the same folder: kept cells must not answer for it.
