@@ -29,7 +29,7 @@ pub trait Learner: Send + Sync {
     fn prepare(&self, visits: &[&Visit]) -> Solve;
 }
 
-/// A caller's attack. It runs if it is among [`Settings::guests`] and its [`attack`](Self::attack) is asked for.
+/// A caller's attack. It runs if it is among [`Settings::guests`](crate::Settings::guests) and its [`attack`](Self::attack) is asked for.
 #[derive(Clone)]
 pub struct Guest {
     pub(crate) name: &'static str,

@@ -153,7 +153,7 @@ impl Engine for Burn {
         let loss = (log_softmax(scores, 1) * upload(&weights, &device).reshape([batch, classes])).sum();
         let gradients = loss.backward();
         let result = |mut layer: Parts| {
-            for part in layer[..4].iter_mut() {
+            for part in &mut layer[..4] {
                 *part = part.take().and_then(|part| part.grad(&gradients));
             }
             let [kernel, scale, shift, gate, mean, variance] =

@@ -12,9 +12,9 @@ _Defence: TypeAlias = tuple[str | None, str, list[str]] | tuple[str, Callable[..
 
 __all__ = [
     "VERSION",
-    "JobOutput",
     "Data",
     "Error",
+    "JobOutput",
     "attack",
     "classify",
     "compare",
