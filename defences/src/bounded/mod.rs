@@ -34,10 +34,10 @@ pub(crate) struct Bounded {
 impl Default for Bounded {
     fn default() -> Self {
         Self {
-            stops: [15.0, 30.0, 45.0, 100.0].into(),
-            rates_down: [420.0, 250.0].into(),
-            rates_up: [100.0, 80.0, 50.0].into(),
-            quiet: 4.0,
+            stops: [20.0, 35.0, 55.0, 120.0].into(),
+            rates_down: [450.0, 170.0].into(),
+            rates_up: [100.0, 50.0, 30.0].into(),
+            quiet: 10.0,
         }
     }
 }
@@ -68,8 +68,9 @@ impl Model for Bounded {
 
     fn usual_sweep(&self) -> &'static [&'static str] {
         &[
-            "stops=6/10/16/40,8/16/50,10/30,15/30/45/100,18/36/100,25/100,60",
-            "rates_down=150,420/250,1000/500",
+            "stops=12/20/40,12/30,20/35/55/120,24/45/120,30/120,60",
+            "rates_down=150,450/170,1000/400",
+            "quiet=3,10",
         ]
     }
 
