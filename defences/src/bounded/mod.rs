@@ -34,7 +34,7 @@ pub(crate) struct Bounded {
 impl Default for Bounded {
     fn default() -> Self {
         Self {
-            stops: [20.0, 35.0, 55.0, 120.0].into(),
+            stops: [20.0, 33.0, 45.0, 110.0].into(),
             rates_down: [450.0, 170.0].into(),
             rates_up: [100.0, 50.0, 30.0].into(),
             quiet: 10.0,
@@ -68,7 +68,7 @@ impl Model for Bounded {
 
     fn usual_sweep(&self) -> &'static [&'static str] {
         &[
-            "stops=12/20/40,12/30,20/35/55/120,24/45/120,30/120,60",
+            "stops=12/20/40,12/30,20/33/45/110,24/45/110,30/110,45",
             "rates_down=150,450/170,1000/400",
             "quiet=3,10",
         ]
