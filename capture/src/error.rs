@@ -9,6 +9,11 @@ pub enum Error {
     Missing { cause: String, fix: String },
     #[error("cannot {action}: {cause}")]
     System { action: String, cause: String },
+    #[error("{path}, line {line}: {cause}")]
+    Recipe { path: String, line: usize, cause: String },
+    /// A recipe's tunnel did not start, or ended. In a visit, that costs one attempt.
+    #[error("{0}")]
+    TunnelFailed(String),
     #[error("the crawl was stopped")]
     Stopped,
     #[error(transparent)]

@@ -1,9 +1,11 @@
 //! The lab, the browser, the sniffer and the crawl. Linux only.
 
+mod audit;
 mod browser;
 mod crawl;
 mod error;
 mod lab;
+mod recipe;
 mod recording;
 mod sniffer;
 mod threads;
@@ -17,6 +19,7 @@ pub use crawl::{
 };
 pub use error::Error;
 pub use lab::{Egress, Lab};
+pub use recipe::Recipe;
 pub use recording::Recordings;
 pub use threads::returned;
 pub use trial::{Traffic, Trial};

@@ -7,11 +7,16 @@ use std::time::{Duration, SystemTime};
 use datasets::{Dataset, ReadOptions, Visit};
 
 use crate::Error;
+use crate::audit::Audit;
 use crate::error::During;
 
 /// The headers alone: all that follows is ciphertext.
 const SNAP_LENGTH: i32 = 128;
 const ETHERNET_MTU: u32 = 1500;
+const ETHERNET_HEADER_BYTES: usize = 14;
+const WHOLE_LENGTH: i32 = 1600;
+/// Whole frames fill a buffer sooner than their headers do.
+const WHOLE_BUFFER_FACTOR: u32 = 4;
 const FILE_HEADER_BYTES: u64 = 24;
 const RECORD_HEADER_BYTES: u64 = 16;
 /// Holds seconds of a full link, so the capture can be drained at leisure.
@@ -21,6 +26,7 @@ pub(crate) const BUFFER_KIB: u32 = 8192;
 pub(crate) struct Sniffer {
     capture: pcap::Capture<pcap::Active>,
     recording: Option<Recording>,
+    audit: Option<Audit>,
 }
 
 struct Recording {
@@ -45,17 +51,26 @@ pub(crate) struct Sniffed {
 impl Sniffer {
     /// Starts on a device of the calling thread's namespace.
     pub(crate) fn start(device: &str, filter: &str, buffer_kib: u32) -> Result<Self, Error> {
+        Self::open(device, filter, SNAP_LENGTH, buffer_kib)
+    }
+
+    /// The same for every frame, whole, so that it can be audited.
+    pub(crate) fn start_whole(device: &str, buffer_kib: u32) -> Result<Self, Error> {
+        Self::open(device, "", WHOLE_LENGTH, (buffer_kib * WHOLE_BUFFER_FACTOR).min(1 << 20))
+    }
+
+    fn open(device: &str, filter: &str, snap_length: i32, buffer_kib: u32) -> Result<Self, Error> {
         let mut capture = pcap::Capture::from_device(device)
             .and_then(|capture| {
                 let capture = capture
-                    .snaplen(SNAP_LENGTH)
+                    .snaplen(snap_length)
                     .buffer_size(buffer_kib.saturating_mul(1024).cast_signed())
                     .immediate_mode(true);
                 capture.precision(pcap::Precision::Nano).open()?.setnonblock()
             })
             .during(format_args!("capture on {device}"))?;
         capture.filter(filter, true).during(format_args!("use the capture filter {filter:?}"))?;
-        Ok(Self { capture, recording: None })
+        Ok(Self { capture, recording: None, audit: None })
     }
 
     /// Writes what is captured from now on to a pcap file.
@@ -72,25 +87,50 @@ impl Sniffer {
         Ok(())
     }
 
+    /// The same, but the `audit` sees each packet. The file has those whole in which it finds something.
+    pub(crate) fn record_audited(&mut self, path: &Path, audit: Audit) -> Result<(), Error> {
+        self.record(path)?;
+        self.audit = Some(audit);
+        Ok(())
+    }
+
+    pub(crate) fn take_audit(&mut self) -> Audit {
+        self.audit.take().expect("an audited recording was started")
+    }
+
     fn drops(&mut self) -> Result<u32, Error> {
         Ok(self.capture.stats().during("count the capture's drops")?.dropped)
     }
 
     /// Takes what has been captured since the last call, and says how many packets that was.
     pub(crate) fn drain(&mut self) -> Result<usize, Error> {
+        self.drain_with(|_| {})
+    }
+
+    /// The same, and gives `saw` each packet's time since 1970.
+    pub(crate) fn drain_with(&mut self, mut saw: impl FnMut(Duration)) -> Result<usize, Error> {
+        // The lab's other kind of link has bare IP packets.
+        let link_header =
+            if self.capture.get_datalink() == pcap::Linktype::ETHERNET { ETHERNET_HEADER_BYTES } else { 0 };
         for count in 0.. {
             let frame = match self.capture.next_packet() {
                 Err(pcap::Error::TimeoutExpired) => return Ok(count),
                 other => other.during("read the capture")?,
             };
-            if let Some(recording) = &mut self.recording {
-                recording.file.write(&frame);
-                recording.bytes += RECORD_HEADER_BYTES + u64::from(frame.header.caplen);
-                // At nanosecond precision the field named for microseconds holds nanoseconds.
-                let time = SystemTime::UNIX_EPOCH
-                    + Duration::new(frame.header.ts.tv_sec as u64, frame.header.ts.tv_usec as u32);
-                recording.began = Some(recording.began.map_or(time, |began| began.min(time)));
+            // At nanosecond precision the field named for microseconds holds nanoseconds.
+            let time = Duration::new(frame.header.ts.tv_sec as u64, frame.header.ts.tv_usec as u32);
+            saw(time);
+            let Some(recording) = &mut self.recording else { continue };
+            let packet = frame.data.get(link_header..).unwrap_or_default();
+            let is_kept_whole = self.audit.as_mut().is_some_and(|audit| audit.examine(packet));
+            let mut header = *frame.header;
+            if !is_kept_whole {
+                header.caplen = header.caplen.min(SNAP_LENGTH.cast_unsigned());
             }
+            recording.file.write(&pcap::Packet::new(&header, &frame.data[..header.caplen as usize]));
+            recording.bytes += RECORD_HEADER_BYTES + u64::from(header.caplen);
+            let time = SystemTime::UNIX_EPOCH + time;
+            recording.began = Some(recording.began.map_or(time, |began| began.min(time)));
         }
         unreachable!("the count has no end")
     }

@@ -29,6 +29,8 @@ pub enum Status {
     CaptureDrops,
     /// The tunnel fell so far behind its schedule that the visit is spoiled.
     Late,
+    /// A recipe's tunnel did not start, or ended during the visit.
+    TunnelFailed,
 }
 
 impl Status {
@@ -42,6 +44,7 @@ impl Status {
             Self::BrowserCrash => "browser-crash",
             Self::CaptureDrops => "capture-drops",
             Self::Late => "late",
+            Self::TunnelFailed => "tunnel-failed",
         }
     }
 }

@@ -66,6 +66,12 @@ pub struct Manifest {
     pub synthetic: bool,
     /// The defence's name, such as `seculink` or `plain`.
     pub defence: Option<String>,
+    /// What reports call the dataset, if not by its defence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The text of the recipe that started its tunnel. It is a record, and is never run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recipe: Option<String>,
     /// The browser's own account of its version.
     pub browser: Option<String>,
     /// The seed of all that was random.
@@ -110,6 +116,8 @@ impl Manifest {
             origin,
             synthetic: false,
             defence: None,
+            name: None,
+            recipe: None,
             browser: None,
             seed: 0,
             parameters: toml::Table::new(),
@@ -180,7 +188,8 @@ impl Manifest {
 
     fn settings(&self) -> toml::Table {
         let mut flat = toml::Table::try_from(self).expect("a manifest is a table");
-        for name in ["tool", "parameters", "crawl", "import", "replay", "warnings"] {
+        // The parameters hold the recipe's digest.
+        for name in ["tool", "recipe", "parameters", "crawl", "import", "replay", "warnings"] {
             flat.remove(name);
         }
         flat.extend(

@@ -49,6 +49,12 @@ pub enum WarningKind {
     SkippedSites,
     /// A shared link's fetches began late, or its capture missed packets.
     OverloadedLab,
+    /// Some of the browser's traffic went round the tunnel.
+    OutsideTunnel,
+    /// The tunnel's own packets hold the page's name.
+    NameInClear,
+    /// The link never falls silent, so the crawl chose where visits end.
+    NeverSilent,
     /// A defence was replayed over defended visits.
     DefendedTwice,
     /// A defence sent hardly a dummy, and held nothing back.
@@ -83,6 +89,7 @@ impl WarningKind {
             | Self::EstimatedCells
             | Self::RemovedMarks
             | Self::SkippedSites
+            | Self::NeverSilent
             | Self::DefendedTwice
             | Self::IdleDefence
             | Self::InexactReplay
@@ -102,6 +109,8 @@ impl WarningKind {
             | Self::OneDirection
             | Self::MixedDatasets
             | Self::OverloadedLab
+            | Self::OutsideTunnel
+            | Self::NameInClear
             | Self::MarkedDummies
             | Self::Unclassified => Blocks::Always,
         }

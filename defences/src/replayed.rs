@@ -1,6 +1,8 @@
 //! A replay's result: the defended visits, what each cost, and how they were made.
 
-use datasets::{Attempt, Dataset, Direction, Entry, Manifest, Origin, Visit, Warning, WarningKind};
+use datasets::{
+    Attempt, Dataset, Direction, Entry, Manifest, Origin, TunnelKind, Visit, Warning, WarningKind,
+};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -77,8 +79,11 @@ pub(crate) fn manifest(defence: &str, how: toml::Table, recorded: &Dataset, seed
         manifest.replay.extend(recorded.defence.clone().map(|name| ("over".into(), name.into())));
         keep_marks(&recorded.replay, &mut manifest.replay);
         if recorded.is_defended() {
-            let text =
-                "these visits were defended already, so their dummies were replayed as if they were real";
+            let text = if recorded.tunnel() == Some(TunnelKind::External) {
+                "if the tunnel of these visits sends dummies, they were replayed as if they were real"
+            } else {
+                "these visits were defended already, so their dummies were replayed as if they were real"
+            };
             manifest.warn(Warning::new(WarningKind::DefendedTwice, text));
         }
     }

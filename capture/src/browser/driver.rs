@@ -101,7 +101,8 @@ fn start_chromium(setup: &Setup) -> Result<String, Error> {
         Some(proxy) => command.arg(format!("--proxy-server={proxy}")).arg("--proxy-bypass-list=<-loopback>"),
         None => command.arg("--no-proxy-server"),
     };
-    if setup.surroundings.resolver.is_some() {
+    // The rules would send the proxy's own address into the lab's web.
+    if setup.surroundings.resolver.is_some() && setup.surroundings.proxy.is_none() {
         command.arg(format!("--host-resolver-rules={}", resolver_rules(&setup.surroundings)));
     }
     command.args(setup.surroundings.user_agent.as_ref().map(|name| format!("--user-agent={name}")));

@@ -5,13 +5,13 @@ use std::net::Ipv4Addr;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use nix::mount::{MsFlags, mount};
+use nix::mount::MsFlags;
 use nix::sched::{CloneFlags, unshare};
 
 use super::Setup;
 use crate::Error;
 use crate::error::During;
-use crate::lab::map_user;
+use crate::lab::{attach, map_user};
 
 /// The browser's home, profile and temporary folder: a tmpfs that only this driver sees.
 pub(super) const HOME: &str = "/dev/shm";
@@ -49,9 +49,6 @@ fn resolve_through(resolver: Ipv4Addr) -> Result<(), Error> {
     } else {
         Ok(())
     }
-}
-fn attach(source: Option<&str>, target: &str, kind: Option<&str>, flags: MsFlags) -> Result<(), Error> {
-    mount(source, target, kind, flags, None::<&str>).during(format_args!("mount a private {target}"))
 }
 
 fn replace(file: &str, text: &str) -> Result<(), Error> {

@@ -112,6 +112,8 @@ pub(crate) struct Facts {
     pub(crate) is_blank: bool,
     /// When it says that it will go to another address.
     pub(crate) refresh_seconds: Option<u64>,
+    /// The least that came to it over TLS, which no tunnel can compress.
+    pub(crate) received_bytes: u64,
 }
 
 /// A browser that has been seen to start in the lab.

@@ -6,6 +6,9 @@
   const short = text => String(text).slice(0, 500).toWellFormed();
   const body = own('body');
   const refresh = /^\s*(\d+)[\d.]*\s*[;, ]\s*\S/.exec(find('meta[http-equiv="refresh" i]')?.content ?? '');
+  // Other origins' sizes read as 0, and so do those from a cache.
+  const fetched = performance.getEntries().filter(entry => entry.name.startsWith('https:') && entry.transferSize > 0);
+  const sizes = new Map(fetched.map(entry => [entry.name, Math.min(entry.transferSize, entry.encodedBodySize)]));
   return {
     url: short(location.href),
     title: short(own('title')),
@@ -13,5 +16,6 @@
     has_challenge: !!find('#challenge-form, #challenge-stage, #px-captcha, iframe[src*="captcha-delivery"]'),
     is_blank: !own('title') && !!body && !body.childElementCount && !body.innerText.trim(),
     refresh_seconds: refresh ? Math.min(Number(refresh[1]), 1e6) : null,
+    received_bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0),
   };
 })()

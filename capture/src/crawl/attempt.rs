@@ -6,6 +6,7 @@ use std::sync::{Arc, PoisonError};
 use std::time::SystemTime;
 
 use datasets::{Attempt, Direction, Status, Visit, Warning};
+use url::Url;
 
 use super::context::{Context, PCAPS};
 use super::failure::{Failure, check_requests};
@@ -32,7 +33,10 @@ pub(super) fn make(context: &Context, task: Task) -> Result<Made, Error> {
     let name = made.attempt.file_name();
     let pcap = context.file(PCAPS, &format!("{name}.pcap"))?;
     let partial = pcap.with_file_name(format!(".{name}.partial"));
-    let outcome = fetch(context, task, &mut made, &partial);
+    let outcome = match fetch(context, task, &mut made, &partial) {
+        Err(Error::TunnelFailed(cause)) => Ok(Err(Failure(Status::TunnelFailed, cause))),
+        outcome => outcome,
+    };
     if !matches!(outcome, Ok(Ok(()))) {
         let _ = fs::remove_file(&partial);
     }
@@ -49,11 +53,11 @@ pub(super) fn make(context: &Context, task: Task) -> Result<Made, Error> {
 fn fetch(context: &Context, task: Task, made: &mut Made, pcap: &Path) -> Result<Result<(), Failure>, Error> {
     let attempt = &mut made.attempt;
     let content = context.pages.content(task)?;
+    let mut gateways = gateways::start(context)?;
     let turn = context.lab.launching.lock().unwrap_or_else(PoisonError::into_inner);
     if context.is_stopping() {
         return Err(Error::Stopped);
     }
-    let mut gateways = gateways::start(context)?;
     let networks = gateways.networks();
     let server = match content.zip(networks.web) {
         Some((content, web)) => Some(Server::start(web, Arc::clone(&context.authority), content)?),
@@ -66,9 +70,10 @@ fn fetch(context: &Context, task: Task, made: &mut Made, pcap: &Path) -> Result<
         Err(cause) => return Ok(Err(Failure(Status::BrowserCrash, cause))),
     };
 
-    gateways.record(pcap)?;
     let openings =
         server.as_ref().map_or_else(|| context.pages.openings(task), |server| server.web().openings());
+    let address = Url::parse(&openings[0].url).during("read the page's address")?;
+    gateways.record(pcap, address.host_str().unwrap_or_default())?;
     let loaded = watch::load(context, openings, &mut window, attempt, || {
         Ok(Watched {
             moved: gateways.has_moved()?,
@@ -87,7 +92,7 @@ fn fetch(context: &Context, task: Task, made: &mut Made, pcap: &Path) -> Result<
         attempt.missed_requests = Some(missed);
         attempt.page_bytes = Some(bytes);
     }
-    made.warnings.extend(gateways.note_carried(attempt, &sniffed, loaded.is_ok())?);
+    made.warnings.extend(gateways.note_carried(attempt, &sniffed, loaded.as_ref().ok().copied())?);
     let verdict = loaded
         .and(counted)
         .and_then(|()| gateways.check(attempt, &sniffed))

@@ -10,6 +10,7 @@ use tunnel::LiveDefence;
 
 use super::lateness::Recover;
 use super::pages::Pages;
+use super::recipe_lanes::RecipeLanes;
 use super::settings::CrawlSettings;
 use super::tunnel::Tunnel;
 use crate::browser::{Surroundings, Window};
@@ -28,6 +29,8 @@ pub(super) struct Context<'a> {
     pub(super) tunnel: Tunnel,
     /// If the lab's tunnel leads to the real web.
     pub(super) egress: Option<egress::Program>,
+    /// If the tunnel is a recipe's.
+    pub(super) recipe_lanes: Option<RecipeLanes<'a>>,
     pub(super) recover: Option<Box<Recover>>,
     pub(super) pages: Pages,
     pub(super) folder: PathBuf,
@@ -48,6 +51,7 @@ impl<'a> Context<'a> {
             pages: Pages::new(&settings)?,
             tunnel: settings.tunnel(),
             egress: None,
+            recipe_lanes: None,
             recover: None,
             settings,
             folder: folder.into(),

@@ -52,6 +52,10 @@ impl Lanes {
         }
     }
 
+    pub(super) fn at_most(self, most: usize) -> Self {
+        Self::between(self.least.min(most), self.most.min(most), self.cores)
+    }
+
     fn between(least: usize, most: usize, cores: Cores) -> Self {
         let state =
             State { running: 0, peak: 0, busy: [0.0; 2], ticks: cores.ticks(), sampled: Instant::now() };

@@ -18,6 +18,7 @@ impl Context<'_> {
         manifest.seed = settings.seed;
         manifest.synthetic = matches!(settings.web, Web::Builtin);
         manifest.defence = Some(tunnel.kind().name().into());
+        manifest.name.clone_from(&settings.name);
         let mut external = None;
         match tunnel {
             // A plain crawl that records nothing is padded.
@@ -25,6 +26,13 @@ impl Context<'_> {
             Tunnel::Padded => {}
             Tunnel::Defended { parameters, .. } => manifest.parameters.clone_from(parameters),
             Tunnel::External(own) => external = Some(own),
+            Tunnel::Recipe(recipe) => {
+                manifest.name.get_or_insert_with(|| recipe.name());
+                manifest.recipe = Some(recipe.text().into());
+            }
+        }
+        if let Some(lanes) = &self.recipe_lanes {
+            manifest.parameters.clone_from(&lanes.build);
         }
         let web = match settings.web {
             Web::Builtin => "builtin",

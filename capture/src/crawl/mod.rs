@@ -10,6 +10,8 @@ mod lateness;
 mod manifest;
 mod pages;
 mod plan;
+mod recipe_lanes;
+mod rest;
 mod settings;
 mod settling;
 mod sharing;
@@ -33,11 +35,13 @@ pub use self::external::External;
 use self::lanes::Lanes;
 pub use self::lateness::Recover;
 use self::plan::{Outcome, Plan, Task};
+use self::recipe_lanes::RecipeLanes;
 pub use self::settings::{CrawlSettings, Web};
 pub use self::sharing::{SharedCrawl, Users};
 pub use self::tunnel::Tunnel;
 pub use crate::lab::Link;
 use crate::lab::{Awake, egress};
+use crate::recipe::Patience;
 use crate::{Browser, Egress, Error, Lab};
 
 /// More than a busy host takes to wake an idle core. Under a tighter limit on lateness, the tunnels' cores never sleep.
@@ -114,21 +118,33 @@ impl<'a> Crawl<'a> {
         folder: &Path,
     ) -> Result<Self, Error> {
         let mut context = Context::new(lab, browser, settings, folder)?;
-        match (context.tunnel.defence(), context.settings.is_outside()) {
-            (None, false) => {
+        match (&context.tunnel, context.settings.is_outside()) {
+            (Tunnel::External(_), false) => {
                 return Err(Error::missing(
                     "an external tunnel cannot reach the lab's web",
-                    "Give --web internet",
+                    "Give --web internet, or a recipe",
                 ));
             }
-            (Some(_), true) => {
+            (Tunnel::Recipe(_), true) => {
+                return Err(Error::missing(
+                    "a recipe's tunnel cannot reach the real web",
+                    "Crawl recordings, or use --tunnel external",
+                ));
+            }
+            (Tunnel::Recipe(recipe), false) => {
+                let patience =
+                    Patience { limit: context.settings.timeout, stopping: Arc::clone(&context.stopping) };
+                context.recipe_lanes = Some(RecipeLanes::try_out(recipe, lab, &context.settings, patience)?);
+            }
+            (Tunnel::External(_), true) | (_, false) => {}
+            (_, true) => {
                 context.egress = Some(egress::find(context.settings.egress.or(earlier_egress(folder)?))?)
             }
-            _ => {}
         }
         let Context { settings, pages, .. } = &context;
         let mut recorder = Recorder::open(folder, &context.manifest())?;
-        if let Some(warning) = settings.web.warning() {
+        let of_tunnel = context.recipe_lanes.as_ref().and_then(RecipeLanes::warning);
+        for warning in settings.web.warning().into_iter().chain(of_tunnel.clone()) {
             recorder.warn(warning)?;
         }
         let good = || recorder.attempts().iter().filter(|attempt| attempt.status == Status::Ok);
@@ -156,6 +172,7 @@ impl<'a> Crawl<'a> {
         let summary = Summary {
             progress: Progress { planned: plan.remaining(), ..Progress::default() },
             visits: done.len(),
+            warnings: of_tunnel.into_iter().map(|warning| warning.text).collect(),
             ..Summary::default()
         };
         Ok(Self { context, shared: Mutex::new(Shared { recorder, plan, summary }) })
@@ -180,11 +197,15 @@ impl<'a> Crawl<'a> {
         let is_strict = has_schedule && self.context.settings.max_lateness < SLOW_WAKING;
         let _tunnels_awake = is_strict.then(|| Awake::tunnels(self.context.lab.cores));
         let _all_awake = Awake::when_needed(self.context.lab.cores);
-        let lanes = match self.context.settings.lanes {
-            // A tunnel that is not ours would mix the lanes' traffic.
-            _ if self.context.tunnel.defence().is_none() => Lanes::fixed(1, self.context.lab.cores),
-            0 => Lanes::for_this_machine(self.context.lab.cores, is_strict),
-            count => Lanes::fixed(count, self.context.lab.cores),
+        let cores = self.context.lab.cores;
+        let lanes = match (&self.context.tunnel, self.context.settings.lanes) {
+            // A tunnel on the host would mix the lanes' traffic.
+            (Tunnel::External(_), _) => Lanes::fixed(1, cores),
+            (Tunnel::Recipe(recipe), 0) => {
+                Lanes::for_this_machine(cores, is_strict).at_most(recipe.most_lanes())
+            }
+            (_, 0) => Lanes::for_this_machine(cores, is_strict),
+            (_, count) => Lanes::fixed(count, cores),
         };
         std::thread::scope(|scope| {
             let work = || self.context.stop_on(self.run_lane(&lanes, began, &notify));

@@ -92,6 +92,8 @@ pub struct CrawlSettings {
     pub user_agent: Option<String>,
     /// The way to the real web; `None` for the one that the crawl began with, or else the best that is installed.
     pub egress: Option<Egress>,
+    /// What reports call the dataset; `None` for its tunnel's name.
+    pub name: Option<String>,
     pub(super) tunnel: Option<Tunnel>,
 }
 
@@ -119,6 +121,7 @@ impl Default for CrawlSettings {
             screenshots: false,
             user_agent: None,
             egress: None,
+            name: None,
             tunnel: None,
         }
     }

@@ -277,7 +277,7 @@ impl<'a> SharedCrawl<'a> {
         drop(network);
         context.photograph(window, &attempt)?;
         let Failure(status, detail) = watched
-            .and_then(|()| check_requests(server.web()))
+            .and_then(|_| check_requests(server.web()))
             .err()
             .unwrap_or(Failure(Status::Ok, attempt.detail));
         fetch.end = Some((last_packet_ms, status));

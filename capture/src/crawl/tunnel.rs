@@ -1,9 +1,12 @@
 //! What carries a crawl's traffic.
 
+use std::sync::Arc;
+
 use datasets::TunnelKind;
 use tunnel::{LiveDefence, Parameters};
 
 use super::external::External;
+use crate::Recipe;
 
 /// The tunnel between the browser and the web.
 #[derive(Clone, Debug)]
@@ -24,6 +27,8 @@ pub enum Tunnel {
     },
     /// The user's own, of which only a capture tells anything.
     External(External),
+    /// Any tunnel's own programs, started in the lab.
+    Recipe(Arc<Recipe>),
 }
 
 impl Tunnel {
@@ -41,7 +46,7 @@ impl Tunnel {
         match self {
             Self::Plain | Self::Padded => TunnelKind::Plain,
             Self::Defended { name, .. } => TunnelKind::named(name),
-            Self::External(_) => TunnelKind::External,
+            Self::External(_) | Self::Recipe(_) => TunnelKind::External,
         }
     }
 
@@ -51,7 +56,7 @@ impl Tunnel {
             Self::Plain => Some(&LiveDefence::Plain),
             Self::Padded => Some(&LiveDefence::Padded),
             Self::Defended { defence, .. } => Some(defence),
-            Self::External(_) => None,
+            Self::External(_) | Self::Recipe(_) => None,
         }
     }
 }

@@ -34,13 +34,14 @@ const WALL_TITLES: [&str; 16] = [
     "503 service",
 ];
 
+/// If the page loads, the least that the browser has received, in bytes.
 pub(super) fn load(
     context: &Context,
     openings: Vec<Opening>,
     window: &mut Option<Window>,
     attempt: &mut Attempt,
     mut look: impl FnMut() -> Result<Watched, Error>,
-) -> Result<Result<(), Failure>, Error> {
+) -> Result<Result<u64, Failure>, Error> {
     let mut settling = Settling::new(openings.len(), context.settings.timeout);
     if let Some(window) = window {
         window.navigate(openings, context.settings.tab_gap);
@@ -76,8 +77,11 @@ pub(super) fn load(
                 if attempt.load_ms.is_none() {
                     attempt.detail = "the page fell silent without a load event".into();
                 }
-                let mut tabs = settling.facts().into_iter().flatten();
-                return Ok(tabs.find_map(|tab| objection(tab, &context.settings.web)).map_or(Ok(()), Err));
+                let tabs = settling.facts().unwrap_or_default();
+                return Ok(match tabs.iter().find_map(|tab| objection(tab, &context.settings.web)) {
+                    Some(failure) => Err(failure),
+                    None => Ok(tabs.iter().map(|tab| tab.received_bytes).max().unwrap_or(0)),
+                });
             }
         }
     }

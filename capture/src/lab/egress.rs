@@ -124,7 +124,7 @@ impl Program {
         unsafe { command.pre_exec(|| Ok(nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?)) };
         let mut way = Way::start(&mut command).during("start passt")?;
         let began = Instant::now();
-        while gateway.run(|| Ok(nix::net::if_::if_nametoindex(DEVICE).is_err()))? {
+        while !gateway.has_device(DEVICE)? {
             if began.elapsed() > START_LIMIT || !matches!(way.0.try_wait(), Ok(None)) {
                 let _ = way.0.kill();
                 let cause = format!("passt does not start: {}", way.last_words());

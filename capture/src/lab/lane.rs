@@ -10,18 +10,13 @@ use tunnel::live::{Config, Gateway, KeyPair, Log, Monitor, Status, Tunnel};
 
 use super::egress::{self, Way};
 use super::link::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, SERVER_LINK_ADDRESS};
-use super::wire::{self, Line, SPARE_INDEX, WEB_RANGE, Wire, origin_address};
+use super::wire::{RESOLVER, Rate, Wire};
 use super::{Cores, Lab, Namespace};
 use crate::error::During;
 use crate::{Error, Link};
 
 const TUNNEL_PORT: u16 = 4740;
-/// The lab's DNS server, 10 ms away.
-pub(crate) const RESOLVER: Ipv4Addr = origin_address(SPARE_INDEX + 1, 10);
 const CONNECT_LIMIT: Duration = Duration::from_secs(60);
-
-/// A datagram on the link, with its IPv4 and UDP headers.
-const DATAGRAM_BITS: f64 = 1480.0 * 8.0;
 
 pub(crate) struct LaneSettings {
     pub(crate) defence: LiveDefence,
@@ -61,19 +56,12 @@ impl Lane {
         let [client, gateway_a, gateway_b, web] = [new()?, new()?, new()?, new()?];
         // The client's MTU is the tunnel's, so TCP needs no discovery.
         client.connect(&gateway_a, "lan", Config::DEFAULT_MTU)?;
-        let Link { megabits_per_second, delay, loss } = settings.link;
         let cores = lab.cores;
         let mut wires = Vec::new();
         if settings.link == Link::default() {
             gateway_a.connect(&gateway_b, LINK_DEVICE, 1500)?;
         } else {
-            let line = Line {
-                bottleneck: megabits_per_second.map(|rate| rate * 1e3 / DATAGRAM_BITS),
-                delay: Some(delay),
-                loss,
-            };
-            let pin = move || cores.keep_time_first();
-            wires.push(Wire::lay([&gateway_a, &gateway_b], LINK_DEVICE, line, pin)?);
+            wires.push(Wire::as_link([&gateway_a, &gateway_b], settings.link, cores)?);
         }
         let [config_a, config_b] = configs(settings);
         let tunnel_b = gateway_b.run(|| Ok(Tunnel::open(&config_b)?))?;
@@ -95,11 +83,8 @@ impl Lane {
         ))?;
         let egress = settings.egress.as_ref().map(|program| program.open(&gateway_b)).transpose()?;
         if egress.is_none() {
-            let wan = wire::DEVICE;
-            let line = Line { bottleneck: settings.bottleneck, delay: None, loss: 0.0 };
-            wires.push(Wire::lay([&gateway_b, &web], wan, line, move || cores.work())?);
-            gateway_b.configure(&format!("route add default dev {wan}"))?;
-            web.configure(&format!("address add {RESOLVER}/32 dev {wan}\nroute add local {WEB_RANGE} dev lo\nroute add default dev {wan}"))?;
+            let bottleneck = settings.bottleneck.map(Rate::PacketsPerMillisecond);
+            wires.push(Wire::to_web(&gateway_b, &web, bottleneck, cores)?);
         }
         // A tunnel that is measured alone runs as it would be deployed.
         let pin_a = if settings.alone { Cores::work } else { Cores::keep_time_first };
@@ -116,7 +101,7 @@ impl Lane {
         }
         // Only traffic makes up for a lost confirmation, and there must be none before the visit.
         for wire in &lane.wires {
-            wire.start_losing();
+            wire.set_losing(true);
         }
         Ok(lane)
     }

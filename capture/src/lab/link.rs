@@ -17,9 +17,12 @@ pub struct Link {
 
 pub(crate) const CLIENT_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 1, 0, 2);
 
+/// The far end of a recipe's route.
+pub(crate) const SERVER_INSIDE_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 1, 0, 1);
+
 /// The cable between the gateways, where the eavesdropper sits.
 pub(crate) const LINK_DEVICE: &str = "link0";
 
 pub(crate) const CLIENT_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 1);
 
-pub(super) const SERVER_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 2);
+pub(crate) const SERVER_LINK_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 2, 0, 2);

@@ -1,14 +1,17 @@
 //! Private networks that exist only as this process's file descriptors, so nothing can outlive it.
 
 mod awake;
+mod bare_lane;
 mod cores;
 pub(crate) mod egress;
 mod lane;
 mod link;
 mod namespace;
+mod sandbox;
 mod user_network;
 mod wire;
 
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::path::PathBuf;
 use std::sync::Mutex;
@@ -17,13 +20,17 @@ use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{getegid, geteuid};
 
 pub use self::link::Link;
-pub(crate) use self::link::{CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE};
+pub(crate) use self::link::{
+    CLIENT_ADDRESS, CLIENT_LINK_ADDRESS, LINK_DEVICE, SERVER_INSIDE_ADDRESS, SERVER_LINK_ADDRESS,
+};
 pub(crate) use awake::Awake;
+pub(crate) use bare_lane::BareLane;
 pub(crate) use cores::{Cores, Ticks};
 pub use egress::Egress;
-pub(crate) use lane::{Lane, LaneSettings, RESOLVER};
+pub(crate) use lane::{Lane, LaneSettings};
 pub(crate) use namespace::{Namespace, on_own_thread};
-pub(crate) use wire::{MAX_ROUND_TRIP_MS, SPARE_INDEX, origin_address};
+pub(crate) use sandbox::{End, SHARED_FOLDER, Sandbox, attach};
+pub(crate) use wire::{MAX_ROUND_TRIP_MS, RESOLVER, SPARE_INDEX, origin_address};
 
 use crate::Error;
 use crate::error::During;
@@ -86,11 +93,14 @@ pub(crate) fn map_user(id: u32) -> Result<(), Error> {
         .during("set up a user namespace")
 }
 
-/// The first of `names` on the PATH or in the system's own folders, which users' PATHs often lack.
+/// The PATH, and the system's own folders, which users' PATHs often lack.
+pub(crate) fn search_path() -> OsString {
+    let mut path = std::env::var_os("PATH").unwrap_or("/usr/bin:/bin".into());
+    path.push(":/usr/sbin:/sbin");
+    path
+}
+
+/// The first of `names` that is on the [`search_path`].
 pub(crate) fn find_program(names: &[&str]) -> Option<PathBuf> {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let folders =
-        std::env::join_paths(std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]))
-            .ok()?;
-    names.iter().find_map(|name| which::which_in_global(name, Some(&folders)).ok()?.next())
+    names.iter().find_map(|name| which::which_in_global(name, Some(search_path())).ok()?.next())
 }

@@ -71,6 +71,39 @@ impl Namespace {
             "link add {device} mtu {mtu} type veth peer name {device} mtu {mtu} netns {far}"
         ))
     }
+
+    /// The same, but it carries only IP packets, and each as an Ethernet would: never merged with the next.
+    pub(super) fn connect_like_a_wire(&self, other: &Self, device: &str) -> Result<(), Error> {
+        // Without ARP a device sends to its own address, so both need the same.
+        let end = format!("name {device} address 02:00:00:00:00:01 arp off gso_max_segs 1");
+        self.configure(&format!("link add {end} type veth peer {end} netns {}", other.path()))
+    }
+
+    pub(super) fn has_device(&self, device: &str) -> Result<bool, Error> {
+        self.run(|| Ok(nix::net::if_::if_nametoindex(device).is_ok()))
+    }
+
+    /// Whether a socket waits on the `port`, by TCP or UDP. Connecting would show in the traffic.
+    pub(crate) fn is_listening(&self, port: u16) -> Result<bool, Error> {
+        const TCP_LISTEN: &str = "0A";
+        let ending = format!(":{port:04X}");
+        self.run(|| {
+            for table in ["tcp", "tcp6", "udp", "udp6"] {
+                let sockets =
+                    fs::read_to_string(format!("/proc/thread-self/net/{table}")).unwrap_or_default();
+                for socket in sockets.lines() {
+                    let fields: Vec<&str> = socket.split_whitespace().collect();
+                    if let [_, local, _, state, ..] = fields[..]
+                        && local.ends_with(&ending)
+                        && (table.starts_with("udp") || state == TCP_LISTEN)
+                    {
+                        return Ok(true);
+                    }
+                }
+            }
+            Ok(false)
+        })
+    }
 }
 
 /// Namespaces belong to threads, so a short-lived thread leaves the caller where it was.

@@ -12,11 +12,13 @@ use etherparse::Ipv4HeaderSlice;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use tun_rs::SyncDevice;
 
-use super::Namespace;
+use super::cores::Cores;
+use super::link::{LINK_DEVICE, Link};
+use super::namespace::Namespace;
 use crate::Error;
 use crate::error::During;
 
-pub(super) const DEVICE: &str = "wan";
+const DEVICE: &str = "wan";
 /// The backlog at which a bottleneck drops packets.
 const BUFFER: Duration = Duration::from_millis(50);
 const STOP_POLL: Duration = Duration::from_millis(50);
@@ -27,6 +29,8 @@ const ROUND_TRIP_BITS: u32 = 10;
 pub(crate) const MAX_ROUND_TRIP_MS: u16 = (1 << ROUND_TRIP_BITS) - 1;
 /// This index and the next are for the lab's own servers.
 pub(crate) const SPARE_INDEX: u16 = 8190;
+/// The lab's DNS server, 10 ms away.
+pub(crate) const RESOLVER: Ipv4Addr = origin_address(SPARE_INDEX + 1, 10);
 
 /// An address in the web's range whose last bits tell the wire its round-trip time.
 pub(crate) const fn origin_address(index: u16, round_trip_ms: u16) -> Ipv4Addr {
@@ -41,12 +45,26 @@ fn round_trip_to(origin: Ipv4Addr) -> Duration {
 /// What a wire does to packets, each way.
 #[derive(Clone, Copy)]
 pub(super) struct Line {
-    /// The most packets a millisecond.
-    pub(super) bottleneck: Option<f64>,
+    pub(super) bottleneck: Option<Rate>,
     /// `None` for half the round-trip time of the origin at the far end.
     pub(super) delay: Option<Duration>,
-    /// The share of packets lost, from [`Wire::start_losing`] on.
+    /// The share of packets lost, from [`Wire::set_losing`] on.
     pub(super) loss: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Rate {
+    PacketsPerMillisecond(f64),
+    MegabitsPerSecond(f64),
+}
+
+impl Rate {
+    fn time_to_send(self, bytes: usize) -> Duration {
+        Duration::from_secs_f64(match self {
+            Self::PacketsPerMillisecond(rate) => 1e-3 / rate,
+            Self::MegabitsPerSecond(rate) => 8.0 * bytes as f64 / (rate * 1e6),
+        })
+    }
 }
 
 /// Carries packets between two TUN devices.
@@ -63,6 +81,29 @@ struct Switches {
 }
 
 impl Wire {
+    /// The link between two gateways, where it is slow, far or lossy.
+    pub(super) fn as_link(gateways: [&Namespace; 2], link: Link, cores: Cores) -> Result<Self, Error> {
+        let bottleneck = link.megabits_per_second.map(Rate::MegabitsPerSecond);
+        let line = Line { bottleneck, delay: Some(link.delay), loss: link.loss };
+        Self::lay(gateways, LINK_DEVICE, line, move || cores.keep_time_first())
+    }
+
+    /// The way from a `gateway` to every address of the lab's `web`, with its routes.
+    pub(super) fn to_web(
+        gateway: &Namespace,
+        web: &Namespace,
+        bottleneck: Option<Rate>,
+        cores: Cores,
+    ) -> Result<Self, Error> {
+        let line = Line { bottleneck, delay: None, loss: 0.0 };
+        let wire = Self::lay([gateway, web], DEVICE, line, move || cores.work())?;
+        gateway.configure(&format!("route add default dev {DEVICE}"))?;
+        web.configure(&format!(
+            "address add {RESOLVER}/32 dev {DEVICE}\nroute add local {WEB_RANGE} dev lo\nroute add default dev {DEVICE}"
+        ))?;
+        Ok(wire)
+    }
+
     /// The devices are both called `device`. `pin` chooses the cores that carry the packets.
     pub(super) fn lay(
         networks: [&Namespace; 2],
@@ -86,8 +127,8 @@ impl Wire {
         self.switches.carried.load(Ordering::Relaxed)
     }
 
-    pub(super) fn start_losing(&self) {
-        self.switches.losing.store(true, Ordering::Relaxed);
+    pub(super) fn set_losing(&self, is_losing: bool) {
+        self.switches.losing.store(is_losing, Ordering::Relaxed);
     }
 }
 
@@ -109,7 +150,6 @@ fn open_end(name: &str) -> Result<SyncDevice, Error> {
 
 /// `ends` are the near one and the far one.
 fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop, carried }: &Switches) {
-    let spacing = line.bottleneck.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1e-3 / rate));
     let mut free_at = [Instant::now(); 2];
     let mut under_way = BTreeMap::<(Instant, u64), (usize, Vec<u8>)>::new();
     let mut buffer = [0; 2048];
@@ -129,7 +169,8 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop, carried }:
                 if is_lost || free_at[from] > now + BUFFER {
                     continue;
                 }
-                free_at[from] = free_at[from].max(now) + spacing;
+                let sending = line.bottleneck.map_or(Duration::ZERO, |rate| rate.time_to_send(size));
+                free_at[from] = free_at[from].max(now) + sending;
                 let due = free_at[from] + line.delay.unwrap_or(round_trip_to(origin) / 2);
                 serial += 1;
                 under_way.insert((due, serial), (1 - from, buffer[..size].to_vec()));
@@ -140,5 +181,16 @@ fn carry(ends: &[SyncDevice; 2], line: Line, Switches { losing, stop, carried }:
             let _ = ends[to].send(&packet);
             carried.fetch_add(1, Ordering::Relaxed);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_packet_takes_less_of_a_link_than_a_full_one() {
+        let micros = |bytes| Rate::MegabitsPerSecond(8.0).time_to_send(bytes).as_micros();
+        assert_eq!([100, 1480].map(micros), [100, 1480]);
     }
 }

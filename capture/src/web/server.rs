@@ -125,20 +125,16 @@ async fn accept(listener: TcpListener, state: Arc<State>) {
 async fn greet(stream: TcpStream, state: Arc<State>) -> Option<()> {
     stream.set_nodelay(true).ok()?;
     let IpAddr::V4(address) = stream.local_addr().ok()?.ip() else { return None };
-    let origin = state.web.origin_at(address);
-    if origin.is_none() && !state.web.meets_strangers() {
-        return None;
-    }
     let mut first = [0];
     stream.peek(&mut first).await.ok()?;
     if first != [TLS_HANDSHAKE] {
+        if state.web.origin_at(address).is_none() && !state.web.meets_strangers() {
+            return None;
+        }
         return serve(stream, "http", state).await;
     }
     let handshake = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), stream).await.ok()?;
-    let config = match origin {
-        Some(origin) => state.tls(&origin.host, origin.http2),
-        None => state.tls(handshake.client_hello().server_name()?, true),
-    }?;
+    let config = state.tls_for(handshake.client_hello().server_name(), address)?;
     serve(handshake.into_stream(config).await.ok()?, "https", state).await
 }
 
@@ -180,6 +176,19 @@ async fn respond(
 }
 
 impl State {
+    /// The name counts before the address, which a proxy may have cached from an earlier visit's web.
+    fn tls_for(&self, name: Option<&str>, address: Ipv4Addr) -> Option<Arc<ServerConfig>> {
+        let origin = match name {
+            Some(name) => self.web.origin_named(name),
+            None => self.web.origin_at(address),
+        };
+        match origin {
+            Some(origin) => self.tls(&origin.host, origin.http2),
+            None if self.web.meets_strangers() => self.tls(name?, true),
+            None => None,
+        }
+    }
+
     fn tls(&self, host: &str, http2: bool) -> Option<Arc<ServerConfig>> {
         let mut certified = self.certified.lock().unwrap_or_else(PoisonError::into_inner);
         if !certified.contains_key(host) {

@@ -46,11 +46,15 @@ impl Together {
     }
 
     pub(super) fn address_of(&self, host: &str) -> Option<Ipv4Addr> {
-        let own = self
-            .origins
-            .iter()
-            .find(|(_, origin)| origin.host.trim_end_matches('.').eq_ignore_ascii_case(host));
-        own.map(|(address, _)| *address).or(self.meets_strangers().then_some(STRANGER))
+        self.named(host).map(|(address, _)| *address).or(self.meets_strangers().then_some(STRANGER))
+    }
+
+    pub(super) fn origin_named(&self, host: &str) -> Option<&Origin> {
+        self.named(host).map(|(_, origin)| origin)
+    }
+
+    fn named(&self, host: &str) -> Option<&(Ipv4Addr, Origin)> {
+        self.origins.iter().find(|(_, origin)| origin.host.trim_end_matches('.').eq_ignore_ascii_case(host))
     }
 
     pub(super) fn origin_at(&self, address: Ipv4Addr) -> Option<&Origin> {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use capture::{CrawlSettings, Egress, External, SharedCrawl, Tunnel, Users, Web};
+use capture::{CrawlSettings, Egress, External, Recipe, SharedCrawl, Tunnel, Users, Web};
 use clap::{ValueEnum, value_parser};
 use datasets::{Manifest, TunnelKind};
 use frontend::options::{Named, Shaping, number_within};
@@ -18,14 +18,21 @@ use crate::lab::LabOptions;
 /// The plain tunnel, with every packet padded to full size.
 const PADDED: &str = "padded";
 
+fn is_recipe(word: &str) -> bool {
+    word.to_lowercase().ends_with(".toml") || Recipe::shipped_names().any(|name| name == word)
+}
+
 /// The word after --tunnel, checked. Other options complete it.
 fn tunnel_word(text: &str) -> Result<String, String> {
     match TunnelKind::named(text) {
         TunnelKind::Plain | TunnelKind::External => Ok(text.into()),
-        _ if text == PADDED => Ok(text.into()),
+        _ if text == PADDED || is_recipe(text) => Ok(text.into()),
         _ => match text.parse::<Named>() {
             Ok(_) => Ok(text.into()),
-            Err(cause) => Err(format!("must be plain, padded, external or a defence: {cause}")),
+            Err(cause) => Err(format!(
+                "must be plain, padded, external, {}, a recipe's .toml file or a defence: {cause}",
+                Recipe::shipped_names().collect::<Vec<_>>().join(", ")
+            )),
         },
     }
 }
@@ -41,6 +48,8 @@ enum WayOut {
 #[command(
     after_help = "Run the same command again to resume.\n\nExamples:\n  wfeval crawl --out crawl/ --pages 20 --visits 10\n  \
                         wfeval crawl --out front/ --tunnel front:dummies_down=2500 --visits 10\n  \
+                        wfeval crawl --out wireguard/ --tunnel wireguard --visits 10\n  \
+                        wfeval crawl --out new/ --tunnel my-tunnel.toml --name build-42 --visits 10\n  \
                         wfeval crawl --out recorded/ --web recordings/ --visits 10\n  \
                         wfeval crawl --out stream/ --users 4 --fetches-per-minute 2 --pages 20 --visits 5\n  \
                         wfeval crawl --out real/ --web internet --sites tranco.csv --pages 100"
@@ -56,9 +65,13 @@ pub(crate) struct Crawl {
     #[arg(long, value_name = "FILE")]
     sites: Option<PathBuf>,
     /// A defence, as NAME or NAME:SETTING=VALUE:…, which `wfeval defend --help` lists; plain, which only encrypts;
-    /// padded, which also gives packets one size; or external, your own VPN or proxy, which needs --interface and --filter
-    #[arg(long, default_value = "seculink", value_name = "DEFENCE|plain|padded|external", value_parser = tunnel_word)]
+    /// padded, which also gives packets one size; wireguard, daita, openvpn, shadowsocks or tor; a recipe's file, which runs the programs that it names;
+    /// or external, a VPN or proxy on this host, which needs --interface and --filter
+    #[arg(long, default_value = "seculink", value_name = "TUNNEL", value_parser = tunnel_word)]
     tunnel: String,
+    /// What reports call this crawl, such as a build of your tunnel [default: the tunnel's name]
+    #[arg(long, value_name = "TEXT", value_parser = name)]
+    name: Option<String>,
     /// How many pages to monitor, from the first
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = value_parser!(u64).range(1..=10_000))]
     pages: u64,
@@ -164,6 +177,12 @@ fn proxy(text: &str) -> Result<String, &'static str> {
     }
 }
 
+fn name(text: &str) -> Result<String, &'static str> {
+    let name = text.trim();
+    let is_valid = (1..=100).contains(&name.chars().count()) && !name.contains(char::is_control);
+    if is_valid { Ok(name.into()) } else { Err("must be 1 to 100 characters on one line") }
+}
+
 fn user_agent(text: &str) -> Result<String, &'static str> {
     let is_valid =
         (1..=1000).contains(&text.trim().len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
@@ -222,6 +241,7 @@ impl Crawl {
         settings.max_lateness =
             self.max_lateness.map_or(settings.max_lateness, |ms| Duration::from_millis(ms.into()));
         settings.seed = console.seed;
+        settings.name.clone_from(&self.name);
         settings.screenshots = self.screenshots;
         settings.capture_buffer_kib = self.capture_buffer;
         settings.user_agent.clone_from(&self.user_agent);
@@ -259,6 +279,14 @@ impl Crawl {
             )),
             (TunnelKind::Plain, None) => Ok(plain_tunnel(&self.out)),
             (_, None) if self.tunnel == PADDED => Ok(Tunnel::Padded),
+            (_, None) if is_recipe(&self.tunnel) => {
+                if shaping != tunnel::Parameters::default() || self.max_lateness.is_some() {
+                    return Err(wrong_call(
+                        "a recipe's tunnel takes neither the options of Seculink's scheduler nor --max-lateness",
+                    ));
+                }
+                Ok(Tunnel::Recipe(Recipe::open(&self.tunnel)?.into()))
+            }
             (_, None) => {
                 let mut named: Named = self.tunnel.parse().map_err(wrong_call)?;
                 if was_begun_without(&self.out, "bytes_up") {

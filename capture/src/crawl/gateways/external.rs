@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::{MutexGuard, PoisonError};
 use std::time::Instant;
 
-use datasets::{Attempt, Warning, WarningKind};
+use datasets::{Attempt, Direction, Warning, WarningKind};
 
-use super::interface::{Gateways, Networks};
+use super::interface::{Gateways, Networks, check_crossed};
 use crate::Error;
 use crate::browser::Surroundings;
 use crate::crawl::context::Context;
@@ -35,7 +35,7 @@ impl Gateways for ExternalGateways<'_> {
         Networks { client: None, surroundings, web: None }
     }
 
-    fn record(&mut self, pcap: &Path) -> Result<(), Error> {
+    fn record(&mut self, pcap: &Path, _: &str) -> Result<(), Error> {
         // A defence that never falls silent gets its visits all the same, after a wait.
         let began = Instant::now();
         let mut last_packet = began;
@@ -60,17 +60,17 @@ impl Gateways for ExternalGateways<'_> {
         &self,
         attempt: &mut Attempt,
         sniffed: &Sniffed,
-        has_loaded: bool,
-    ) -> Result<Option<Warning>, Error> {
+        received: Option<u64>,
+    ) -> Result<Vec<Warning>, Error> {
         let interface = &self.external.interface;
-        if has_loaded && sniffed.visit.is_empty() {
-            let cause = format!(
-                "a page loaded, but no packet on {interface} matched the filter, so it did not go through the tunnel"
-            );
-            return Err(Error::missing(cause, "Check --interface, --filter and --proxy"));
+        if let Some(received) = received
+            && sniffed.drops == 0
+        {
+            let bytes_down = sniffed.visit.bytes(Direction::Down);
+            check_crossed(attempt, bytes_down, received, "Check --interface, --filter and --proxy")?;
         }
         if sniffed.merged == 0 {
-            return Ok(None);
+            return Ok(Vec::new());
         }
         attempt.detail =
             format!("{} packets are over 1500 bytes, probably merged by offloading", sniffed.merged);
@@ -79,7 +79,7 @@ impl Gateways for ExternalGateways<'_> {
              Run `sudo ethtool -K {interface} gro off gso off tso off`, and crawl into a new folder"
         );
         let share = sniffed.merged as f64 / sniffed.visit.len() as f64;
-        Ok(Some(Warning::about_share(WarningKind::MergedPackets, share, text)))
+        Ok(vec![Warning::about_share(WarningKind::MergedPackets, share, text)])
     }
 }
 

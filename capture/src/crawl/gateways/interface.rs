@@ -14,8 +14,8 @@ use crate::sniffer::Sniffed;
 pub(in crate::crawl) trait Gateways {
     fn networks(&self) -> Networks<'_>;
 
-    /// Captures the link to a file, from now on.
-    fn record(&mut self, pcap: &Path) -> Result<(), Error>;
+    /// Captures the link to a file, from now on, for a visit to the `host`.
+    fn record(&mut self, pcap: &Path, host: &str) -> Result<(), Error>;
 
     /// Whether the page's traffic has moved since the last call. It also keeps the capture's buffer from filling.
     fn has_moved(&mut self) -> Result<bool, Error>;
@@ -28,13 +28,13 @@ pub(in crate::crawl) trait Gateways {
     /// Ends the capture, and the tunnel too if it is ours.
     fn stop(&mut self) -> Result<Sniffed, Error>;
 
-    /// Notes what it carried. An error ends the crawl.
+    /// Notes what it carried. The browser has `received` so many bytes or more, if the page loaded. An error ends the crawl.
     fn note_carried(
         &self,
         attempt: &mut Attempt,
         sniffed: &Sniffed,
-        has_loaded: bool,
-    ) -> Result<Option<Warning>, Error>;
+        received: Option<u64>,
+    ) -> Result<Vec<Warning>, Error>;
 
     /// Fails if the tunnel or its capture spoiled the visit.
     fn check(&self, _attempt: &Attempt, _sniffed: &Sniffed) -> Result<(), Failure> {
@@ -45,6 +45,25 @@ pub(in crate::crawl) trait Gateways {
     fn keep_logs(&self, _attempt: &Attempt, _sniffed: &Sniffed) -> Result<(), Error> {
         Ok(())
     }
+}
+
+/// Fails unless the bytes that came down the tunnel can hold what the browser has `received`.
+pub(super) fn check_crossed(
+    attempt: &Attempt,
+    bytes_down: u64,
+    received: u64,
+    fix: &str,
+) -> Result<(), Error> {
+    // The browser counts a range of a file that it has partly cached in full.
+    if bytes_down > 0 && 2 * bytes_down >= received {
+        return Ok(());
+    }
+    let cause = format!(
+        "{} loaded, with {received} bytes or more, but only {bytes_down} were captured coming down, so it did not go \
+         through the tunnel",
+        attempt.name
+    );
+    Err(Error::missing(cause, fix))
 }
 
 /// What lies on either side of a tunnel.

@@ -73,7 +73,7 @@ impl Gateways for LabGateways<'_> {
         Networks { client: Some(&self.lane.client), surroundings, web: Some(&self.lane.web) }
     }
 
-    fn record(&mut self, pcap: &Path) -> Result<(), Error> {
+    fn record(&mut self, pcap: &Path, _: &str) -> Result<(), Error> {
         self.sniffer.record(pcap)
     }
 
@@ -93,7 +93,12 @@ impl Gateways for LabGateways<'_> {
         self.sniffer.finish(&[CLIENT_LINK_ADDRESS.into()])
     }
 
-    fn note_carried(&self, attempt: &mut Attempt, _: &Sniffed, _: bool) -> Result<Option<Warning>, Error> {
+    fn note_carried(
+        &self,
+        attempt: &mut Attempt,
+        _: &Sniffed,
+        _: Option<u64>,
+    ) -> Result<Vec<Warning>, Error> {
         let [up, down] = self.logs.each_ref().map(|log| log.status);
         attempt.dummies_up = Some(up.totals.dummies());
         attempt.dummies_down = Some(down.totals.dummies());
@@ -102,7 +107,7 @@ impl Gateways for LabGateways<'_> {
         if self.defence.has_schedule() {
             attempt.lateness_p99_us = Some(up.lateness_p99_us.max(down.lateness_p99_us));
         }
-        Ok(None)
+        Ok(Vec::new())
     }
 
     fn check(&self, attempt: &Attempt, sniffed: &Sniffed) -> Result<(), Failure> {

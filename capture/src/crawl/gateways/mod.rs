@@ -3,6 +3,7 @@
 mod external;
 mod interface;
 mod lab;
+mod recipe;
 
 use tunnel::LiveDefence;
 
@@ -18,5 +19,9 @@ pub(super) fn start<'a>(context: &'a Context) -> Result<Box<dyn Gateways + 'a>, 
         Tunnel::Padded => Box::new(lab::LabGateways::start(context, &LiveDefence::Padded)?),
         Tunnel::Defended { defence, .. } => Box::new(lab::LabGateways::start(context, defence)?),
         Tunnel::External(external) => Box::new(external::ExternalGateways::start(context, external)),
+        Tunnel::Recipe(_) => {
+            let lanes = context.recipe_lanes.as_ref().expect("made with the crawl");
+            Box::new(recipe::RecipeGateways::start(lanes)?)
+        }
     })
 }
