@@ -16,7 +16,7 @@ from pathlib import Path
 
 from common import PROJECT
 
-PAGES = [PROJECT / "docs/study.md", PROJECT / "docs/results.md"]
+PAGES = [PROJECT / "docs/study.md", PROJECT / "docs/results.md", PROJECT / "docs/bounded.md"]
 TABLE = r"(?s)(<!-- table: ({}) -->\n).*?(<!-- end -->)"
 
 

@@ -15,6 +15,8 @@ use crate::results::{JobOutput, Results};
 use crate::text::aligned;
 use crate::{Caller, wrong_call};
 
+const USUAL_MARGIN: f64 = 0.05;
+
 #[derive(clap::Args)]
 #[group(id = "CompareOptions")]
 pub struct Options {
@@ -24,6 +26,15 @@ pub struct Options {
     /// Likewise, unless at most this many pages are named in half of their visits or more
     #[arg(long, value_name = "N")]
     max_exposed_pages: Option<usize>,
+    /// Likewise, unless the extra data over the baseline is at most this, such as 3 or 300%
+    #[arg(long, value_name = "SHARE", value_parser = share_up_to(1e4))]
+    max_overhead: Option<f64>,
+    /// Likewise for the extra time to load
+    #[arg(long, value_name = "SHARE", value_parser = share_up_to(1e4))]
+    max_latency: Option<f64>,
+    /// How much more of the visits an attack may name than in the dataset of --no-worse-than [default: 5%]
+    #[arg(long, value_name = "SHARE", value_parser = share_up_to(0.5))]
+    margin: Option<f64>,
     /// Networks also learn from this many freshly defended copies of each training visit, where a replay has randomness
     #[arg(long, default_value_t = study::DEFAULT_COPIES, value_name = "N")]
     copies: usize,
@@ -49,6 +60,12 @@ impl Options {
         let mut gate = Gate::default();
         gate.max_accuracy = self.max_accuracy;
         gate.max_exposed_pages = self.max_exposed_pages;
+        gate.max_overhead = self.max_overhead;
+        gate.max_latency = self.max_latency;
+        gate.margin = self.margin;
+        if datasets.iter().any(Data::is_reference) {
+            gate.margin.get_or_insert(USUAL_MARGIN);
+        }
         Job {
             gate,
             comparison: Comparison {
@@ -66,6 +83,14 @@ impl Options {
 impl Job<'_> {
     /// Also says why the gate fails, if there is one and it does.
     pub fn run(&self, caller: &Caller) -> Result<(JobOutput, Option<String>)> {
+        if self.gate.margin.is_some() && !self.comparison.datasets.iter().any(Data::is_reference) {
+            return Err(wrong_call("--margin needs --no-worse-than"));
+        }
+        if self.gate.margin == Some(0.0) {
+            return Err(wrong_call(
+                "--margin must be over 0, since no number of visits shows two builds to be equal",
+            ));
+        }
         let rows = self.comparison.run_for(&self.gate, self.out, caller.observer).map_err(explain)?;
         let decision = self.gate.decide(&rows);
         let mut lines = summary(&rows);
@@ -79,6 +104,9 @@ impl Job<'_> {
         let findings = json!({
             "max_accuracy": self.gate.max_accuracy,
             "max_exposed_pages": self.gate.max_exposed_pages,
+            "max_overhead": self.gate.max_overhead,
+            "max_latency": self.gate.max_latency,
+            "margin": self.gate.margin,
             "gate": decision,
             "defences": rows,
         });
@@ -92,9 +120,16 @@ impl Job<'_> {
     }
 
     fn describe_gate(&self) -> String {
-        let accuracy = self.gate.max_accuracy.map(|limit| format!("--max-accuracy is {}", percent(limit)));
-        let pages = self.gate.max_exposed_pages.map(|limit| format!("--max-exposed-pages is {limit}"));
-        accuracy.into_iter().chain(pages).collect::<Vec<_>>().join(" and ")
+        let gate = self.gate;
+        let limits = [
+            ("--max-accuracy", gate.max_accuracy.map(percent)),
+            ("--max-exposed-pages", gate.max_exposed_pages.map(|limit| limit.to_string())),
+            ("--max-overhead", gate.max_overhead.map(percent)),
+            ("--max-latency", gate.max_latency.map(percent)),
+            ("--margin", gate.margin.map(percent)),
+        ];
+        let given = limits.into_iter().filter_map(|(option, limit)| Some(format!("{option} is {}", limit?)));
+        given.collect::<Vec<_>>().join(" and ")
     }
 
     pub fn run_shard(&self, shard: Shard, caller: &Caller) -> Result<Share> {
@@ -108,6 +143,7 @@ fn explain(error: study::Error) -> anyhow::Error {
 
 fn summary(rows: &[Row]) -> Vec<String> {
     let mut lines = aligned(&reports::comparison_table(rows));
+    lines.extend(reports::costs_in_words(rows.iter().map(|row| &row.subject)));
     for row in rows {
         let verdict = row.verdict();
         let is_as_expected = row.baseline && rows.len() > 1 && verdict.finding == Finding::Exposed;

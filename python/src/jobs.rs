@@ -38,18 +38,25 @@ pub(crate) fn attack(
     })
 }
 
+/// The datasets, any baseline and any reference.
+type Compared<'py> = (Vec<PyRef<'py, Data>>, Option<PyRef<'py, Data>>, Option<PyRef<'py, Data>>);
+
 #[pyfunction]
 pub(crate) fn compare(
     py: Python,
     call: Call,
-    datasets: Vec<PyRef<Data>>,
+    datasets: Compared,
     defences: Vec<AnyDefence>,
     words: Vec<String>,
     own: Vec<OwnAttack>,
     out: PathBuf,
 ) -> PyResult<JobOutput> {
     let mut options: frontend::compare::Options = parse(words)?;
+    let (datasets, baseline, reference) = datasets;
     let shared: Vec<_> = datasets.iter().map(|data| Arc::clone(&data.0)).collect();
+    let baseline = baseline.map(|data| study::Data::clone(&data.0).into_baseline());
+    let reference = reference.map(|data| study::Data::clone(&data.0).into_reference());
+    let with_roles: Vec<_> = baseline.into_iter().chain(reference).collect();
     host::run(py, call, move |host| {
         let mut settings = options.attacking.settings(host.seed())?;
         guests::invite(own, &mut options.attacking, &mut settings, host)?;
@@ -58,8 +65,10 @@ pub(crate) fn compare(
             replays.extend(defence.replays(host)?);
         }
         let datasets = match &shared[..] {
-            [only] => Cow::Borrowed(std::slice::from_ref(&**only)),
-            several => several.iter().map(|data| study::Data::clone(data)).collect(),
+            [only] if with_roles.is_empty() => Cow::Borrowed(std::slice::from_ref(&**only)),
+            others => {
+                with_roles.into_iter().chain(others.iter().map(|data| study::Data::clone(data))).collect()
+            }
         };
         let (answer, _) = options.job(&datasets, &replays, &settings, &out).run(&host.caller())?;
         Ok(JobOutput(answer))

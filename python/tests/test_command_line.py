@@ -42,6 +42,14 @@ def test_defend(command_line, folder, tmp_path):
     assert list(defended.visits) == list(wfeval.load(tmp_path / "front").visits)
 
 
+def test_compare_takes_a_baseline_and_a_reference(folder):
+    dataset = wfeval.load(folder, quiet=True)
+    result = wfeval.compare(dataset, attacks="knn", baseline=folder, no_worse_than=dataset, margin=0.001, quiet=True)
+    rows = result.to_dict()["defences"]
+    assert [(row["baseline"], row["reference"]) for row in rows] == [(True, False), (False, True), (False, False)]
+    assert not result.to_dict()["gate"]["passed"]
+
+
 def test_compare(command_line, folder, tmp_path):
     results = wfeval.compare(folder, ["tamaraw", "buflo"], "kfp", trees=20, out=tmp_path / "a", quiet=True).to_dict()
     theirs = command_line.json(

@@ -118,6 +118,8 @@ def compare(
     defences: Defences = (),
     attacks: Attacks = None,
     *,
+    baseline: Dataset | Path | None = None,
+    no_worse_than: Dataset | Path | None = None,
     out: Path | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -130,24 +132,31 @@ def compare(
     names. `out` gets the report, and keeps finished parts for the next run. Other options are `wfeval compare`'s.
     """
     several = [datasets] if isinstance(datasets, Dataset | str | os.PathLike) else datasets
-    data = [opened(dataset, threads, quiet, not options.get("open_world")) for dataset in several]
-    if not data:
+    monitored_only = not options.get("open_world")
+    data = [opened(dataset, threads, quiet, monitored_only) for dataset in several]
+    roles = {"baseline": baseline, "no_worse_than": no_worse_than}
+    with_roles = {
+        role: opened(dataset, threads, quiet, monitored_only) for role, dataset in roles.items() if dataset is not None
+    }
+    if not data and baseline is None:
         raise Error("there is no dataset to compare")
     titled = with_titles(defences)
     named, own = separate(attacks)
     given = words({"attack": named or None, **options})
     names = [title or str(one) for title, one in titled]
-    is_built_in = not own and not any(title for title, _ in titled)
+    is_built_in = not own and not with_roles and not any(title for title, _ in titled)
     arguments = as_arguments(data) if is_built_in else None
     if arguments:
         arguments += words({"defence": names or None}) + given + words({"out": out or "results"})
-    shown = in_python(data, names, attacks=attack_names(named, own), **options)
+    shown = in_python(data, names, attacks=attack_names(named, own), **with_roles, **options)
     with (
         Call(command("compare", arguments, seed, shown), seed, threads, quiet) as call,
         tempfile.TemporaryDirectory(prefix="wfeval-", ignore_cleanup_errors=True) as scratch,
     ):
         replays = [describe(one, {}, call.progress, title) for title, one in titled]
-        answer = _native.compare(call, [one._data for one in data], replays, given, own, out or scratch)
+        native = {role: dataset._data for role, dataset in with_roles.items()}
+        compared = ([one._data for one in data], native.get("baseline"), native.get("no_worse_than"))
+        answer = _native.compare(call, compared, replays, given, own, out or scratch)
     return saved(Result(answer, _tables.of_comparison), out)
 
 

@@ -54,7 +54,7 @@ def attack(
 ) -> JobOutput: ...
 def compare(
     call: Call,
-    datasets: list[Data],
+    datasets: tuple[list[Data], Data | None, Data | None],
     defences: Sequence[_Defence],
     words: list[str],
     own: Sequence[_OwnAttack],

@@ -62,6 +62,7 @@ pub fn comparison(rows: &[Row], method: &Method) -> Document {
         plot(&judged, "Extra time", |subject| subject.cost().latency),
     ];
     let mut verdicts = verdict::summary("some pages under each defence", &judged);
+    verdicts.extend(overhead::costs_in_words(subjects.iter()).map(Block::Text));
     verdicts.push(Block::Reasons(attributed(rows, |row| row.verdict().reasons)));
     verdicts.push(Block::Figures(plots.into_iter().flatten().collect()));
     let sections = [

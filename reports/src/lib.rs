@@ -28,6 +28,7 @@ pub use performance::performance;
 pub use sections::accuracy::describe_bound;
 pub use sections::calibration::calibration_table;
 pub use sections::method::Method;
+pub use sections::overhead::costs_in_words;
 pub use sections::sweeps::{Experiment, Run};
 pub use sharing::{crowds, crowds_table, timeline, timeline_table};
 pub use tuning::tuning;

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use frontend::compare;
 use frontend::options::{NamedList, Reading};
-use study::Shard;
+use study::{Data, Shard};
 
 use crate::console::Console;
 use crate::watcher::Watcher;
@@ -11,15 +11,22 @@ use crate::watcher::Watcher;
 /// Set defences against attacks, with what each costs: live datasets, replayed defences or both
 #[derive(clap::Args)]
 #[command(
-    after_help = "The baseline is the plain crawl, or else the first dataset if it records no defence. Defences are \
+    after_help = "Without --baseline, the baseline is the plain crawl, or else the first dataset if it records no defence. Defences are \
     replayed over it, and costs are measured against it. Run it again to resume.\n\nExamples:\n  \
     wfeval compare visits/ --defence seculink,tamaraw,front,front:dummies_down=2500 --out results/\n  \
-    wfeval compare plain/ mine/ --max-accuracy 20% --out results/"
+    wfeval compare plain/ mine/ --max-accuracy 20% --out results/\n  \
+    wfeval compare new/ --baseline wireguard/ --max-overhead 150% --no-worse-than old/ --out results/"
 )]
 pub(crate) struct Compare {
     /// Datasets in any format
-    #[arg(required = true, value_name = "DATASET")]
+    #[arg(required_unless_present = "baseline", value_name = "DATASET")]
     paths: Vec<PathBuf>,
+    /// What costs are measured against, and defences are replayed over: any crawl, or your own captures
+    #[arg(long, value_name = "DATASET")]
+    baseline: Option<PathBuf>,
+    /// Exit with status 1 unless everything but the baseline is shown to hide pages as well as this does, within --margin
+    #[arg(long, value_name = "DATASET")]
+    no_worse_than: Option<PathBuf>,
     /// Defences to replay, each as NAME or NAME:SETTING=VALUE:…; `wfeval defend --help` lists them
     #[arg(long = "defence", value_name = "NAMES")]
     defences: Vec<NamedList>,
@@ -43,8 +50,7 @@ impl Compare {
         let replays: Vec<_> =
             named.map(|named| Ok((named.title(), named.replay()?))).collect::<Result<_>>()?;
         console.start_threads()?;
-        let datasets: Vec<_> =
-            self.paths.iter().map(|path| self.reading.open(path, console)).collect::<Result<_>>()?;
+        let datasets = self.datasets(console)?;
         let job = self.options.job(&datasets, &replays, &settings, &self.out);
         let watcher = Watcher::new(console);
         if let Some(shard) = self.shard {
@@ -56,5 +62,28 @@ impl Compare {
         let printed = console.print_results(&answer.results, &answer.lines);
         // A closed pipe is no failure, but must not hide one.
         failure.map_or(printed, |failure| Err(anyhow!(failure)))
+    }
+
+    fn datasets(&self, console: &Console) -> Result<Vec<Data>> {
+        let mut datasets = Vec::new();
+        if let Some(path) = &self.baseline {
+            datasets.push(self.reading.open(path, console)?.into_baseline());
+        }
+        if let Some(path) = &self.no_worse_than {
+            datasets.push(self.reading.open(path, console)?.into_reference());
+        }
+        // `compare crawls/* --baseline crawls/plain` names it twice.
+        let with_roles: Vec<PathBuf> = self
+            .baseline
+            .iter()
+            .chain(&self.no_worse_than)
+            .filter_map(|path| path.canonicalize().ok())
+            .collect();
+        for path in &self.paths {
+            if !path.canonicalize().is_ok_and(|path| with_roles.contains(&path)) {
+                datasets.push(self.reading.open(path, console)?);
+            }
+        }
+        Ok(datasets)
     }
 }

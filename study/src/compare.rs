@@ -5,47 +5,23 @@ use std::path::Path;
 use attacks::{Attack, Settings};
 use datasets::{Manifest, TunnelKind, Warning, WarningKind};
 use defences::{Defence, Overhead, Replay};
-use serde::Serialize;
 use serde_json::json;
 
 use crate::cells::{Cells, Traffic, groups};
 use crate::error::Error;
-use crate::verdict::{Baseline, Decision, Test, at_full_strength};
-use crate::words::{count, or_dash, percent};
-use crate::{Data, Finding, Gate, Observer, Outcome, Preview, Provenance, Shard, Share, Subject, Verdict};
+use crate::provenance::Role;
+use crate::row::Row;
+use crate::verdict::{Baseline, Test, at_full_strength};
+use crate::words::{or_dash, percent};
+use crate::{Data, Gate, Observer, Outcome, Preview, Provenance, Shard, Share, Subject, Verdict};
 
 /// The extra data for sizes from which their part in the protection is measured too.
 const NOTABLE_PADDING: f64 = 0.01;
 
-/// One kind of traffic in a comparison.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Row {
-    /// What it is, and what it cost.
-    #[serde(flatten)]
-    pub subject: Subject,
-    /// Whether it is the undefended traffic that costs are measured against.
-    pub baseline: bool,
-    /// How the attacks did.
-    #[serde(flatten)]
-    pub outcome: Outcome,
-}
-
-impl Row {
-    /// A row of these parts.
-    pub fn new(subject: Subject, baseline: bool, outcome: Outcome) -> Self {
-        Self { subject, baseline, outcome }
-    }
-
-    /// What its outcome shows.
-    pub fn verdict(&self) -> Verdict {
-        self.outcome.verdict_on(&self.subject.data)
-    }
-}
-
 /// Datasets and replayed defences, set against the same attacks.
 pub struct Comparison<'a> {
-    /// The baseline is the plain crawl, or else the first dataset if it records no defence.
+    /// The baseline is the one [marked so](Data::into_baseline), or the plain crawl, or else the first dataset if it
+    /// records no defence.
     pub datasets: &'a [Data],
     /// What is replayed over the baseline, each with its name.
     pub replays: &'a [(String, Replay)],
@@ -69,7 +45,8 @@ impl Comparison<'_> {
         let cells = Cells::open(out, self.copies, observer)?;
         let recorded: Vec<Traffic> = datasets.iter().map(|data| Traffic::recorded(&data.dataset)).collect();
         let baseline = if has_baseline { recorded.first() } else { None };
-        let is_alone = datasets.len() + self.replays.len() == 1;
+        let compared = datasets.iter().filter(|data| !data.is_reference());
+        let is_alone = compared.count() + self.replays.len() == 1;
 
         let mut rows = Vec::<Row>::new();
         let mut add = |traffic: &Traffic, name: String, data: &Provenance| -> Result<(), Error> {
@@ -89,15 +66,17 @@ impl Comparison<'_> {
                 _ => None,
             };
             let is_baseline = has_baseline && rows.is_empty();
+            let is_reference = data.role == Role::Reference;
             let is_gated = gate.is_set() && (is_alone || !is_baseline);
-            let full_strength = at_full_strength(self.settings);
-            if is_gated
-                && self.may_be_weak(&outcome)
-                && gate
-                    .failures(&Verdict::provisional(&Test::new(&outcome, &data, undefended)), &name)
+            let would_pass = || {
+                gate.failures(&Verdict::provisional(&Test::new(&outcome, &data, undefended)), &name)
                     .is_empty()
-            {
-                observer.note(&format!("{name} would pass, so the default attacks run too…"));
+            };
+            let full_strength = at_full_strength(self.settings);
+            // Whatever passes has met those attacks, so the reference must meet them too.
+            if is_gated && self.may_be_weak(&outcome) && (is_reference || would_pass()) {
+                let reason = if is_reference { "is the reference" } else { "would pass" };
+                observer.note(&format!("{name} {reason}, so the default attacks run too…"));
                 outcome.add_defaults(attack(&[], &full_strength)?);
             }
             observer.warn(&outcome.warnings());
@@ -113,6 +92,7 @@ impl Comparison<'_> {
             observer.warn(&notes);
             rows.push(Row {
                 baseline: is_baseline,
+                reference: is_reference,
                 outcome,
                 subject: Subject { name, overhead, glimpses: previews, notes, ..Subject::new(data) },
             });
@@ -131,6 +111,13 @@ impl Comparison<'_> {
             rows[0].subject.notes.extend(note);
         }
         tell_apart(&mut rows);
+        if let Some((first, others)) = rows.split_first_mut()
+            && first.baseline
+        {
+            for row in others {
+                row.subject.measured_against = Some(first.subject.name.clone());
+            }
+        }
         Ok(rows)
     }
 
@@ -181,15 +168,19 @@ impl Comparison<'_> {
     /// The datasets with any baseline first, and whether there is one.
     fn ordered(&self) -> Result<(Vec<&Data>, bool), Error> {
         let mut datasets: Vec<&Data> = self.datasets.iter().collect();
-        if let Some(plain) =
-            datasets.iter().position(|data| data.provenance.tunnel() == Some(TunnelKind::Plain))
-        {
-            datasets[..=plain].rotate_right(1);
-        }
         for data in &datasets {
             data.check_has_packets()?;
         }
-        let has_baseline = datasets.first().is_some_and(|first| !first.provenance.is_defended());
+        let place = |is_it: fn(&Provenance) -> bool| {
+            datasets.iter().position(|data| !data.is_reference() && is_it(&data.provenance))
+        };
+        let first = place(|_| true).filter(|&first| !datasets[first].provenance.is_defended());
+        let plain = place(|data| data.tunnel() == Some(TunnelKind::Plain));
+        let baseline = place(|data| data.role == Role::Baseline).or(plain).or(first);
+        if let Some(baseline) = baseline {
+            datasets[..=baseline].rotate_right(1);
+        }
+        let has_baseline = baseline.is_some();
         if !has_baseline && !self.replays.is_empty() {
             return Err(Error::NoBaseline);
         }
@@ -254,54 +245,5 @@ fn tell_apart(rows: &mut [Row]) {
             subject.name = format!("{name}, {}", origin.split(',').next().unwrap_or(origin));
             subject.name_gives_origin = true;
         }
-    }
-}
-
-/// All but the baseline, unless that is all there is.
-pub fn judged_rows(rows: &[Row]) -> impl Iterator<Item = &Row> {
-    rows.iter().filter(|row| !row.baseline || rows.len() == 1)
-}
-
-/// Why the rows are not shown to hold every attack under `limit`. Empty if they are.
-pub fn failures(rows: &[Row], limit: f64) -> Vec<String> {
-    judged_rows(rows).filter_map(|row| row.verdict().check(limit, &row.subject.name).err()).collect()
-}
-
-/// The verdict on the row that is shown to protect best, in a sentence or two.
-pub fn comparison_headline(rows: &[Row]) -> String {
-    let mut ranked: Vec<(&Row, Verdict)> = judged_rows(rows).map(|row| (row, row.verdict())).collect();
-    let rank = |verdict: &Verdict| (!verdict.finding.protects(), verdict.interval[1]);
-    ranked.sort_by(|a, b| rank(&a.1).partial_cmp(&rank(&b.1)).expect("no interval is NaN"));
-    let Some((row, best)) = ranked.first() else { return "Nothing was attacked.".into() };
-    let headline = best.headline(&row.subject);
-    let cost = if !row.baseline { row.subject.cost().bandwidth } else { None };
-    let cost = cost.map_or(String::new(), |share| format!(" It costs {} extra data.", percent(share)));
-    let Some((other, next)) = ranked.get(1) else { return headline + &cost };
-    let defences = count(ranked.len(), "defence");
-    match best.finding {
-        Finding::Control => headline,
-        _ if !best.finding.protects() => format!("None of the {defences} is shown to hide pages. {headline}"),
-        _ if next.interval[0] <= best.interval[1] => format!(
-            "{headline} That is the best of {defences}, though not clearly better than {}.{cost}",
-            other.subject.name
-        ),
-        _ => format!("{headline} That is the best of {defences}.{cost}"),
-    }
-}
-
-impl Gate {
-    /// `None` if it sets no limit.
-    pub fn decide(&self, rows: &[Row]) -> Option<Decision> {
-        if !self.is_set() {
-            return None;
-        }
-        let mut failures = Vec::new();
-        for row in judged_rows(rows) {
-            failures.extend(self.failures(&row.verdict(), &row.subject.name));
-        }
-        if rows.is_empty() {
-            failures.push("nothing was attacked".into());
-        }
-        Some(Decision { passed: failures.is_empty(), failures })
     }
 }

@@ -21,7 +21,7 @@ pub enum Error {
     Unshaped { packets: u32, slots: u32, fitting: usize, tried: usize },
     #[error("no visit has a trace in the chosen views")]
     NoTraces,
-    #[error("--defence needs an undefended dataset to replay; name that first")]
+    #[error("--defence needs an undefended dataset to replay; name that first, or as --baseline")]
     NoBaseline,
     #[error("no settings were given to try")]
     NothingToTune,

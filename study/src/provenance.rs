@@ -9,6 +9,7 @@ use serde::Serialize;
 use crate::conditions::Conditions;
 use crate::error::Error;
 use crate::survey::Survey;
+use crate::words::printable;
 use crate::{Lateness, Losses, Weights};
 
 /// A dataset, and where it comes from.
@@ -36,6 +37,23 @@ impl Data {
         Self { dataset, provenance }
     }
 
+    /// The same, as what a comparison measures costs against and replays defences over, whatever it records.
+    pub fn into_baseline(mut self) -> Self {
+        self.provenance.role = Role::Baseline;
+        self
+    }
+
+    /// The same, as the earlier build that a gate's [margin](crate::Gate::margin) is about.
+    pub fn into_reference(mut self) -> Self {
+        self.provenance.role = Role::Reference;
+        self
+    }
+
+    /// Whether it is that earlier build.
+    pub fn is_reference(&self) -> bool {
+        self.provenance.role == Role::Reference
+    }
+
     pub(crate) fn check_has_packets(&self) -> Result<(), Error> {
         if self.dataset.entries.iter().any(|entry| !entry.visit.is_empty()) {
             return Ok(());
@@ -43,6 +61,14 @@ impl Data {
         let causes = self.dataset.warnings.iter().map(|warning| format!("; {warning}")).collect();
         Err(Error::NoPackets { path: self.provenance.path.clone(), causes })
     }
+}
+
+/// The part that the user gave a dataset in a comparison.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    Ordinary,
+    Baseline,
+    Reference,
 }
 
 /// Where results come from.
@@ -71,6 +97,8 @@ pub struct Provenance {
     pub lateness: Option<Lateness>,
     #[serde(skip)]
     pub(crate) survey: Option<Arc<Survey>>,
+    #[serde(skip)]
+    pub(crate) role: Role,
 }
 
 impl Provenance {
@@ -88,6 +116,7 @@ impl Provenance {
             lateness: None,
             skipped_files: 0,
             survey: None,
+            role: Role::Ordinary,
         }
     }
 
@@ -121,13 +150,21 @@ impl Provenance {
         Self { manifest, survey: Some(Arc::new(survey)), ..self.clone() }
     }
 
+    /// Whether its packets are only counted, as Tor's cells are, and have no sizes.
+    pub fn is_cells(&self) -> bool {
+        self.survey.as_ref().is_some_and(|survey| survey.is_cells())
+    }
+
     /// Whether the data says that it was made under a defence.
     pub fn is_defended(&self) -> bool {
         self.manifest.as_ref().is_some_and(Manifest::is_defended)
     }
 
-    /// The defence's name in prose, or else the last part of the path.
+    /// The name that its crawl was given, or the defence's in prose, or else the last part of the path.
     pub(crate) fn name(&self) -> String {
+        if let Some(name) = self.manifest.as_ref().and_then(|manifest| manifest.name.as_ref()) {
+            return printable(name);
+        }
         let name = match self.tunnel() {
             Some(TunnelKind::Plain) => "Plain tunnel",
             Some(other) => Defence::named(other.name()).map_or(other.name(), |known| known.title()),

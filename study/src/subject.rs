@@ -48,6 +48,9 @@ pub struct Subject {
     pub learned: Vec<LearnedPage>,
     /// What its defence cost.
     pub overhead: Option<Overhead>,
+    /// The name of the baseline that those costs are over, in a comparison that has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub measured_against: Option<String>,
     /// What else a reader should know.
     pub notes: Vec<String>,
     #[serde(skip)]
@@ -70,6 +73,7 @@ impl Subject {
             calibration: None,
             learned: Vec::new(),
             overhead: None,
+            measured_against: None,
             notes: Vec::new(),
             name_gives_origin: false,
         }

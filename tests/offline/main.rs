@@ -7,6 +7,7 @@ mod commands;
 mod common;
 mod datasets;
 mod defences;
+mod gate;
 mod invented;
 mod networks;
 mod real_data;

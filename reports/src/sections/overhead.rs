@@ -6,6 +6,24 @@ use crate::axis::{Axis, Scale};
 use crate::chart::{Chart, Mark, Series};
 use crate::document::{Block, Figure, Section, Table};
 
+/// The baseline's name, and what a visit takes under each; `None` if there is no baseline.
+pub fn costs_in_words<'a>(subjects: impl Iterator<Item = &'a Subject> + Clone) -> Option<String> {
+    let baseline = subjects.clone().find_map(|subject| subject.measured_against.as_ref())?;
+    let mut figures = Vec::new();
+    for subject in subjects {
+        let cost = subject.cost();
+        let Some(bytes) = cost.bytes else { continue };
+        let data = if subject.data.is_cells() {
+            format!("{bytes:.0} cells")
+        } else {
+            format!("{:.2}\u{a0}MB", bytes / 1e6)
+        };
+        let time = cost.load_seconds.map_or(String::new(), |seconds| format!(" and {seconds:.1}\u{a0}s"));
+        figures.push(format!("{}, {data}{time}", subject.name));
+    }
+    Some(format!("Extra data and time are over {baseline}. A mean visit: {}.", figures.join("; ")))
+}
+
 pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
     let measured = || subjects.iter().filter_map(|subject| Some((&subject.name, subject.overhead.as_ref()?)));
     measured().next()?;
@@ -33,9 +51,11 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
             [name.clone(), way.into(), data, dummies, time, tenths(wait)]
         })
     };
+    let baseline = subjects.iter().find_map(|subject| subject.measured_against.as_ref());
+    let over = baseline.map_or(String::new(), |name| format!(", over {name}"));
     let blocks = vec![
         Table::block(
-            "Cost, as means over visits",
+            format!("Cost, as means over visits{over}"),
             [
                 "Traffic",
                 "kB or thousand cells",
@@ -48,7 +68,7 @@ pub(crate) fn section(subjects: &[Subject]) -> Option<Section> {
             measured().map(total),
         ),
         Table::block(
-            "Cost in each direction",
+            format!("Cost in each direction{over}"),
             ["Traffic", "Direction", "Extra data", "Dummies", "Extra time", "A packet's wait (ms)"],
             measured().flat_map(ways),
         ),

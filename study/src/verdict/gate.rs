@@ -15,6 +15,12 @@ pub struct Gate {
     pub max_accuracy: Option<f64>,
     /// The pages that may be exposed.
     pub max_exposed_pages: Option<usize>,
+    /// The extra data over the baseline, as a share.
+    pub max_overhead: Option<f64>,
+    /// The extra time to load, likewise.
+    pub max_latency: Option<f64>,
+    /// How much more of the visits an attack may name than of the [reference's](crate::Data::into_reference).
+    pub margin: Option<f64>,
 }
 
 /// What a [`Gate`] decided.
@@ -30,10 +36,11 @@ pub struct Decision {
 impl Gate {
     /// Whether it sets any limit.
     pub fn is_set(&self) -> bool {
-        self.max_accuracy.is_some() || self.max_exposed_pages.is_some()
+        let shares = [self.max_accuracy, self.max_overhead, self.max_latency, self.margin];
+        shares.iter().any(Option::is_some) || self.max_exposed_pages.is_some()
     }
 
-    /// Why the traffic called `name` does not pass. Empty if it does.
+    /// Why the verdict on the traffic called `name` does not pass. Empty if it does.
     pub(crate) fn failures(&self, verdict: &Verdict, name: &str) -> Vec<String> {
         let Some(attack) = &verdict.attack else { return vec![format!("no attack ran on {name}")] };
         if verdict.finding == Finding::Control {

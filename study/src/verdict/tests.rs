@@ -12,7 +12,11 @@ use crate::{Data, Losses};
 const RUNS: usize = 1000;
 
 /// An attack that gives `answer(page, visit)`.
-fn summary(pages: usize, visits: usize, mut answer: impl FnMut(usize, usize) -> usize) -> AttackSummary {
+pub(super) fn summary(
+    pages: usize,
+    visits: usize,
+    mut answer: impl FnMut(usize, usize) -> usize,
+) -> AttackSummary {
     let page = |page: usize| crate::outcome::PageEvidence {
         page: page.to_string(),
         named: Tally { hits: 0, trials: visits },
@@ -56,7 +60,12 @@ fn scoring(pages: usize, visits: usize, right: usize) -> AttackSummary {
     summary(pages, visits, |page, visit| if visit * pages + page < right { page } else { (page + 1) % pages })
 }
 
-fn with_accuracy(pages: usize, visits: usize, accuracy: f64, random: &mut ChaCha8Rng) -> AttackSummary {
+pub(super) fn with_accuracy(
+    pages: usize,
+    visits: usize,
+    accuracy: f64,
+    random: &mut ChaCha8Rng,
+) -> AttackSummary {
     summary(pages, visits, |page, _| {
         if random.random_bool(accuracy) { page } else { (page + random.random_range(1..pages)) % pages }
     })

@@ -24,6 +24,8 @@ pub(crate) use self::attacker_trained::needs_cross_validation;
 use self::check::Seen;
 pub use self::check::{Check, CheckStatus};
 use self::common::Examine;
+pub(super) use self::same_conditions::differences;
+pub(super) use self::same_pages::lacking;
 pub(crate) use self::strong_attacks::at_full_strength;
 pub(super) use self::visits_whole::broken_share;
 use super::Test;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use datasets::{Manifest, TunnelKind};
+use datasets::Manifest;
 
 use super::Test;
 use super::check::Seen;
@@ -17,7 +17,7 @@ const LEAST_PAGE_BYTES: u64 = 10_000;
 const SERVED_SHARE: f64 = 0.75;
 /// The shares of the baseline's bytes that must have, up and down. A proxy saves acknowledgements, but no content.
 const BASELINE_SHARES: [f64; 2] = [0.25, 0.9];
-/// The same where the baseline is the plain tunnel, which adds headers and may pad every packet to full size.
+/// The same where the baseline came through a tunnel, which adds headers and may pad every packet to full size.
 const PADDED_SHARES: [f64; 2] = [0.01, 0.5];
 /// A live page can change between two crawls.
 const CHANGED_PAGES: f64 = 0.05;
@@ -75,7 +75,7 @@ impl<'a> Needs<'a> {
     pub(super) fn of(test: &Test<'a>, survey: &Survey) -> Self {
         let Some(baseline) = baseline_survey(test) else { return Self(HashMap::new()) };
         let manifest = test.baseline.and_then(|baseline| baseline.data?.manifest.as_ref());
-        let is_padded = manifest.and_then(Manifest::tunnel) == Some(TunnelKind::Plain);
+        let is_padded = manifest.and_then(Manifest::tunnel).is_some();
         let shares = if is_padded { PADDED_SHARES } else { BASELINE_SHARES };
         let unit = match (baseline.is_cells(), survey.is_cells()) {
             (true, false) => PACKET_BYTES[0] as f64,

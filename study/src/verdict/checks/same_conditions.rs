@@ -28,7 +28,7 @@ pub(super) fn check(test: &Test, _: &Survey) -> Seen {
 }
 
 /// `None` unless both were crawled.
-pub(super) fn differences(data: &Provenance, other: &Provenance) -> Option<Vec<String>> {
+pub(crate) fn differences(data: &Provenance, other: &Provenance) -> Option<Vec<String>> {
     match (Conditions::of(data.manifest.as_ref()), Conditions::of(other.manifest.as_ref())) {
         (Ok(ours), Ok(theirs)) => Some(ours?.differences(&theirs?)),
         (Err(error), _) | (_, Err(error)) => {

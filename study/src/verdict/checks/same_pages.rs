@@ -40,7 +40,7 @@ pub(super) fn check(test: &Test, survey: &Survey) -> Seen {
 }
 
 /// The pages of `survey` that `other` lacks.
-pub(super) fn lacking(survey: &Survey, other: &Survey) -> Vec<String> {
+pub(crate) fn lacking(survey: &Survey, other: &Survey) -> Vec<String> {
     let known: HashSet<&String> = other.by_page().map(|(page, _)| page).collect();
     survey.by_page().map(|(page, _)| page).filter(|page| !known.contains(page)).cloned().collect()
 }

@@ -1,0 +1,74 @@
+"""The defence `bounded`, live on the study's pages: beside Seculink, beside its replay, and over a poor link."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from common import PATIENCE, Table, accuracy, analysis, attempts, crawl, duration, percent, recorded_web, wfeval
+from live import light_web
+from study.measurements import keep
+
+VISITS = 20
+# A mean cost needs fewer visits than an attack does.
+VISITS_FOR_COSTS = 1
+
+
+def popular(out: Path, tunnel: str, visits: int, pages: int = 100) -> Path:
+    return crawl(out, *recorded_web(), *PATIENCE, "--pages", pages, "--visits", visits, "--tunnel", *tunnel.split())
+
+
+def study_crawl(folder: Path) -> Path:
+    dataset = popular(folder / "2024-bounded", "bounded", VISITS)
+    keep("2024-bounded", dataset)
+    return dataset
+
+
+def good(dataset: Path) -> list[dict[str, str]]:
+    return [row for row in attempts(dataset) if row["status"] == "ok"]
+
+
+def mean_costs(dataset: Path) -> list[object]:
+    visits = good(dataset)
+    loads = [int(row["load_ms"]) for row in visits if row["load_ms"]]
+    megabytes = sum(int(row["bytes"]) for row in visits) / len(visits) / 1e6
+    return [len(visits), f"{megabytes:.1f} MB", duration(sum(loads) / len(loads) / 1e3)]
+
+
+def replay(plain: Path, defence: str, out: Path) -> Path:
+    if not out.exists():
+        wfeval("defend", plain, "--defence", defence, "--out", out)
+    return out
+
+
+def costs(folder: Path) -> Table:
+    plain = popular(folder / "beside-plain", "plain", VISITS_FOR_COSTS)
+    light = [*light_web(folder), "--visits", VISITS_FOR_COSTS]
+    light_plain = crawl(folder / "beside-light-plain", *light, "--tunnel", "plain")
+    datasets = {
+        "100 popular pages: the plain tunnel": plain,
+        "Seculink": popular(folder / "beside-seculink", "seculink", VISITS_FOR_COSTS),
+        "**`bounded`**": study_crawl(folder),
+        "`bounded`, replayed over the plain crawl": replay(plain, "bounded", folder / "replayed-bounded"),
+        "30 light pages: Tamaraw": crawl(folder / "beside-tamaraw", *light, "--tunnel", "tamaraw"),
+        "Tamaraw, replayed over a plain crawl": replay(light_plain, "tamaraw", folder / "replayed-tamaraw"),
+    }
+    yield ["", "visits", "data for a visit", "time to load"]
+    for name, dataset in datasets.items():
+        yield [name, *mean_costs(dataset)]
+
+
+def protection(folder: Path) -> Table:
+    verdict: dict[str, Any] = analysis(folder / "2024-bounded-results", "attack", study_crawl(folder))["verdict"]
+    ceiling = verdict["ceiling"]
+    yield ["guessing", "best default attack", "shapes", "ceiling", "bits"]
+    shown = [ceiling["shapes"], percent(ceiling["accuracy"]), f"{ceiling['bits']:.2f}"] if ceiling else ["none"] * 3
+    yield [percent(verdict["chance"]), accuracy(verdict), *shown]
+
+
+def stops(folder: Path) -> Table:
+    """The capture is at the client, so every datagram up is seen, and their number tells the stop."""
+    poor = popular(folder / "bounded-poor-link", "bounded --link-loss 0.01 --link-delay 50", 2, pages=20)
+    yield ["link", "visits", "data for a visit", "time to load", "visits by their datagrams up"]
+    for name, dataset in {"Perfect": study_crawl(folder), "1 % loss, 50 ms each way; 20 pages": poor}.items():
+        counts = Counter(int(row["packets_up"]) for row in good(dataset))
+        yield [name, *mean_costs(dataset), "; ".join(f"{visits} with {up}" for up, visits in sorted(counts.items()))]
