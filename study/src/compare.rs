@@ -174,7 +174,10 @@ impl Comparison<'_> {
         let place = |is_it: fn(&Provenance) -> bool| {
             datasets.iter().position(|data| !data.is_reference() && is_it(&data.provenance))
         };
-        let first = place(|_| true).filter(|&first| !datasets[first].provenance.is_defended());
+        // Beside a reference, the first dataset is the later build, and must be judged.
+        let is_later_build = self.replays.is_empty() && datasets.iter().any(|data| data.is_reference());
+        let first =
+            place(|_| true).filter(|&first| !is_later_build && !datasets[first].provenance.is_defended());
         let plain = place(|data| data.tunnel() == Some(TunnelKind::Plain));
         let baseline = place(|data| data.role == Role::Baseline).or(plain).or(first);
         if let Some(baseline) = baseline {

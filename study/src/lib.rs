@@ -14,6 +14,7 @@ mod outcome;
 mod preview;
 mod provenance;
 mod recovery;
+mod replay_faults;
 mod row;
 mod shapes;
 mod shard;
@@ -40,14 +41,14 @@ pub use outcome::{AttackSummary, Outcome, describe_evaluation};
 pub use preview::Preview;
 pub use provenance::{Data, Provenance};
 pub use recovery::{Recovery, recorded_settings, recover, settings_of, trace_shape};
+pub use replay_faults::{function_warnings, replay_warning};
 pub use row::{Row, comparison_headline, failures, judged_rows};
 pub use shard::{Shard, Share};
 pub use subject::Subject;
 pub use survey::warnings;
 pub use tune::{Candidate, Choice, Search, TraceLength, Tried, Tunable, Tuning, Variant, trace};
 pub use verdict::{
-    Check, CheckStatus, Decision, Finding, Gate, REPLAYED, Verdict, function_warnings, neural_caveat,
-    origin_limits, replay_warning,
+    Check, CheckStatus, Decision, Finding, Gate, REPLAYED, Verdict, neural_caveat, origin_limits,
 };
 pub use weights::Weights;
 

@@ -6,7 +6,7 @@ use datasets::{Attempt, Capture, Dataset, Direction, Entry, Headers, Warning};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::verdict::replay_warnings;
+use crate::replay_faults;
 
 /// The clocks that a visit's times are tried against, the coarsest first: from a second to a millisecond.
 const TICKS_NANOS: [i64; 4] = [1_000_000_000, 100_000_000, 10_000_000, 1_000_000];
@@ -141,6 +141,6 @@ impl VisitSummary {
 /// Every warning of the dataset's reader, its crawl and its replay.
 pub fn warnings(dataset: &Dataset) -> Vec<Warning> {
     let mut warnings = dataset.classified_warnings();
-    warnings.extend(dataset.manifest.iter().flat_map(replay_warnings));
+    warnings.extend(dataset.manifest.iter().flat_map(replay_faults::of_replay));
     warnings
 }

@@ -18,8 +18,9 @@ fn unpadded(page: usize, random: &mut Random) -> Vec<Packet> {
     invented::steady(310 + 10 * page, 1e4, random)
 }
 
-fn light(_: usize, random: &mut Random) -> Vec<Packet> {
-    invented::steady(100, 1e4, random)
+/// On average a quarter of the padded packets.
+fn light(page: usize, random: &mut Random) -> Vec<Packet> {
+    invented::steady(91 + 2 * page, 1e4, random)
 }
 
 /// The results, whose gate must agree with the exit status.

@@ -4,6 +4,7 @@ use attacks::Attack;
 use datasets::{Manifest, Origin};
 
 use crate::conditions::Web;
+use crate::replay_faults;
 use crate::words::{count, distinct, list};
 use crate::{Outcome, Provenance, Weights};
 
@@ -53,12 +54,12 @@ pub fn origin_limits(sources: &[&Provenance]) -> Vec<String> {
     let leaks = sources.iter().filter_map(|data| data.lateness.as_ref()?.limit());
     let replayed =
         sources.iter().flat_map(|data| &data.manifest).filter(|made| made.origin == Origin::Replayed);
-    let replays = replayed.filter_map(|made| super::replay_warning(made.defence.as_deref()?));
+    let replays = replayed.filter_map(|made| replay_faults::replay_warning(made.defence.as_deref()?));
     let recordings = sources.iter().filter_map(|data| recording_limit(data));
     let weights = sources.iter().flat_map(|data| &data.weights).flat_map(Weights::limits);
     distinct(
         leaks
-            .chain(sources.iter().flat_map(|data| &data.manifest).flat_map(super::functions::limits))
+            .chain(sources.iter().flat_map(|data| &data.manifest).flat_map(replay_faults::limits))
             .chain(replays)
             .chain(limits.into_iter().flatten().map(String::from))
             .chain(recordings)

@@ -4,12 +4,10 @@
 mod ceiling;
 mod checks;
 mod finding;
-mod functions;
 mod gate;
 mod limits;
 mod pages;
 mod regression;
-mod replays;
 mod significance;
 mod test;
 #[cfg(test)]
@@ -18,12 +16,9 @@ mod wording;
 
 pub(crate) use self::checks::{at_full_strength, needs_cross_validation};
 pub use self::finding::{Finding, Verdict};
-pub use self::functions::function_warnings;
-pub(crate) use self::functions::of_replay as replay_warnings;
 pub use self::gate::{Decision, Gate};
 pub use self::limits::{REPLAYED, neural_caveat, origin_limits};
 pub(crate) use self::regression::{Build, regressions};
-pub use self::replays::replay_warning;
 use self::significance::{exposed_from, hidden_under};
 pub(crate) use self::test::{Baseline, Test, Training};
 use crate::{AttackSummary, Outcome, Provenance};

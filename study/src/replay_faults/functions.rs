@@ -2,6 +2,7 @@
 
 use datasets::{Manifest, Origin, Warning, WarningKind};
 
+use super::replays::replay_warning;
 use crate::words::{count, percent};
 
 /// Dummies are of little use if they are this far from the real packets, on a scale from 0 to 1.
@@ -39,7 +40,7 @@ fn gaps(made: &Manifest) -> Vec<String> {
     repacked.into_iter().chain(inferred).collect()
 }
 
-pub(super) fn limits(made: &Manifest) -> Vec<String> {
+pub(crate) fn limits(made: &Manifest) -> Vec<String> {
     let foresight = made.replay.contains_key("function").then(|| {
         "The custom defence saw each whole visit in advance, and the packets that it held back did not delay their answers. \
          So its extra time is the least possible; causal=false replays a built-in defence likewise."
@@ -61,7 +62,7 @@ pub(crate) fn of_replay(made: &Manifest) -> Vec<Warning> {
     if made.origin != Origin::Replayed {
         return warnings;
     }
-    if let Some(text) = made.defence.as_deref().and_then(super::replay_warning) {
+    if let Some(text) = made.defence.as_deref().and_then(replay_warning) {
         warnings.push(Warning::new(WarningKind::InexactReplay, text));
     }
     warnings
