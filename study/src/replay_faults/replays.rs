@@ -23,12 +23,30 @@ const MEASURED: [(&str, Gap); 5] = [
     ("seculink", Gap { bytes: -0.025, load_time: 0.006, accuracy: -0.057 }),
 ];
 
+/// Those whose packed datagrams were set beside a live crawl in cost alone. `docs/bounded.md` has the measurement.
+const RIGHT_IN_COST: [&str; 2] = ["tamaraw", "bounded"];
+
 /// A warning if the replay of the defence called `name` is known to be off, or has never been set beside a live crawl.
 pub fn replay_warning(name: &str) -> Option<String> {
     let title = Defence::named(name)?.title();
-    let Some((_, gap)) = MEASURED.iter().find(|(measured, _)| *measured == name) else {
+    let gap = MEASURED.iter().find(|(measured, _)| *measured == name).map(|(_, gap)| gap);
+    let error = gap.and_then(describe);
+    let remedy = format!("Check it with `crawl --tunnel {name}`.");
+    if RIGHT_IN_COST.contains(&name) {
+        let unpacked = error.map_or(String::new(), |error| format!(" Without packing, it {error}."));
+        return Some(format!(
+            "The replay of {title} over a plain crawl has about the live costs, but its protection has not been set \
+             beside the live one.{unpacked} {remedy}"
+        ));
+    }
+    if gap.is_none() {
         return Some(format!("The replay of {title} has not been checked against a live crawl."));
-    };
+    }
+    error.map(|error| format!("The replay of {title} {error}. {remedy}"))
+}
+
+/// `None` if it is tolerated.
+fn describe(gap: &Gap) -> Option<String> {
     let is_off = gap.bytes.abs() > TOLERATED.bytes
         || gap.load_time.abs() > TOLERATED.load_time
         || gap.accuracy.abs() > TOLERATED.accuracy;
@@ -38,8 +56,8 @@ pub fn replay_warning(name: &str) -> Option<String> {
     let points = inflect("point", (gap.accuracy.abs() * 100.0).round() as usize);
     is_off.then(|| {
         format!(
-            "The replay of {title} is known to be off. Beside a live crawl of 30 pages at its default settings, it sent {} bytes, \
-             its loads were {}, and the best attack's accuracy was {}. Check it with `crawl --tunnel {name}`.",
+            "is known to be off. Beside a live crawl of 30 pages, it sent {} bytes, \
+             its loads were {}, and the best attack's accuracy was {}",
             amount(gap.bytes, "%", ["fewer", "more"]),
             amount(gap.load_time, "%", ["shorter", "longer"]),
             amount(gap.accuracy, &points, ["lower", "higher"])
