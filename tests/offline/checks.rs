@@ -290,9 +290,8 @@ fn alike_datasets_show_protection_only_if_the_tested_one_does_not_leak_by_itself
         invented::save(&invented::dataset(traffic, [5, 25], seed), &folder.join(name));
     }
     let against = |tested: &str| {
-        let line = format!(
-            "attack known --test {tested} --attack kfp,residual,compact --trees 100 --no-curve --folds 3"
-        );
+        let line =
+            format!("attack known --test {tested} --attack kfp,residual,compact --trees 100 --no-curve");
         json(folder, &line)["verdict"].take()
     };
     assert_check(&against("sound"), "attacker-trained", "passed", "do no better");

@@ -76,7 +76,7 @@ impl Verdict {
             leaks: significance::leaks(summaries),
             looks: best.map_or(Vec::new(), |summary| summary.evidence.looks.clone()),
             learning_curve: curve.map_or(Vec::new(), |curve| curve.points.clone()),
-            still_rising: !is_control && curve.is_some_and(|curve| curve.rise.is_some()),
+            still_rising: !is_control && curve.is_some_and(|curve| significance::is_rising(curve, chance)),
             early_guesses: best.map_or(Vec::new(), |summary| summary.evidence.early_guesses.clone()),
             bits: leakage.map(|leakage| leakage.bits),
             most_bits: leakage.map(|leakage| leakage.most_bits),

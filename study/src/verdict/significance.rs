@@ -1,6 +1,6 @@
 //! What the attacks' counts show, whatever the checks say.
 
-use attacks::Tally;
+use attacks::{LearningCurve, Tally};
 
 use super::pages;
 use crate::AttackSummary;
@@ -14,6 +14,8 @@ const EXPOSED_ACCURACY: f64 = 0.5;
 const EXPOSED_ADVANTAGE: f64 = 0.25;
 /// Traffic is hidden if no attack can be further than this from guessing to certainty.
 const HIDDEN_ADVANTAGE: f64 = 0.1;
+/// A curve must end this far over guessing to be rising.
+const LEAST_LEARNED: f64 = 0.01;
 
 pub(super) fn exposed_from(chance: f64) -> f64 {
     EXPOSED_ACCURACY.max(chance + EXPOSED_ADVANTAGE * (1.0 - chance))
@@ -33,6 +35,11 @@ pub(super) fn interval(summaries: &[AttackSummary]) -> [f64; 2] {
         summaries.iter().map(low).fold(0.0, f64::max),
         summaries.iter().map(high).reduce(f64::max).unwrap_or(1.0),
     ]
+}
+
+/// No attack is truly worse than guessing, so a rise that only comes back to that is luck.
+pub(super) fn is_rising(curve: &LearningCurve, chance: f64) -> bool {
+    curve.rise.is_some() && curve.points.last().is_some_and(|all| all.accuracy >= chance + LEAST_LEARNED)
 }
 
 /// Whether some attack beats guessing, over all pages or on one.

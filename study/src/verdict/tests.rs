@@ -183,10 +183,14 @@ fn a_failed_check_takes_away_protection_but_never_exposure() {
 
 #[test]
 fn a_rising_curve_is_never_hidden_and_the_gate_allows_for_another_doubling() {
-    let curve = r#"{"attack": "kfp", "rise": 0.05, "points": [{"visits": 25, "accuracy": 0.05}, {"visits": 50, "accuracy": 0.1}]}"#;
+    let curve = r#"{"attack": "kfp", "rise": 0.05, "points": [{"visits": 25, "accuracy": 0.07}, {"visits": 50, "accuracy": 0.12}]}"#;
     let flat = scoring(10, 50, 50);
     let mut rising = flat.clone();
     rising.evidence.learning_curve = serde_json::from_str(curve).unwrap();
+    let mut back_to_guessing = flat.clone();
+    back_to_guessing.evidence.learning_curve =
+        serde_json::from_str(&curve.replace("0.07", "0.05").replace("0.12", "0.1")).unwrap();
+    assert_eq!(judge(back_to_guessing).finding, Finding::Hidden);
     let [flat, rising] = [flat, rising].map(judge);
     assert_eq!([flat.finding, rising.finding], [Finding::Hidden, Finding::PartlyHidden]);
     assert!(rising.still_rising && rising.reasons[1].contains("still learning"));
