@@ -68,7 +68,7 @@ def protection(folder: Path) -> Table:
 def stops(folder: Path) -> Table:
     """The capture is at the client, so every datagram up is seen, and their number tells the stop."""
     poor = popular(folder / "bounded-poor-link", "bounded --link-loss 0.01 --link-delay 50", 2, pages=20)
-    yield ["link", "visits", "data for a visit", "time to load", "visits by their datagrams up"]
+    yield ["link", "visits, by their datagrams up"]
     for name, dataset in {"Perfect": study_crawl(folder), "1 % loss, 50 ms each way; 20 pages": poor}.items():
         counts = Counter(int(row["packets_up"]) for row in good(dataset))
-        yield [name, *mean_costs(dataset), "; ".join(f"{visits} with {up}" for up, visits in sorted(counts.items()))]
+        yield [name, "; ".join(f"{visits} with {up}" for up, visits in sorted(counts.items()))]

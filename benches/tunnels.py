@@ -1,20 +1,15 @@
-"""The shipped recipes, beside the lab's own tunnels. `scripts/tunnel-programs` gets their programs."""
+"""The shipped recipes, on recorded pages. `scripts/tunnel-programs` gets their programs."""
 
-import json
 from pathlib import Path
 
 from bounded import mean_costs, popular
-from common import Table, accuracy, analysis, attempts
+from common import Table, attempts
 
 TUNNELS = ["wireguard", "daita", "openvpn", "shadowsocks", "tor"]
 
 
 def recipes(folder: Path) -> Table:
-    yield ["`--tunnel`", "visits", "data for a visit", "time to load", "failed attempts", "visits an hour", "`kfp`"]
+    yield ["`--tunnel`", "visits", "data for a visit", "time to load", "failed attempts"]
     for tunnel in TUNNELS:
-        dataset = popular(folder / f"recipe-{tunnel}", tunnel, visits=10, pages=20)
-        summary = json.loads(dataset.with_suffix(".json").read_text())
-        failed = sum(row["status"] != "ok" for row in attempts(dataset))
-        rate = f"{summary['good'] * 3600 / summary['seconds']:,.0f}"
-        results = analysis(folder / f"recipe-{tunnel}-results", "attack", dataset, "--attack", "kfp", "--no-curve")
-        yield [f"`{tunnel}`", *mean_costs(dataset), failed, rate, accuracy(results["verdict"])]
+        dataset = popular(folder / f"recipe-{tunnel}", tunnel, visits=2, pages=20)
+        yield [f"`{tunnel}`", *mean_costs(dataset), sum(row["status"] != "ok" for row in attempts(dataset))]
