@@ -59,10 +59,9 @@ def costs(folder: Path) -> Table:
 
 def protection(folder: Path) -> Table:
     verdict: dict[str, Any] = analysis(folder / "2024-bounded-results", "attack", study_crawl(folder))["verdict"]
-    ceiling = verdict["ceiling"]
-    yield ["guessing", "best default attack", "shapes", "ceiling", "bits"]
-    shown = [ceiling["shapes"], percent(ceiling["accuracy"]), f"{ceiling['bits']:.2f}"] if ceiling else ["none"] * 3
-    yield [percent(verdict["chance"]), accuracy(verdict), *shown]
+    ceiling = percent(verdict["ceiling"]["accuracy"]) if verdict["ceiling"] else verdict["ceiling_withdrawn"]
+    yield ["guessing", "best default attack", "verdict", "ceiling"]
+    yield [percent(verdict["chance"]), f"`{verdict['attack']}`, {accuracy(verdict)}", verdict["finding"], ceiling]
 
 
 def stops(folder: Path) -> Table:
