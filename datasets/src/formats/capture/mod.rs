@@ -43,7 +43,9 @@ pub(crate) fn headers_of(bytes: &[u8]) -> Result<Headers, String> {
         return Err("holds no IP packet that can be read".into());
     }
     let mut headers = clear_text::find(packets.iter());
-    if let Ok(client) = Client::find(&packets, &[]) {
+    // Two ends that are alike hide which is the client, and their fields must still be checked. The lab's is the lower.
+    let lower = packets[0].source.ip().min(packets[0].destination.ip());
+    if let Ok(client) = Client::find(&packets, &[]).or_else(|_| Client::find(&packets, &[lower])) {
         headers.fields = fields::summarise(&with_directions(&packets, &client));
     }
     Ok(headers)
@@ -75,4 +77,26 @@ pub(crate) fn first_time(head: &[u8]) -> Result<Option<i64>, String> {
     }
     let frames = container::frames(head, &mut Default::default())?;
     Ok(frames.iter().map(|frame| frame.nanos).min())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn header_fields_are_checked_even_if_the_two_ends_are_alike() {
+        const RAW_IP: u32 = 101;
+        let mut file = [0xA1B2_C3D4, 0x0004_0002, 0, 0, 65_535, RAW_IP].map(u32::to_le_bytes).concat();
+        for number in 0..20 {
+            let (from, to, ttl) = if number % 2 == 0 { (2, 1, 50) } else { (1, 2, 64) };
+            let headers = etherparse::PacketBuilder::ipv4([10, 2, 0, from], [10, 2, 0, to], ttl);
+            file.extend([number, 0, 128, 128].map(u32::to_le_bytes).concat());
+            headers.udp(7000, 7000).write(&mut file, &[7; 100]).unwrap();
+        }
+        let packets = ip_packets(&file, &mut Remarks::default()).unwrap();
+        assert!(Client::find(&packets, &[]).is_err());
+        let fields = headers_of(&file).unwrap().fields;
+        let ttls = fields.iter().filter(|values| values.field == "TTL").map(|values| values.first);
+        assert_eq!(ttls.collect::<Vec<_>>(), [64, 50]);
+    }
 }
