@@ -6,7 +6,6 @@ use std::sync::{Arc, PoisonError};
 use std::time::SystemTime;
 
 use datasets::{Attempt, Direction, Status, Visit, Warning};
-use url::Url;
 
 use super::context::{Context, PCAPS};
 use super::failure::{Failure, check_requests};
@@ -72,8 +71,7 @@ fn fetch(context: &Context, task: Task, made: &mut Made, pcap: &Path) -> Result<
 
     let openings =
         server.as_ref().map_or_else(|| context.pages.openings(task), |server| server.web().openings());
-    let address = Url::parse(&openings[0].url).during("read the page's address")?;
-    gateways.record(pcap, address.host_str().unwrap_or_default())?;
+    gateways.record(pcap, &openings[0].url)?;
     let loaded = watch::load(context, openings, &mut window, attempt, || {
         Ok(Watched {
             moved: gateways.has_moved()?,

@@ -14,8 +14,8 @@ use crate::sniffer::Sniffed;
 pub(in crate::crawl) trait Gateways {
     fn networks(&self) -> Networks<'_>;
 
-    /// Captures the link to a file, from now on, for a visit to the `host`.
-    fn record(&mut self, pcap: &Path, host: &str) -> Result<(), Error>;
+    /// Captures the link to a file, from now on, for a visit to the `url`.
+    fn record(&mut self, pcap: &Path, url: &str) -> Result<(), Error>;
 
     /// Whether the page's traffic has moved since the last call. It also keeps the capture's buffer from filling.
     fn has_moved(&mut self) -> Result<bool, Error>;

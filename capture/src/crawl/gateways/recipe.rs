@@ -5,12 +5,14 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use datasets::{Attempt, Warning, WarningKind};
+use url::Url;
 
 use super::interface::{Gateways, Networks, check_crossed};
 use crate::Error;
 use crate::audit::Audit;
 use crate::browser::Surroundings;
 use crate::crawl::recipe_lanes::{RecipeLanes, Started};
+use crate::error::During;
 use crate::lab::{CLIENT_LINK_ADDRESS, RESOLVER};
 use crate::recipe::Entry;
 use crate::sniffer::{Sniffed, Sniffer};
@@ -55,11 +57,12 @@ impl Gateways for RecipeGateways<'_> {
         Networks { client: Some(&lane.client), surroundings, web: Some(&lane.web) }
     }
 
-    fn record(&mut self, pcap: &Path, host: &str) -> Result<(), Error> {
+    fn record(&mut self, pcap: &Path, url: &str) -> Result<(), Error> {
+        let address = Url::parse(url).during("read the page's address")?;
         self.tunnel.look()?;
         self.tunnel.lane().set_losing(true);
         self.recorded_from = Instant::now();
-        self.tunnel.link.record_audited(pcap, Audit::of_visit_to(host))
+        self.tunnel.link.record_audited(pcap, Audit::of_visit_to(address.host_str().unwrap_or_default()))
     }
 
     fn has_moved(&mut self) -> Result<bool, Error> {
