@@ -180,7 +180,7 @@ impl Tunnel {
         if self.outgoing.is_empty() {
             realtime::wait_until(start - self.dither.width, Duration::ZERO);
         } else {
-            let deadline = self.dither.deadline(start, rand::random());
+            let deadline = self.dither.deadline(start, &mut rand::rng());
             realtime::wait_until(deadline, self.spin);
             self.send(Some(deadline));
         }
