@@ -1,0 +1,101 @@
+"""Attempts to break `bounded`'s ceiling, live: on other pages over a slow link, and with one user alone."""
+
+import shutil
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from bounded import good, mean_costs
+from common import PATIENCE, Record, Table, accuracy, analysis, is_newer, percent, real_data, recorded_web
+from study import Result
+from study.crawls import kept_crawl
+from study.measurements import write
+from study.tunnels import ceiling
+
+# The fewest with which ten folds learn from the 15 that a verdict needs.
+VISITS = 17
+# The defaults were chosen on the ranks from 101 to this.
+LAST_TUNED_RANK = 220
+# Of each page, in the test within one shape.
+VISITS_IN_SHAPE = 12
+# The strongest published network, tested once, as in its paper.
+WFCAT = ["--attack", "wfcat", "--holdout", 0.25, "--no-curve", "--no-bound"]
+
+
+def other_pages(folder: Path) -> list[object]:
+    """The recordings past those that the defaults were chosen on. Those before them follow."""
+    ranks = (real_data() / "har-2024-ranks.csv").read_text().split()
+    sites = folder / "other-sites"
+    domains = [row.split(",")[1] for row in ranks[LAST_TUNED_RANK:] + ranks[99::-1]]
+    sites.write_text("\n".join(domains) + "\n")
+    return [*recorded_web(sites), *PATIENCE, "--http", 2, "--tunnel", "bounded", "--visits", VISITS]
+
+
+def challenge(folder: Path, name: str, *options: object) -> Path:
+    return kept_crawl(folder / name, name, *options)
+
+
+def slow(folder: Path) -> Path:
+    """This line carries less up than the schedule sends."""
+    return challenge(folder, "bounded-slow", *other_pages(folder), "--pages", 20, "--link", "dsl")
+
+
+def alone(folder: Path) -> Path:
+    """With one visit at a time, no other's work blurs the jitter. Early stops and light pages keep that short."""
+    options = ["--tunnel", "bounded:stops=10/20:quiet=2", "--lanes", 1, "--pages", 4, "--visits", 40]
+    return challenge(folder, "bounded-alone", *options)
+
+
+def part(dataset: Path, label: str, rows: list[Record]) -> Path:
+    """A dataset of some of a crawl's visits."""
+    out = dataset.with_name(f"{dataset.name}-{label}")
+    if is_newer(out / "visits.csv", [dataset]):
+        return out
+    shutil.rmtree(out, ignore_errors=True)
+    out.mkdir()
+    shutil.copy(dataset / "dataset.toml", out)
+    for row in rows:
+        file = f"{row['page']}-{row['visit']}"
+        (out / file).symlink_to(dataset / file)
+    write(out / "visits.csv", list(rows[0]), rows)
+    return out
+
+
+def commonest_stop(dataset: Path) -> Path:
+    """Equally many visits to each page, which all ended at one stop. The datagrams up tell which that was."""
+    visits = good(dataset)
+    ((commonest, _),) = Counter(row["packets_up"] for row in visits).most_common(1)
+    pages: dict[str, list[Record]] = defaultdict(list)
+    for row in visits:
+        if row["packets_up"] == commonest:
+            pages[row["page"]].append(row)
+    rows = [row for each in pages.values() if len(each) >= VISITS_IN_SHAPE for row in each[:VISITS_IN_SHAPE]]
+    return part(dataset, "one-stop", rows)
+
+
+def verdict(dataset: Path, label: str, *options: object) -> Result:
+    return dict(analysis(dataset.with_name(f"{dataset.name}-{label}"), "attack", dataset, *options)["verdict"])
+
+
+def best_attack(found: Result) -> str:
+    return f"`{found['attack']}`, {accuracy(found)}"
+
+
+def page_count(dataset: Path) -> int:
+    return len({row["page"] for row in good(dataset)})
+
+
+def ceilings(folder: Path) -> Table:
+    yield ["", "pages", "visits", "data", "time to load", "best default attack", "ceiling", "verdict"]
+    for title, dataset in {"Slow link": slow(folder), "One user": alone(folder)}.items():
+        found = verdict(dataset, "default")
+        yield [title, page_count(dataset), *mean_costs(dataset), best_attack(found), ceiling(found), found["finding"]]
+
+
+def within_a_shape(folder: Path) -> Table:
+    yield ["", "pages", "visits", "guessing", "best default attack", "`wfcat`", "clearly beats guessing"]
+    for title, dataset in {"Slow link": commonest_stop(slow(folder)), "One user": alone(folder)}.items():
+        pages = page_count(dataset)
+        found = verdict(dataset, "default")
+        network = verdict(dataset, "wfcat", *WFCAT)
+        leaks = "one does" if found["leaks"] or network["leaks"] else "none"
+        yield [title, pages, len(good(dataset)), percent(1 / pages), best_attack(found), accuracy(network), leaks]
