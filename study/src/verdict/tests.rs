@@ -255,15 +255,28 @@ fn a_low_mean_does_not_hide_the_pages_that_are_named() {
     );
 }
 
+/// Names so many of 500 visits, whose shapes allow 21 %.
+fn under_a_ceiling(right: usize) -> AttackSummary {
+    let mut summary = scoring(10, 50, right);
+    let ceiling = r#"{"by_chance": 1, "ceiling": {"accuracy": 0.21, "shapes": 2, "bits": 1, "visits": 500, "named": 90,
+        "allows_loss": false, "lone_pages": [], "looks": []}}"#;
+    summary.evidence.ceiling = serde_json::from_str(ceiling).unwrap();
+    summary
+}
+
+#[test]
+fn a_clue_is_given_only_where_the_shapes_do_not_explain_the_attack() {
+    for (right, is_given) in [(100, false), (150, true)] {
+        let mut summary = under_a_ceiling(right);
+        summary.evidence.clue = Some("late packets".into());
+        let reasons = judge(summary).reasons.join(" ");
+        assert_eq!(reasons.contains("went by late packets"), is_given, "{reasons}");
+    }
+}
+
 #[test]
 fn the_gate_passes_on_a_ceiling_unless_an_attack_is_over_it() {
-    let with_ceiling = |right: usize| {
-        let mut summary = scoring(10, 50, right);
-        let ceiling = r#"{"by_chance": 1, "ceiling": {"accuracy": 0.21, "shapes": 2, "bits": 1, "visits": 500, "named": 90,
-            "allows_loss": false, "lone_pages": [], "looks": []}}"#;
-        summary.evidence.ceiling = serde_json::from_str(ceiling).unwrap();
-        judge(summary)
-    };
+    let with_ceiling = |right| judge(under_a_ceiling(right));
     // The interval of 100 in 500 ends at 23.7 %.
     assert!(judge(scoring(10, 50, 100)).check(0.22, "it").is_err());
     assert!(with_ceiling(100).check(0.22, "it").is_ok() && with_ceiling(100).check(0.21, "it").is_err());

@@ -104,8 +104,10 @@ impl Verdict {
             ));
         }
         for summary in &outcome.attacks {
-            // A weak attack's clue would only distract from what the strong ones found.
+            // A weak attack's clue would only distract from what the strong ones found. Under a ceiling that stands,
+            // the shapes explain every answer, and a clue would point at a flaw that is not there.
             if let Some(clue) = &summary.evidence.clue
+                && self.ceiling.is_none()
                 && beats_guessing(summary, outcome.attacks.len())
                 && summary.strength() >= self.interval[0]
             {
