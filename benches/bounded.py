@@ -57,11 +57,15 @@ def costs(folder: Path) -> Table:
         yield [name, *mean_costs(dataset)]
 
 
+def best_attack(verdict: dict[str, Any]) -> str:
+    return f"`{verdict['attack']}`, {accuracy(verdict)}"
+
+
 def protection(folder: Path) -> Table:
     verdict: dict[str, Any] = analysis(folder / "2024-bounded-results", "attack", study_crawl(folder))["verdict"]
     ceiling = percent(verdict["ceiling"]["accuracy"]) if verdict["ceiling"] else verdict["ceiling_withdrawn"]
     yield ["guessing", "best default attack", "verdict", "ceiling"]
-    yield [percent(verdict["chance"]), f"`{verdict['attack']}`, {accuracy(verdict)}", verdict["finding"], ceiling]
+    yield [percent(verdict["chance"]), best_attack(verdict), verdict["finding"], ceiling]
 
 
 def stops(folder: Path) -> Table:

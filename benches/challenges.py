@@ -4,7 +4,7 @@ import shutil
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from bounded import good, mean_costs
+from bounded import best_attack, good, mean_costs
 from common import PATIENCE, Record, Table, accuracy, analysis, is_newer, percent, real_data, recorded_web
 from study import Result
 from study.crawls import kept_crawl
@@ -74,10 +74,6 @@ def commonest_stop(dataset: Path) -> Path:
 
 def verdict(dataset: Path, label: str, *options: object) -> Result:
     return dict(analysis(dataset.with_name(f"{dataset.name}-{label}"), "attack", dataset, *options)["verdict"])
-
-
-def best_attack(found: Result) -> str:
-    return f"`{found['attack']}`, {accuracy(found)}"
 
 
 def page_count(dataset: Path) -> int:
