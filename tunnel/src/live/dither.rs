@@ -101,6 +101,20 @@ mod tests {
     }
 
     #[test]
+    fn a_dither_within_a_slot_spreads_evenly_over_the_whole_width() {
+        let mut random = ChaCha8Rng::seed_from_u64(1);
+        let mut dither = Dither::new(&LiveDefence::Plain);
+        let origin = Instant::now();
+        let starts = (1..4001).map(|slot| origin + Duration::from_millis(slot));
+        let leads: Vec<Duration> = starts.map(|start| start - dither.deadline(start, &mut random)).collect();
+        for quarter in 0..4 {
+            let within = WITHIN_A_SLOT * quarter / 4..WITHIN_A_SLOT * (quarter + 1) / 4;
+            let count = leads.iter().filter(|lead| within.contains(lead)).count();
+            assert!((900..1100).contains(&count), "{quarter}: {count}");
+        }
+    }
+
+    #[test]
     fn no_length_of_gap_stands_out_at_any_rate() {
         for rate in [100, 450, 500, 700, 1000] {
             let (_, gaps) = leads_and_gaps(rate);
