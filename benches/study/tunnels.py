@@ -1,6 +1,7 @@
 """Which tunnel hides browsing, and at what price: six of them, live on the same pages under the same conditions."""
 
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from common import (
@@ -32,7 +33,7 @@ TUNNELS = {
     "bounded": "bounded",
 }
 CONDITIONS = ["--http", 2, "--link", "cable", "--link-drawn", "--change", "modelled"]
-# The step through the 100 most popular pages. With 1, the crawls take about ten hours on two cores.
+# The step through the 100 most popular pages.
 PAGE_STEP = 8
 # The visits to a page after each of a tunnel's turns.
 TURNS = [6, 12, 17]
@@ -49,20 +50,31 @@ def rounds_begun(dataset: Path) -> int:
     return len({row["visit"] for row in attempts(dataset)})
 
 
-def crawls(folder: Path) -> list[Path]:
+def interleaved(datasets: dict[str, Path], pages: list[object], turns: Sequence[int]) -> list[Path]:
     """The tunnels take turns, in an order that shifts, so that a slow hour of the machine falls on all alike."""
+    titles = list(datasets)
+    stride = max(len(titles) // len(turns), 1)
+    for turn, visits in enumerate(turns):
+        shift = turn * stride % len(titles)
+        for title in titles[shift:] + titles[:shift]:
+            dataset = datasets[title]
+            if rounds_begun(dataset) <= visits:
+                options = [*pages, *PATIENCE, *CONDITIONS, "--tunnel", TUNNELS[title], "--name", title]
+                keep(dataset.name, crawl(dataset, *options, "--visits", visits))
+    return list(datasets.values())
+
+
+def crawls(folder: Path) -> list[Path]:
     sites = folder / "home-sites"
     ranks = (real_data() / "har-2024-ranks.csv").read_text().splitlines(keepends=True)
     sites.write_text("".join(ranks[:100:PAGE_STEP]))
-    titles = list(TUNNELS)
-    for turn, visits in enumerate(TURNS):
-        shift = turn * len(titles) // len(TURNS)
-        for title in titles[shift:] + titles[:shift]:
-            dataset = folder / kept_name(title)
-            if rounds_begun(dataset) <= visits:
-                options = [*recorded_web(sites), *PATIENCE, *CONDITIONS, "--tunnel", TUNNELS[title], "--name", title]
-                keep(dataset.name, crawl(dataset, *options, "--visits", visits))
-    return [folder / kept_name(title) for title in titles]
+    return interleaved({title: folder / kept_name(title) for title in TUNNELS}, recorded_web(sites), TURNS)
+
+
+def full_crawls(folder: Path) -> list[Path]:
+    """All 100 pages, 20 times each, which takes about eight hours on two cores."""
+    datasets = {title: folder / f"top100-{title.lower()}" for title in TUNNELS}
+    return interleaved(datasets, [*recorded_web(), "--pages", 100], range(2, 21, 2))
 
 
 def compared(folder: Path) -> list[Result]:
