@@ -43,9 +43,7 @@ async fn greet(stream: TcpStream, answering: Arc<Answering>) -> Option<()> {
     let mut first = [0];
     stream.peek(&mut first).await.ok()?;
     if first != [TLS_HANDSHAKE] {
-        if answering.web.origin_at(address).is_none() && !answering.web.meets_strangers() {
-            return None;
-        }
+        // The request names its host. A proxy may have cached the address from an earlier visit's web.
         return serve(stream, "http", answering).await;
     }
     let handshake = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), stream).await.ok()?;
@@ -72,4 +70,31 @@ async fn respond(
     let (head, mut upload) = request.into_parts();
     while let Some(Ok(_)) = upload.frame().await {}
     Ok(answering.answer(scheme, &head).await.map(Full::new))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+
+    use super::*;
+    use crate::web::{Authority, Serving, StaticSite, Together};
+
+    #[test]
+    fn a_host_answers_plain_http_at_an_address_that_is_not_its_own() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("index.html"), "the page").unwrap();
+        let site = StaticSite::new(folder.path().into(), "one.test".into());
+        let web = Together::new(vec![Box::new(site)], 1, Serving::UNRECORDED);
+        let answering = Arc::new(Answering::new(web, Arc::new(Authority::new().unwrap())));
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        let listener = runtime.block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))).unwrap();
+
+        let mut client = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+        client.write_all(b"GET / HTTP/1.1\r\nHost: one.test\r\nConnection: close\r\n\r\n").unwrap();
+        let (stream, _) = runtime.block_on(listener.accept()).unwrap();
+        runtime.block_on(greet(stream, answering));
+        let mut answer = String::new();
+        client.read_to_string(&mut answer).unwrap();
+        assert!(answer.starts_with("HTTP/1.1 200") && answer.ends_with("the page"), "{answer}");
+    }
 }
