@@ -136,9 +136,9 @@ fn load(
 ) -> Result<Result<u64, Failure>, Error> {
     let loaded = watch::load(context, openings, window, attempt, || {
         Ok(Watched {
-            moved: gateways.has_moved()?,
+            packets: gateways.packets_moved()?,
             expected: server.is_some_and(Server::expects_more),
-            incomplete: server.is_some_and(|server| server.web().unrequested() > 0),
+            unrequested: server.map_or(0, |server| server.web().unrequested()),
             resting: gateways.is_at_rest(),
         })
     })?;

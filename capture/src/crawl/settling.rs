@@ -11,6 +11,8 @@ use crate::browser::{Facts, Stage};
 pub(super) const QUIET: Duration = Duration::from_millis(1500);
 /// A page that keeps talking is closed this long after its load event, or after it has asked for all that it should.
 pub(super) const LINGER: Duration = Duration::from_secs(30);
+/// So many within `LINGER` are a download, of about 50 kbit/s or more. Idle connections' keepalives are fewer.
+const DOWNLOAD_PACKETS: u64 = 200;
 /// A page that has no load event, or that is blank, gets this much silence to do more; or half of the timeout.
 const PATIENCE: Duration = Duration::from_secs(10);
 /// A page that takes longer than this to answer is caught in a script.
@@ -19,12 +21,12 @@ const ANSWER_LIMIT: Duration = Duration::from_secs(30);
 /// One look at the link.
 #[derive(Clone, Copy)]
 pub(super) struct Watched {
-    /// Whether the page's traffic has moved since the last look.
-    pub(super) moved: bool,
+    /// The page's packets that have moved since the last look.
+    pub(super) packets: u64,
     /// Whether the lab's web knows of traffic that is still to come.
     pub(super) expected: bool,
-    /// Whether the lab's web knows of objects that the page has yet to ask for.
-    pub(super) incomplete: bool,
+    /// The objects that the lab's web knows the page has yet to ask for.
+    pub(super) unrequested: usize,
     /// Whether the tunnel has come to rest, if it can be asked.
     pub(super) resting: Option<bool>,
 }
@@ -56,6 +58,9 @@ pub(super) struct Settling {
     pub(super) load_ms: Option<u64>,
     lingering_since: Option<Duration>,
     last_activity: Duration,
+    /// At the last look.
+    unrequested: usize,
+    packets_since_progress: u64,
     answers: Answers,
 }
 
@@ -67,6 +72,8 @@ impl Settling {
             load_ms: None,
             lingering_since: None,
             last_activity: Duration::ZERO,
+            unrequested: 0,
+            packets_since_progress: 0,
             answers: Answers::Unknown,
         }
     }
@@ -101,13 +108,26 @@ impl Settling {
         self.lingering_since.is_some_and(|loaded| now > loaded + LINGER)
     }
 
+    /// Whether a page that had objects left has asked for one, or is downloading what comes before them.
+    fn has_progressed(&mut self, link: Watched) -> bool {
+        let was_incomplete = self.unrequested > 0;
+        let has_asked = link.unrequested < self.unrequested;
+        self.unrequested = link.unrequested;
+        self.packets_since_progress += link.packets;
+        if !has_asked && self.packets_since_progress < DOWNLOAD_PACKETS {
+            return false;
+        }
+        self.packets_since_progress = 0;
+        was_incomplete
+    }
+
     pub(super) fn step(&mut self, now: Duration, link: Watched) -> Step {
         let is_overdue = self.is_overdue(now);
-        if link.moved || link.expected && !is_overdue {
+        if link.packets > 0 || link.expected && !is_overdue {
             self.stir(now);
         }
         // A slow defence can stretch what follows the load event over minutes.
-        if link.moved && link.incomplete && !is_overdue && now < self.timeout {
+        if self.has_progressed(link) && !is_overdue && now < self.timeout {
             self.lingering_since = self.lingering_since.and(Some(now));
         }
         let silence = now - self.last_activity;
@@ -174,14 +194,18 @@ mod tests {
     /// A page's life in milliseconds. It answers at once, as `facts` says for the time.
     struct Life {
         stages: &'static [(u64, Stage)],
-        talks_until: u64,
-        asks_until: u64,
+        packets: fn(u64) -> u64,
+        unrequested: fn(u64) -> usize,
         facts: fn(u64) -> Option<Facts>,
     }
 
     const LOADS: &[(u64, Stage)] = &[(100, Stage::Loading), (500, Stage::Loaded { ms: 500 })];
-    const PLAIN: Life =
-        Life { stages: LOADS, talks_until: 500, asks_until: 0, facts: |_| Some(Facts::default()) };
+    const PLAIN: Life = Life {
+        stages: LOADS,
+        packets: |ms| u64::from(ms <= 500),
+        unrequested: |_| 0,
+        facts: |_| Some(Facts::default()),
+    };
 
     /// The last step, its time, and whether the browser had to be closed.
     fn live(life: &Life) -> (Step, u64, bool) {
@@ -193,9 +217,9 @@ mod tests {
                 settling.reached(now, 0, *stage);
             }
             let link = Watched {
-                moved: ms <= life.talks_until && !is_closed,
-                expected: false,
-                incomplete: ms < life.asks_until,
+                packets: if is_closed { 0 } else { (life.packets)(ms) },
+                expected: (life.unrequested)(ms) > 0,
+                unrequested: (life.unrequested)(ms),
                 resting: Some(true),
             };
             match settling.step(now, link) {
@@ -216,11 +240,28 @@ mod tests {
     fn a_visit_ends_after_the_quiet_that_its_page_needs() {
         assert_eq!(live(&PLAIN), (Step::Done, 2100, false));
         assert_eq!(live(&Life { stages: &[(100, Stage::Loading)], ..PLAIN }), (Step::Done, 10_600, false));
-        assert_eq!(live(&Life { talks_until: u64::MAX, ..PLAIN }), (Step::Done, 32_200, true));
-        let slow = Life { talks_until: 70_000, asks_until: 60_000, ..PLAIN };
-        assert_eq!(live(&slow), (Step::Done, 71_600, false));
+        assert_eq!(live(&Life { packets: |_| 1, ..PLAIN }), (Step::Done, 32_200, true));
         let fills_late = |ms| Some(Facts { is_blank: ms < 4000, ..Facts::default() });
         assert_eq!(live(&Life { facts: fills_late, ..PLAIN }), (Step::Done, 10_600, false));
+    }
+
+    #[test]
+    fn a_page_with_objects_left_is_waited_for_only_while_it_gets_on() {
+        let downloads = Life {
+            packets: |ms| u64::from(ms <= 70_000),
+            unrequested: |ms| usize::from(ms < 60_000),
+            ..PLAIN
+        };
+        assert_eq!(live(&downloads), (Step::Done, 71_600, false));
+        let asks_each_20_seconds = Life {
+            packets: |ms| u64::from(ms <= 80_000 && ms % 20_000 == 0),
+            unrequested: |ms| 4 - (ms as usize / 20_000).min(4),
+            ..PLAIN
+        };
+        assert_eq!(live(&asks_each_20_seconds), (Step::Done, 81_600, false));
+        let lost_a_request =
+            Life { packets: |ms| 20 * u64::from(ms % 15_000 == 0), unrequested: |_| 1, ..PLAIN };
+        assert_eq!(live(&lost_a_request), (Step::Done, 32_000, true));
     }
 
     #[test]

@@ -272,13 +272,16 @@ impl<'a> SharedCrawl<'a> {
             self.state().late += 1;
         }
         self.state().recorder.record(fetch.clone())?;
-        let mut packets = 0;
+        let mut carried = 0;
         let mut last_packet_ms = fetch.start_ms;
         let watched = watch::load(context, server.web().turn_to(0), &mut window, &mut attempt, || {
-            let moved = std::mem::replace(&mut packets, network.packets()) != packets;
-            last_packet_ms = if moved { unix_ms().max(last_packet_ms) } else { last_packet_ms };
-            let incomplete = server.web().unrequested() > 0;
-            Ok(Watched { moved, expected: server.expects_more(), incomplete, resting: None })
+            let packets = network.packets() - carried;
+            carried += packets;
+            if packets > 0 {
+                last_packet_ms = unix_ms().max(last_packet_ms);
+            }
+            let unrequested = server.web().unrequested();
+            Ok(Watched { packets, expected: server.expects_more(), unrequested, resting: None })
         })?;
         drop(network);
         context.photograph(window, &attempt)?;

@@ -41,15 +41,15 @@ impl Gateways for ExternalGateways<'_> {
         let mut last_packet = began;
         while last_packet.elapsed() < QUIET && began.elapsed() < LINGER && !self.context.is_stopping() {
             std::thread::sleep(POLL);
-            if self.has_moved()? {
+            if self.packets_moved()? > 0 {
                 last_packet = Instant::now();
             }
         }
         self.sniffer.record(pcap)
     }
 
-    fn has_moved(&mut self) -> Result<bool, Error> {
-        Ok(self.sniffer.drain()? > 0)
+    fn packets_moved(&mut self) -> Result<u64, Error> {
+        Ok(self.sniffer.drain()? as u64)
     }
 
     fn stop(&mut self) -> Result<Sniffed, Error> {

@@ -17,8 +17,8 @@ pub(in crate::crawl) trait Gateways {
     /// Captures the link to a file, from now on, for a visit to the `url`.
     fn record(&mut self, pcap: &Path, url: &str) -> Result<(), Error>;
 
-    /// Whether the page's traffic has moved since the last call. It also keeps the capture's buffer from filling.
-    fn has_moved(&mut self) -> Result<bool, Error>;
+    /// How many of the page's packets have moved since the last call. It also keeps the capture's buffer from filling.
+    fn packets_moved(&mut self) -> Result<u64, Error>;
 
     /// Whether the link has come to rest; `None` if the tunnel cannot be asked.
     fn is_at_rest(&self) -> Option<bool> {

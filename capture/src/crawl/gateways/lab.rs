@@ -79,10 +79,11 @@ impl Gateways for LabGateways<'_> {
         self.sniffer.record(pcap)
     }
 
-    fn has_moved(&mut self) -> Result<bool, Error> {
+    fn packets_moved(&mut self) -> Result<u64, Error> {
         self.sniffer.drain()?;
         let total = self.lane.status().iter().map(|end| end.totals.arrived + end.totals.real).sum();
-        Ok(std::mem::replace(&mut self.user_packets, total) != total)
+        let before = std::mem::replace(&mut self.user_packets, total);
+        Ok(total.saturating_sub(before))
     }
 
     fn is_at_rest(&self) -> Option<bool> {

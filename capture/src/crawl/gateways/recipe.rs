@@ -65,14 +65,14 @@ impl Gateways for RecipeGateways<'_> {
         self.tunnel.link.record_audited(pcap, Audit::of_visit_to(address.host_str().unwrap_or_default()))
     }
 
-    fn has_moved(&mut self) -> Result<bool, Error> {
+    fn packets_moved(&mut self) -> Result<u64, Error> {
         self.tunnel.look()?;
         // A device that has gone with its program cannot be read, which says less than the program's last output.
         let entered = self.entry.drain();
         self.tunnel.check_alive()?;
         let entered =
             entered.map_err(|cause| self.tunnel.failure(&format!("the tunnel's entry is gone: {cause}")));
-        Ok(entered? > 0)
+        Ok(entered? as u64)
     }
 
     fn is_at_rest(&self) -> Option<bool> {
