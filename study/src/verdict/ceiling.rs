@@ -4,7 +4,7 @@ use super::{Check, Test};
 use crate::words::{count, percent, some_of};
 use crate::{AttackSummary, Ceiling};
 
-/// The chance that a sound ceiling is withdrawn, over all attacks together.
+/// The chance that the tests within shapes withdraw a sound ceiling, over all attacks together.
 const FALSE_ALARM: f64 = 0.05;
 
 /// `None` if the visits have too many shapes for one; an error with the reason if it is withdrawn.
@@ -39,11 +39,27 @@ fn objection(ceiling: &Ceiling, summaries: &[AttackSummary], checks: &[Check]) -
             return Some(format!("{attack} tells {what} within a shape"));
         }
         if summary.strength() > ceiling.accuracy {
-            return Some(format!("{attack} names more visits than their shapes allow"));
+            return Some(overrun(summary, ceiling));
         }
     }
     let failed = checks.iter().find(|check| !check.passed)?;
     Some(format!("the test fails the check {}", failed.name))
+}
+
+/// An attack that was tested on a part of the visits often passes a sound ceiling by luck, so that case says what to do.
+fn overrun(summary: &AttackSummary, ceiling: &Ceiling) -> String {
+    let overrun = format!(
+        "{} names more visits than their shapes allow, {} against {}",
+        summary.title,
+        percent(summary.strength()),
+        percent(ceiling.accuracy)
+    );
+    match &summary.ran_on {
+        Some(part) => {
+            format!("{overrun}. It ran on only {part}, where luck can do that: raise --effort to find out")
+        }
+        None => overrun,
+    }
 }
 
 pub(super) fn sentences(ceiling: &Ceiling) -> Vec<String> {

@@ -66,7 +66,7 @@ pub struct Verdict {
     pub max_fpr: Option<f64>,
     /// Whether an attack is shown to beat guessing.
     pub leaks: bool,
-    /// The strongest attack's accuracy after several looks at the same page.
+    /// The best accuracy of any attack after so many looks at the same page.
     pub looks: Vec<AtVisits>,
     /// If the visits were made in sittings, the accuracy on those against the pages seen.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

@@ -7,6 +7,7 @@ mod difference;
 mod finding;
 mod gate;
 mod limits;
+mod looks;
 mod pages;
 mod recommendation;
 mod regression;
@@ -81,7 +82,7 @@ impl Verdict {
             exposed_from: exposed_from(chance),
             max_fpr: best.and_then(|summary| summary.evidence.max_fpr),
             leaks: significance::leaks(summaries),
-            looks: best.map_or(Vec::new(), |summary| summary.evidence.looks.clone()),
+            looks: looks::best(summaries),
             sittings: on_sittings.map_or(Vec::new(), |summary| summary.evidence.sittings.clone()),
             learning_curve: curve.map_or(Vec::new(), |curve| curve.points.clone()),
             still_rising: !is_control && curve.is_some_and(|curve| significance::is_rising(curve, chance)),

@@ -286,6 +286,41 @@ fn the_gate_passes_on_a_ceiling_unless_an_attack_is_over_it() {
 }
 
 #[test]
+fn a_ceiling_that_an_attack_passes_on_some_folds_is_withdrawn_with_advice() {
+    let mut summary = under_a_ceiling(110);
+    let in_full = judge(summary.clone()).ceiling_withdrawn.unwrap();
+    assert!(
+        in_full.contains("22.0\u{a0}% against 21.0\u{a0}%") && !in_full.contains("--effort"),
+        "{in_full}"
+    );
+    summary.ran_on = Some("1 of 10 folds".into());
+    let in_part = judge(summary).ceiling_withdrawn.unwrap();
+    assert!(in_part.contains("only 1 of 10 folds") && in_part.contains("raise --effort"), "{in_part}");
+}
+
+#[test]
+fn looks_are_the_best_of_any_attack_and_not_only_of_the_one_that_leads_at_first() {
+    let looking = |right, curve: &[(usize, f64)]| {
+        let mut summary = scoring(10, 100, right);
+        for (visits, accuracy) in curve {
+            let point = serde_json::json!({"visits": visits, "accuracy": accuracy});
+            summary.evidence.looks.push(serde_json::from_value(point).unwrap());
+        }
+        summary
+    };
+    let attacks = vec![
+        looking(300, &[(1, 0.3), (2, 0.32)]),
+        looking(250, &[(1, 0.25), (2, 0.4), (10, 0.9)]),
+        looking(200, &[(1, 0.2), (2, 0.2), (10, 0.2)]),
+    ];
+    let outcome = Outcome { attacks, ..Outcome::default() };
+    let data = Provenance::new(String::new(), None);
+    let verdict = Verdict::with_checks(&Test::new(&outcome, &data, None), Vec::new());
+    let found: Vec<_> = verdict.looks.iter().map(|point| (point.visits, point.accuracy)).collect();
+    assert_eq!(found, [(1, 0.3), (2, 0.4), (10, 0.9)]);
+}
+
+#[test]
 fn an_attack_that_learned_elsewhere_takes_protection_away_only_if_it_clearly_does_better() {
     let outcome = |right| Outcome { attacks: vec![scoring(10, 100, right)], ..Outcome::default() };
     let own = outcome(100);
