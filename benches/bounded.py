@@ -1,6 +1,5 @@
-"""The defence `bounded`, live on the study's pages: beside Seculink, beside its replay, and over a poor link."""
+"""The defence `bounded`, live on the study's pages: beside Seculink, and beside its replay."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -66,12 +65,3 @@ def protection(folder: Path) -> Table:
     ceiling = percent(verdict["ceiling"]["accuracy"]) if verdict["ceiling"] else verdict["ceiling_withdrawn"]
     yield ["guessing", "best default attack", "verdict", "ceiling"]
     yield [percent(verdict["chance"]), best_attack(verdict), verdict["finding"], ceiling]
-
-
-def stops(folder: Path) -> Table:
-    """The capture is at the client, so every datagram up is seen, and their number tells the stop."""
-    poor = popular(folder / "bounded-poor-link", "bounded --link-loss 0.01 --link-delay 50", 2, pages=20)
-    yield ["link", "visits, by their datagrams up"]
-    for name, dataset in {"Perfect": study_crawl(folder), "1 % loss, 50 ms each way; 20 pages": poor}.items():
-        counts = Counter(int(row["packets_up"]) for row in good(dataset))
-        yield [name, "; ".join(f"{visits} with {up}" for up, visits in sorted(counts.items()))]

@@ -1,15 +1,17 @@
-"""Attempts to break `bounded`'s ceiling, live: on other pages over a slow link, and with one user alone."""
+"""Attempts to break `bounded`'s ceiling, live: on other pages over bad links, and with one user alone."""
 
 import shutil
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from pathlib import Path
+
+from scipy.stats import beta
 
 from bounded import best_attack, good, mean_costs
 from common import PATIENCE, Record, Table, accuracy, analysis, is_newer, percent, real_data, recorded_web
-from study import Result
+from study import Result, measurements
 from study.crawls import kept_crawl
-from study.measurements import write
-from study.tunnels import ceiling
+from study.tunnels import ceiling, crawls, kept_name
 
 # The fewest with which ten folds learn from the 15 that a verdict needs.
 VISITS = 17
@@ -39,6 +41,11 @@ def slow(folder: Path) -> Path:
     return challenge(folder, "bounded-slow", *other_pages(folder), "--pages", 20, "--link", "dsl")
 
 
+def lossy(folder: Path) -> Path:
+    link = ["--link-loss", 0.02, "--link-delay", 50]
+    return challenge(folder, "bounded-lossy", *other_pages(folder), "--pages", 20, *link)
+
+
 def alone(folder: Path) -> Path:
     """With one visit at a time, no other's work blurs the jitter. Early stops and light pages keep that short."""
     options = ["--tunnel", "bounded:stops=10/20:quiet=2", "--lanes", 1, "--pages", 4, "--visits", 40]
@@ -56,7 +63,7 @@ def part(dataset: Path, label: str, rows: list[Record]) -> Path:
     for row in rows:
         file = f"{row['page']}-{row['visit']}"
         (out / file).symlink_to(dataset / file)
-    write(out / "visits.csv", list(rows[0]), rows)
+    measurements.write(out / "visits.csv", list(rows[0]), rows)
     return out
 
 
@@ -78,6 +85,32 @@ def verdict(dataset: Path, label: str, *options: object) -> Result:
 
 def page_count(dataset: Path) -> int:
     return len({row["page"] for row in good(dataset)})
+
+
+def allowed_by_shapes(visits: list[Record]) -> float:
+    """The ceiling, worked out again without wfeval: Clopper and Pearson's limit for each shape's commonest page."""
+    shapes: dict[str, Counter[str]] = defaultdict(Counter)
+    for row in visits:
+        shapes[row["packets_up"]][row["page"]] += 1
+    named = sum(max(pages.values()) for pages in shapes.values())
+    return float(beta.ppf(0.95, named + 1, len(visits) - named))
+
+
+def shapes(folder: Path) -> Table:
+    """From the kept measurements. The capture is at the client, so every datagram up is seen."""
+    links: dict[str, tuple[str, Callable[[Path], object]]] = {
+        "The study": (kept_name("bounded"), crawls),
+        "Slow link": ("bounded-slow", slow),
+        "Lossy link": ("bounded-lossy", lossy),
+    }
+    yield ["", "pages", "visits, by their datagrams up", "these shapes allow"]
+    for title, (name, crawl) in links.items():
+        if not measurements.kept_attempts(name):
+            crawl(folder)
+        visits = measurements.good(name)
+        counts = Counter(int(row["packets_up"]) for row in visits)
+        by_stop = "; ".join(f"{count} with {up}" for up, count in sorted(counts.items()))
+        yield [title, len({row["page"] for row in visits}), by_stop, percent(allowed_by_shapes(visits), 2)]
 
 
 def ceilings(folder: Path) -> Table:

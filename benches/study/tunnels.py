@@ -33,15 +33,17 @@ TUNNELS = {
     "bounded": "bounded",
 }
 CONDITIONS = ["--http", 2, "--link", "cable", "--link-drawn", "--change", "modelled"]
-# The step through the 100 most popular pages.
-PAGE_STEP = 8
 # The visits to a page after each of a tunnel's turns.
-TURNS = [6, 12, 17]
+TURNS = range(2, 21, 2)
+SMALL_TURNS = [6, 12, 17]
+# The small crawls' step through the 100 pages.
+PAGE_STEP = 8
+RESULTS = "top100-results"
 PICTURE = PROJECT / "docs/tunnels.svg"
 
 
 def kept_name(title: str) -> str:
-    return f"home-{title.lower()}"
+    return f"top100-{title.lower()}"
 
 
 def rounds_begun(dataset: Path) -> int:
@@ -65,21 +67,22 @@ def interleaved(datasets: dict[str, Path], pages: list[object], turns: Sequence[
 
 
 def crawls(folder: Path) -> list[Path]:
+    """All 100 pages, 20 times each, which takes about eight hours on two cores."""
+    datasets = {title: folder / kept_name(title) for title in TUNNELS}
+    return interleaved(datasets, [*recorded_web(), "--pages", 100], TURNS)
+
+
+def small_crawls(folder: Path) -> list[Path]:
     sites = folder / "home-sites"
     ranks = (real_data() / "har-2024-ranks.csv").read_text().splitlines(keepends=True)
     sites.write_text("".join(ranks[:100:PAGE_STEP]))
-    return interleaved({title: folder / kept_name(title) for title in TUNNELS}, recorded_web(sites), TURNS)
+    datasets = {title: folder / f"home-{title.lower()}" for title in TUNNELS}
+    return interleaved(datasets, recorded_web(sites), SMALL_TURNS)
 
 
-def full_crawls(folder: Path) -> list[Path]:
-    """All 100 pages, 20 times each, which takes about eight hours on two cores."""
-    datasets = {title: folder / f"top100-{title.lower()}" for title in TUNNELS}
-    return interleaved(datasets, [*recorded_web(), "--pages", 100], range(2, 21, 2))
-
-
-def compared(folder: Path) -> list[Result]:
-    baseline, *others = crawls(folder)
-    return list(analysis(folder / "home-results", "compare", *others, "--baseline", baseline)["defences"])
+def compared(datasets: list[Path], out: Path) -> list[Result]:
+    baseline, *others = datasets
+    return list(analysis(out, "compare", *others, "--baseline", baseline)["defences"])
 
 
 def times_baseline(row: Result, cost: str) -> str:
@@ -99,8 +102,8 @@ def copy_picture(exports: Path) -> None:
 
 
 def answer(folder: Path) -> Table:
-    rows = compared(folder)
-    copy_picture(folder / "home-results/exports")
+    rows = compared(crawls(folder), folder / RESULTS)
+    copy_picture(folder / RESULTS / "exports")
     yield ["tunnel", "verdict", "visits named", "ceiling", "data", "time to load"]
     for row in rows:
         verdict = row["verdict"]
@@ -110,7 +113,7 @@ def answer(folder: Path) -> Table:
 
 
 def attacks(folder: Path) -> Table:
-    rows = compared(folder)
+    rows = compared(small_crawls(folder), folder / "home-results")
     scores = [{attack["name"]: attack for attack in row["attacks"]} for row in rows]
     yield ["", *(row["name"] for row in rows)]
     for name in sorted({name for found in scores for name in found}, key=lambda name: (name == "ensemble", name)):
