@@ -31,7 +31,7 @@ mod live {
 
     use serde_json::Value;
 
-    use crate::common::gateways::{configure, echo, kill, set_defence, start, start_unit, stop};
+    use crate::common::gateways::{configure, echo, kill, log, set_defence, start, start_unit, stop};
     use crate::common::network::{isolated, on, shell};
     use crate::common::{failure, json, number};
 
@@ -112,6 +112,9 @@ mod live {
                 let sent = number(&status["totals"]["sent"]);
                 assert!(sent > 0.0 && sent % 333.0 == 0.0, "{status}");
             }
+            let said = log(folder, "a") + &log(folder, "b");
+            assert!(!said.contains("traces") && !said.contains("0.0.0.0:0"), "{said}");
+            assert!(said.contains("listening on 0.0.0.0:4740"), "{said}");
         });
     }
 

@@ -44,14 +44,16 @@ impl Up {
         let mut sentry = Sentry::new(&config, Guard::parse(&self.config, &text)?);
         let signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
         let tunnel = Tunnel::open(&config)?;
-        console.note(format!("{} is up, listening on {}.", config.device, config.listen));
+        if config.listen.port() == 0 {
+            console.note(format!("{} is up.", config.device));
+        } else {
+            console.note(format!("{} is up, listening on {}.", config.device, config.listen));
+        }
         let monitor = tunnel.monitor();
         sentry.look(console, &monitor, Duration::ZERO);
         let running = std::thread::spawn(move || tunnel.run());
         let trace_ms = config.live_defence().traces().map(|traces| traces.settings().trace_slots);
-        // The traces that run, and those that the queue and the running average may still start.
-        let patience = trace_ms.map_or(LOAD_PATIENCE, |ms| 3 * Duration::from_millis(ms.into()));
-        supervise(console, &monitor, sentry, signals, patience, || running.is_finished());
+        supervise(console, &monitor, sentry, signals, trace_ms, || running.is_finished());
         monitor.stop();
         let status = capture::returned(running.join())?.status;
         console.print(&status, &[format!("Stopped: {}", counts(&status))])
@@ -76,15 +78,21 @@ impl Up {
     }
 }
 
-/// Shows the status until the tunnel fails, or has been told to stop and has come to rest.
+/// Shows the status until the tunnel fails, or has been told to stop and has come to rest. Only Seculink has
+/// traces, and so a `trace_ms`.
 fn supervise(
     console: &Console,
     monitor: &Monitor,
     mut sentry: Sentry,
     mut signals: Signals,
-    patience: Duration,
+    trace_ms: Option<u32>,
     failed: impl Fn() -> bool,
 ) {
+    let (patience, stopping) = match trace_ms {
+        // The traces that run, and those that the queue and the running average may still start.
+        Some(ms) => (3 * Duration::from_millis(ms.into()), "Stopping once the running traces have finished."),
+        None => (LOAD_PATIENCE, "Stopping once the link has come to rest."),
+    };
     let line = console.status_line();
     let mut deadline = None;
     let mut logged_at = Instant::now();
@@ -100,15 +108,10 @@ fn supervise(
                 return;
             }
             monitor.refuse_new_packets();
-            line.suspend(|| console.note("Stopping once the running traces have finished."));
+            line.suspend(|| console.note(stopping));
         }
-        let text = format!(
-            "{}; {} traces, {} queued; {}",
-            state(&status),
-            status.active,
-            status.queued,
-            counts(&status)
-        );
+        let traces = if trace_ms.is_some() { format!("{} traces, ", status.active) } else { String::new() };
+        let text = format!("{}; {traces}{} queued; {}", state(&status), status.queued, counts(&status));
         if std::io::stderr().is_terminal() {
             line.set_message(text);
         } else if logged_state != state(&status) || logged_at.elapsed() > LOG_EVERY {
