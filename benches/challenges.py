@@ -115,14 +115,19 @@ def shapes(folder: Path) -> Table:
 
 def ceilings(folder: Path) -> Table:
     yield ["", "pages", "visits", "data", "time to load", "best default attack", "ceiling", "verdict"]
-    for title, dataset in {"Slow link": slow(folder), "One user": alone(folder)}.items():
+    for title, dataset in {"Slow link": slow(folder), "Lossy link": lossy(folder), "One user": alone(folder)}.items():
         found = verdict(dataset, "default")
         yield [title, page_count(dataset), *mean_costs(dataset), best_attack(found), ceiling(found), found["finding"]]
 
 
 def within_a_shape(folder: Path) -> Table:
     yield ["", "pages", "visits", "guessing", "best default attack", "`wfcat`", "clearly beats guessing"]
-    for title, dataset in {"Slow link": commonest_stop(slow(folder)), "One user": alone(folder)}.items():
+    datasets = {
+        "Slow link": commonest_stop(slow(folder)),
+        "Lossy link": commonest_stop(lossy(folder)),
+        "One user": alone(folder),
+    }
+    for title, dataset in datasets.items():
         pages = page_count(dataset)
         found = verdict(dataset, "default")
         network = verdict(dataset, "wfcat", *WFCAT)
